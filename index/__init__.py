@@ -1,0 +1,1 @@
+"""Collections: bucket tables, exact rerank and their SQLite record. Knows no HTTP."""
