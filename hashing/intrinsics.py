@@ -1,0 +1,75 @@
+"""Machine operations that numba has no spelling for. Callable from kernels only."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from hashing.ragged import Bytes
+
+_INT32, _INT64, _INT128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, checked: int) -> Any:
+    """Address array[position]; under NUMBA_BOUNDSCHECK, check `checked` items from there."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    if context.enable_boundscheck and checked:
+        for position in (arguments[1], builder.add(arguments[1], _INT64(checked - 1))):
+            cgutils.do_boundscheck(context, builder, position, array.nitems)
+    return builder.gep(array.data, [arguments[1]])
+
+
+def _multiply_wide(typing_context: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        product = builder.mul(*(builder.zext(argument, _INT128) for argument in arguments))
+        halves = [builder.lshr(product, _INT128(64)), product]
+        words = [builder.trunc(half, _INT64) for half in halves]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
+
+
+def _load_word(typing_context: Any, buffer: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _pointer(context, builder, signature, arguments, checked=8)
+        return builder.load(builder.bitcast(pointer, _INT64.as_pointer()), align=1)
+
+    return types.uint64(buffer, types.int64), generate
+
+
+def _store_word(typing_context: Any, buffer: Any, position: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _pointer(context, builder, signature, arguments, checked=8)
+        builder.store(arguments[2], builder.bitcast(pointer, _INT64.as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return types.none(buffer, types.int64, types.uint64), generate
+
+
+def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = _pointer(context, builder, signature, arguments, checked=0)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, every_level, data = _INT32(0), _INT32(3), _INT32(1)
+        address = builder.bitcast(pointer, cgutils.voidptr_t)
+        builder.call(function, [address, read, every_level, data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+#: The high and low words of a 128-bit product.
+multiply_wide: Callable[[np.uint64, np.uint64], tuple[np.uint64, np.uint64]] = intrinsic(
+    _multiply_wide
+)
+#: Read or write the eight bytes at any position as a little-endian word.
+load_word: Callable[[Bytes, int], np.uint64] = intrinsic(_load_word)
+store_word: Callable[[Bytes, int, np.uint64], None] = intrinsic(_store_word)
+#: Start fetching an item into the cache. A position out of bounds is harmless.
+prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)

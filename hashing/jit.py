@@ -1,0 +1,53 @@
+"""How kernels are compiled and cached."""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+
+Params = ParamSpec("Params")
+Result = TypeVar("Result")
+
+#: Convert to int64 in a kernel, where int() would leave an unsigned value unsigned.
+signed = cast(Callable[[Any], int], np.int64)
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[Params, Result]) -> Callable[Params, Result]:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _cache_folder(usual, Path(inspect.getfile(function)).parent)
+    try:
+        # With no writable folder anywhere, every start compiles.
+        with contextlib.suppress(RuntimeError):
+            compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = usual
+    return cast(Callable[Params, Result], compiled)
+
+
+def inline(function: Callable[Params, Result]) -> Callable[Params, Result]:
+    """Compile a step of a kernel into its callers."""
+    return cast(Callable[Params, Result], numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@functools.cache
+def _cache_folder(base: str, package: Path) -> str:
+    """Name a folder after all the source that a kernel in `package` can call.
+
+    numba's own key covers one file, so after an upgrade it would go on running the old version
+    of a callee from another file. It also ignores whether bounds checks are on.
+    """
+    here = Path(__file__).parent
+    digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
+    for source in sorted({*here.glob("*.py"), *package.glob("*.py")}):
+        digest.update(source.read_bytes())
+    return str(Path(base or here / "__pycache__") / f"kernels-{digest.hexdigest()[:16]}")

@@ -1,0 +1,69 @@
+"""A scratch hash set of elements, for dropping repeats and counting intersections.
+
+A table is uint64[2^n + 1]: open addressing in which 0 marks a free slot, then a flag that says
+whether the element 0 is a member.
+"""
+
+import secrets
+
+import numpy as np
+
+from hashing.jit import inline
+from hashing.mixing import GOLDEN, fold_product
+from hashing.ragged import UInt64s
+
+#: Varies by process, so that nobody can prepare elements that pile up in one slot. No result
+#: depends on it. Kernels take it as an argument: as a global it would be frozen into their cache.
+SALT = np.uint64(secrets.randbits(64))
+
+_ZERO, _ONE = np.uint64(0), np.uint64(1)
+_ROOMY_SLOTS = 1 << 14
+
+
+@inline
+def table_length(members: int) -> int:
+    """A sparse table seldom needs a second probe; one too large for the cache is kept denser."""
+    slots = 16
+    while slots < max(2 * members, min(8 * members, _ROOMY_SLOTS)):
+        slots *= 2
+    return slots + 1
+
+
+@inline
+def empty_table(scratch: UInt64s, members: int) -> UInt64s:
+    """Clear and return the start of `scratch`, which is at least table_length(members) long."""
+    table = scratch[: table_length(members)]
+    for slot in range(len(table)):
+        table[slot] = _ZERO
+    return table
+
+
+@inline
+def add(table: UInt64s, salt: np.uint64, element: np.uint64) -> bool:
+    """Add an element, and say whether it is new."""
+    slot = _slot(table, salt, element)
+    new: bool = table[slot] == _ZERO
+    table[slot] = max(element, _ONE)
+    return new
+
+
+@inline
+def overlap(table: UInt64s, salt: np.uint64, elements: UInt64s) -> int:
+    """Count the members among `elements`."""
+    count = 0
+    for position in range(len(elements)):
+        count += table[_slot(table, salt, elements[position])] != _ZERO
+    return count
+
+
+@inline
+def _slot(table: UInt64s, salt: np.uint64, element: np.uint64) -> np.uint64:
+    """Where `element` is, or the free slot where it would go."""
+    mask = np.uint64(len(table) - 2)
+    if element == _ZERO:
+        return mask + _ONE
+    slot = fold_product(element ^ salt, GOLDEN) & mask
+    # One test for "neither free nor this element": which of the two it is cannot be predicted.
+    while min(table[slot], table[slot] ^ element) != _ZERO:
+        slot = (slot + _ONE) & mask
+    return slot

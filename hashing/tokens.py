@@ -1,0 +1,49 @@
+"""Sets from lists of tokens."""
+
+from array import array
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from hashing import membership
+from hashing.elements import BLOCK, element_of
+from hashing.jit import kernel
+from hashing.ragged import Bytes, Int64s, Ragged, UInt64s, longest_row, offsets_of, pack
+
+
+def token_sets(lists: Sequence[Sequence[str | int]]) -> Ragged:
+    """Return each list's distinct elements, uint64, in order of first appearance.
+
+    An integer and its plain decimal string are the same token.
+    """
+    tokens = list(chain.from_iterable(lists))
+    try:
+        elements = np.frombuffer(array("Q", tokens), np.uint64)  # type: ignore[type-var]
+    except (TypeError, OverflowError):
+        elements = _string_elements(*pack(list(map(str.encode, map(str, tokens))), BLOCK))
+    return Ragged(*_drop_repeats(elements, offsets_of(lists), membership.SALT))
+
+
+@kernel
+def _string_elements(strings: Bytes, offsets: Int64s) -> UInt64s:
+    """Padded UTF-8 uint8[] with offsets int64[n + 1] -> uint64[n]."""
+    elements = np.empty(len(offsets) - 1, np.uint64)
+    for row in range(len(elements)):
+        elements[row] = element_of(strings, offsets[row], offsets[row + 1] - offsets[row])
+    return elements
+
+
+@kernel
+def _drop_repeats(elements: UInt64s, offsets: Int64s, salt: np.uint64) -> tuple[UInt64s, Int64s]:
+    """Compact rows of uint64 in place, and return them with their new offsets."""
+    kept = np.zeros(len(offsets), np.int64)
+    scratch = np.empty(membership.table_length(longest_row(offsets)), np.uint64)
+    count = 0
+    for row in range(len(offsets) - 1):
+        table = membership.empty_table(scratch, offsets[row + 1] - offsets[row])
+        for element in elements[offsets[row] : offsets[row + 1]]:
+            elements[count] = element
+            count += membership.add(table, salt, element)
+        kept[row + 1] = count
+    return elements[:count], kept
