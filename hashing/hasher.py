@@ -7,13 +7,11 @@ import numpy as np
 
 from hashing import schemes
 from hashing.jit import inline, kernel
+from hashing.layout import HASHES_PER_COUPLE, deal
 from hashing.mixing import mix, random_words
 from hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
 
 Scheme = Literal["improved", "rotation", "classic", "rehash"]
-
-#: The key of an empty set in every table. No other set has it.
-NO_KEY = np.uint32(0)
 
 _DENSIFY, _CLASSIC, _REHASH = range(3)
 _METHODS = {"improved": _DENSIFY, "rotation": _DENSIFY, "classic": _CLASSIC, "rehash": _REHASH}
@@ -29,7 +27,15 @@ class Stream(enum.IntEnum):
 
 
 class Hasher:
-    def __init__(self, scheme: Scheme, hashes_per_table: int, tables: int, seed: int) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        hashes_per_table: int,
+        tables: int,
+        seed: int,
+        couples: int | None = None,
+    ) -> None:
+        """`couples` overrides the layout that collections use, for experiments."""
         count = hashes_per_table * tables
         if min(hashes_per_table, tables) < 1 or count > schemes.MOST_HASHES:
             raise ValueError(f"K and L must be positive, with K*L at most {schemes.MOST_HASHES}")
@@ -41,10 +47,9 @@ class Hasher:
         self._keys = words(Stream.PERMUTATIONS, 2 * count)
         self._rightward = (words(Stream.DIRECTIONS, count) >= 2**63) | (scheme == "rotation")
         self._weights = words(Stream.WEIGHTS, hashes_per_table) | np.uint64(1)
-        # Neighbouring empty bins borrow from one donor, so a table of adjacent bins would often
-        # hang on a single element. The bins are dealt to the tables at random instead.
-        shuffled = np.argsort(words(Stream.SHUFFLE, count)).astype(np.uint32)
-        self._layout = shuffled.reshape(hashes_per_table, tables)
+        if couples is None:
+            couples = hashes_per_table // HASHES_PER_COUPLE
+        self._layout = deal(hashes_per_table, tables, couples, words(Stream.SHUFFLE, 2 * count))
 
     def sketches(self, sets: Ragged) -> UInt64s:
         """Return uint64[sets, K*L]: the hashes in bin order, all EMPTY for an empty set."""
@@ -53,7 +58,10 @@ class Hasher:
         return sketches
 
     def bucket_keys(self, sets: Ragged) -> UInt32s:
-        """Return uint32[sets, L]: in each table, a fingerprint of the set's K hashes."""
+        """Return uint32[sets, L]: in each table, a fingerprint of the set's K hashes.
+
+        An empty set has the key 0 in every table, and no other set does.
+        """
         return _bucket_keys(
             *sets, self._method, self._keys, self._rightward, self._layout, self._weights
         )

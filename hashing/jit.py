@@ -14,7 +14,8 @@ import numpy as np
 Params = ParamSpec("Params")
 Result = TypeVar("Result")
 
-#: Convert to int64 in a kernel, where int() would leave an unsigned value unsigned.
+#: Convert to int64 in a kernel, where int() would leave an unsigned value unsigned. A counter
+#: that is passed on starts as signed(0), as a literal 0 would compile its callee a second time.
 signed = cast(Callable[[Any], int], np.int64)
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -37,6 +38,11 @@ def kernel(function: Callable[Params, Result]) -> Callable[Params, Result]:
 def inline(function: Callable[Params, Result]) -> Callable[Params, Result]:
     """Compile a step of a kernel into its callers."""
     return cast(Callable[Params, Result], numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def subroutine(function: Callable[Params, Result]) -> Callable[Params, Result]:
+    """Compile a step that is too large or too rarely run to be copied into each caller."""
+    return cast(Callable[Params, Result], numba.njit(**_OPTIONS)(function))
 
 
 @functools.cache

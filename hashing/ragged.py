@@ -24,6 +24,10 @@ class Ragged(NamedTuple):
     values: NDArray[Any]
     offsets: Int64s
 
+    @classmethod
+    def of(cls, rows: Sequence[NDArray[Any]]) -> "Ragged":
+        return cls(np.concatenate(rows), offsets_of(rows))
+
     def sizes(self) -> Int64s:
         return self.offsets[1:] - self.offsets[:-1]
 

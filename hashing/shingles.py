@@ -81,7 +81,7 @@ def _shingle(
     scratch = np.empty(membership.table_length(min(room, most)), np.uint64)
     elements = np.empty(min(len(texts) // 4, most * len(offsets)), np.uint64)
     ends = np.zeros(len(offsets), np.int64)
-    count = 0
+    count = signed(0)
     for row in range(len(offsets) - 1):
         text = texts[offsets[row] : offsets[row + 1]]
         if spelling.is_ascii(text):

@@ -73,7 +73,7 @@ def is_ascii(text: Bytes) -> bool:
 @inline
 def spell(text: Bytes, spellings: UInt64s, target: Bytes) -> int:
     """Write the folded text to `target`, of GROWTH * len(text) + 8 bytes. Return its length."""
-    position = length = 0
+    position = length = signed(0)
     while position < len(text):
         point, position = _decode(text, position)
         store_word(target, length, spellings[point])

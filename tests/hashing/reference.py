@@ -101,7 +101,11 @@ def bucket_keys(elements, scheme, hashes_per_table, tables, seed):
         return [0] * tables
     k = hashes_per_table * tables
     hashes = sketch(elements, scheme, k, seed)
-    dealt = sorted(range(k), key=random_words(seed, 2, k).__getitem__)
+    draw = random_words(seed, 2, 2 * k)
+    lefts = sorted(range(0, k - 1, 2), key=lambda j: draw[k + j // 2])
+    lefts = lefts[: hashes_per_table // 4 * tables]
+    dealt = lefts + [j + 1 for j in lefts]
+    dealt += sorted(set(range(k)) - set(dealt), key=draw.__getitem__)
     weights = [word | 1 for word in random_words(seed, 3, hashes_per_table)]
     sums = [
         sum(hashes[j] * weight for j, weight in zip(dealt[table::tables], weights, strict=True))

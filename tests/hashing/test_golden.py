@@ -42,12 +42,12 @@ def test_the_spelling_of_every_code_point():
 @pytest.mark.parametrize(
     ("scheme", "keys"),
     [
-        ("improved", [3565698202, 3278686316, 1873768553, 2329431693]),
-        ("rotation", [870259821, 3549889937, 2748297614, 194462363]),
-        ("classic", [2232866610, 305114091, 2496044534, 3759746046]),
-        ("rehash", [905460178, 3149170735, 339326256, 58232885]),
+        ("improved", [29885025, 645444515, 467826269, 3229673244]),
+        ("rotation", [3052221043, 3443515940, 3032448822, 3476024534]),
+        ("classic", [2488840626, 1387117697, 2477094084, 962771333]),
+        ("rehash", [2945185967, 1139768350, 99437164, 3120278873]),
     ],
 )
 def test_bucket_keys(scheme, keys):
     sets = token_sets([[1, 2, 3, "oak", 2**63]])
-    assert Hasher(scheme, 3, 4, 1).bucket_keys(sets).tolist() == [keys]
+    assert Hasher(scheme, 9, 4, 1).bucket_keys(sets).tolist() == [keys]

@@ -16,7 +16,7 @@ words = st.integers(0, 2**64 - 1) | st.sampled_from([0, 2**63, 2**64 - 1])
 
 
 @every_scheme
-@given(st.sets(words, min_size=1, max_size=25), st.integers(1, 4), st.integers(1, 9), words)
+@given(st.sets(words, min_size=1, max_size=25), st.integers(1, 9), st.integers(1, 5), words)
 def test_matches_reference(scheme, members, depth, tables, seed):
     hasher, sets = Hasher(scheme, depth, tables, seed), token_sets([[], list(members)])
     assert hasher.sketches(sets).tolist() == [
@@ -93,9 +93,9 @@ def test_collision_probability_is_resemblance(scheme, left, right):
     assert np.abs(trials.mean(axis=0) - resemblance).max() <= 4.5 * spread
 
 
-def shared_bucket_rate(scheme, size, shared, depth, tables, pairs=3000):
+def shared_bucket_rate(scheme, size, shared, depth, tables, couples=None, pairs=3000):
     starts = range(0, pairs * 2 * size, 2 * size)
-    hasher = Hasher(scheme, depth, tables, 1)
+    hasher = Hasher(scheme, depth, tables, 1, couples)
     left, right = (
         hasher.bucket_keys(token_sets([range(s + shift, s + shift + size) for s in starts]))
         for shift in (0, size - shared)
@@ -105,19 +105,26 @@ def shared_bucket_rate(scheme, size, shared, depth, tables, pairs=3000):
 
 @every_scheme
 def test_long_sets_share_a_bucket_as_the_curve_says(scheme):
-    rate = shared_bucket_rate(scheme, size=300, shared=200, depth=4, tables=12)
+    rate = shared_bucket_rate(scheme, size=600, shared=400, depth=4, tables=12)
     assert rate == pytest.approx(candidate_probability(0.5, 4, 12), abs=0.03)
 
 
-def test_shuffled_bins_keep_sparse_strangers_apart():
-    # Resemblance 1/19: the curve gives 0.0006, and tables of adjacent bins would give over 0.5.
-    assert shared_bucket_rate("improved", size=20, shared=2, depth=4, tables=72) < 0.02
+def test_the_layout_keeps_sparse_strangers_apart():
+    strangers = {"size": 20, "shared": 2, "depth": 4, "tables": 72}
+    assert shared_bucket_rate("improved", **strangers) < 0.01
+    assert shared_bucket_rate("improved", **strangers, couples=2) > 0.03
 
 
-def test_rehash_keeps_short_sets_on_the_curve():
-    short = {"size": 9, "shared": 8, "depth": 8, "tables": 20}
-    assert shared_bucket_rate("improved", **short) < 0.92
-    assert shared_bucket_rate("rehash", **short) > 0.96
+def test_couples_lift_short_sets_to_the_curve():
+    short = {"size": 30, "shared": 20, "depth": 4, "tables": 72}
+    assert shared_bucket_rate("improved", **short) > 0.99
+    assert shared_bucket_rate("improved", **short, couples=0) < 0.98
+
+
+def test_only_rehash_keeps_very_short_sets_on_the_curve():
+    tiny = {"size": 3, "shared": 2, "depth": 4, "tables": 72}
+    assert shared_bucket_rate("improved", **tiny) < 0.96
+    assert shared_bucket_rate("rehash", **tiny) > 0.985
 
 
 @pytest.mark.parametrize(("depth", "tables"), [(0, 1), (1, 0), (2, schemes.MOST_HASHES)])
