@@ -1,0 +1,77 @@
+"""Documents, and the rules that one must meet to be stored."""
+
+import re
+from typing import Any
+
+import msgspec
+
+from index.errors import InvalidDocumentError, quote
+from index.limits import Limits
+
+Token = str | int
+#: A document as SQLite holds it: id, text, tokens as JSON, metadata as JSON.
+Row = tuple[str, str | None, str | None, str | None]
+
+# Segments end each id with a newline, and SQLite's JSON functions stop at a NUL.
+_CONTROL = re.compile("[\x00-\x1f\x7f]")
+
+
+class Document(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, gc=False):
+    id: str | int
+    text: str | None = None
+    tokens: list[Token] | None = None
+    metadata: dict[str, Any] | None = None
+
+
+def to_row(document: Document, limits: Limits) -> Row:
+    """Check a document, apart from the size of its set, and return what is stored of it."""
+    document_id = str(document.id)
+    if not document_id:
+        raise InvalidDocumentError("the id is empty")
+    if _CONTROL.search(document_id):
+        raise InvalidDocumentError(f"the id {quote(document_id)} has a control character")
+    if len(document_id.encode()) > limits.max_id_bytes:
+        raise InvalidDocumentError(f"the id is longer than {limits.max_id_bytes} bytes")
+    if (document.text is None) == (document.tokens is None):
+        raise InvalidDocumentError('give exactly one of "text" and "tokens"')
+    tokens = None if document.tokens is None else msgspec.json.encode(document.tokens).decode()
+    metadata = None if document.metadata is None else _encode_metadata(document.metadata, limits)
+    return document_id, document.text, tokens, metadata
+
+
+def from_row(row: Row) -> Document:
+    document_id, text, tokens, metadata = row
+    return Document(
+        document_id,
+        text,
+        None if tokens is None else msgspec.json.decode(tokens),
+        None if metadata is None else msgspec.json.decode(metadata),
+    )
+
+
+def _encode_metadata(metadata: dict[str, Any], limits: Limits) -> str:
+    too_deep = f"the metadata is nested deeper than {limits.max_metadata_depth}"
+    try:
+        encoded = msgspec.json.encode(metadata)
+    except RecursionError:
+        raise InvalidDocumentError(too_deep) from None
+    if len(encoded) > limits.max_metadata_bytes:
+        raise InvalidDocumentError(f"the metadata is larger than {limits.max_metadata_bytes} bytes")
+    brackets = encoded.count(b"{") + encoded.count(b"[")
+    if brackets > limits.max_metadata_depth and _depth(metadata) > limits.max_metadata_depth:
+        raise InvalidDocumentError(too_deep)
+    return encoded.decode()
+
+
+def _depth(metadata: dict[str, Any]) -> int:
+    depth = 0
+    level: list[dict[str, Any] | list[Any]] = [metadata]
+    while level:
+        depth += 1
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if isinstance(parent, dict) else parent)
+            if isinstance(child, dict | list)
+        ]
+    return depth

@@ -1,0 +1,98 @@
+"""An immutable run of documents: their ids, sets and bucket tables, and which are still live."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, gather
+from index import tables
+
+#: Ends each id. It sorts before every byte that an id may hold.
+ID_END = 10
+#: The key of a segment that has no row in the database.
+UNSAVED = 0
+
+
+class Segment(NamedTuple):
+    """A tuple of arrays, so that kernels take it as it is. A delete makes a new `live`."""
+
+    key: int
+    numbers: Int64s  # each document's place in the order of writing; ascending
+    ids: Ragged  # UTF-8
+    sets: Ragged
+    entries: UInt64s
+    directory: UInt32s
+    live: Flags
+    live_count: int
+    live_weight: int
+
+    @classmethod
+    def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
+        id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
+        return cls(
+            UNSAVED,
+            numbers,
+            Ragged(ids, id_offsets),
+            sets,
+            entries,
+            tables.directory_of(entries),
+            np.ones(len(numbers), np.bool_),
+            len(numbers),
+            len(sets.values) + entries.size,
+        )
+
+    @classmethod
+    def empty(cls, table_count: int) -> "Segment":
+        sets = Ragged(np.empty(0, np.uint64), np.zeros(1, np.int64))
+        entries = np.empty((table_count, 0), np.uint64)
+        return cls.of(np.empty(0, np.int64), join_ids([]), sets, entries)
+
+    @classmethod
+    def merge(cls, segments: Sequence["Segment"]) -> "Segment":
+        """Join the live documents of consecutive segments. Nothing is hashed again."""
+        kept = [(segment, np.flatnonzero(segment.live)) for segment in segments]
+        return cls.of(
+            np.concatenate([segment.numbers[rows] for segment, rows in kept]),
+            gather([(segment.ids, rows) for segment, rows in kept]).values,
+            gather([(segment.sets, rows) for segment, rows in kept]),
+            tables.merge([(segment.entries, segment.live) for segment in segments]),
+        )
+
+    @property
+    def weight(self) -> int:
+        """Elements plus table entries: about an eighth of the size in bytes."""
+        return len(self.sets.values) + self.entries.size
+
+    @property
+    def memory_bytes(self) -> int:
+        arrays = (self.numbers, *self.ids, *self.sets, self.entries, self.directory, self.live)
+        return sum(array.nbytes for array in arrays)
+
+    def find(self, numbers: Int64s) -> Int64s:
+        """Return the positions of those of the ascending `numbers` that are in this range."""
+        if not len(self.numbers):
+            return numbers[:0]
+        first, end = np.searchsorted(numbers, [self.numbers[0], self.numbers[-1] + 1])
+        return np.searchsorted(self.numbers, numbers[first:end])
+
+    def without(self, positions: Int64s) -> "Segment":
+        """Delete the live documents at these distinct positions."""
+        if not len(positions):
+            return self
+        live = self.live.copy()
+        live[positions] = False
+        elements = int((self.sets.offsets[positions + 1] - self.sets.offsets[positions]).sum())
+        return self._replace(
+            live=live,
+            live_count=self.live_count - len(positions),
+            live_weight=self.live_weight - elements - len(self.entries) * len(positions),
+        )
+
+
+def join_ids(ids: Sequence[str]) -> Bytes:
+    return np.frombuffer(bytearray("\n".join([*ids, ""]), "utf-8"), np.uint8)
+
+
+def split_ids(ids: Bytes) -> list[str]:
+    return ids.tobytes().decode().split("\n")[:-1]

@@ -1,0 +1,42 @@
+"""A collection as of one commit. A write makes a new snapshot; a search keeps the one it has."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hashing.ragged import UInt64s
+from index import ranking
+from index.segment import Segment
+from index.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    key: int
+    name: str
+    settings: Settings
+    #: The saved segments, oldest first.
+    sealed: tuple[Segment, ...]
+    #: The latest small writes. Its sets are saved, but its tables live in memory only.
+    head: Segment
+
+    @property
+    def segments(self) -> tuple[Segment, ...]:
+        return (*self.sealed, self.head)
+
+    @property
+    def count(self) -> int:
+        return sum(segment.live_count for segment in self.segments)
+
+    @cached_property
+    def searchable(self) -> list[Segment]:
+        return ranking.kernel_list(self.segments)
+
+    def elements(self, number: int) -> UInt64s:
+        """Return the set of the live document with this number."""
+        for segment in self.segments:
+            for position in segment.find(np.array([number])):
+                start, end = segment.sets.offsets[position : position + 2]
+                return segment.sets.values[start:end]
+        raise KeyError(number)

@@ -1,0 +1,79 @@
+"""Every collection's snapshot, kept in step with the file's commits."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from sqlite_utils import Database
+
+import hashing
+from index.errors import StorageError, quote
+from index.settings import Settings
+from index.snapshot import Snapshot
+from index.sqlite import head, segments
+from index.sqlite.file import File
+from index.threads import Threads
+
+_MOST_TRIES = 100
+
+
+class State(NamedTuple):
+    commits: int
+    collections: Mapping[str, Snapshot]
+
+
+class Catalog:
+    def __init__(self, file: File, threads: Threads) -> None:
+        self._file = file
+        with file.reading() as db:
+            #: As of the last commit. It is replaced whole, so reading it takes no lock.
+            self.state = State(_commits(db), _load(db, threads))
+        self._committing = self.state
+
+    @contextmanager
+    def writing(self) -> Iterator[tuple[Database, dict[str, Snapshot]]]:
+        """Run one transaction. Changes to the dict are published once it is durable, or never."""
+        with self._file.writing() as db:
+            collections = dict(self.state.collections)
+            with db.atomic():
+                yield db, collections
+                if collections == self.state.collections:
+                    return
+                self._committing = State(self.state.commits + 1, collections)
+                db.execute("UPDATE counters SET commits = ?", [self._committing.commits])
+            self.state = self._committing
+
+    @contextmanager
+    def reading(self) -> Iterator[tuple[Database, Mapping[str, Snapshot]]]:
+        """Hold a read transaction together with the snapshots of the very commit that it sees.
+
+        That commit is the last published or the one about to be, unless this thread was paused
+        for a whole further write. Then it starts again; it never waits.
+        """
+        for _ in range(_MOST_TRIES):
+            with self._file.reading() as db:
+                commits = _commits(db)
+                for state in (self._committing, self.state):
+                    if state.commits == commits:
+                        yield db, state.collections
+                        return
+        raise StorageError("the file is out of step with memory: restart nearsift")
+
+
+def _commits(db: Database) -> int:
+    commits: int = db.execute("SELECT commits FROM counters").fetchone()[0]
+    return commits
+
+
+def _load(db: Database, threads: Threads) -> dict[str, Snapshot]:
+    collections = {}
+    rows = db.execute("SELECT key, name, settings, hashing_version FROM collections").fetchall()
+    for key, name, stored, version in rows:
+        if version > hashing.VERSION:
+            raise StorageError(f"{quote(name)} has hashing version {version}: upgrade nearsift")
+        settings = Settings.model_validate_json(stored)
+        sealed = segments.load(db, key, settings.tables)
+        collections[name] = Snapshot(
+            key, name, settings, sealed, head.load(db, key, settings, threads)
+        )
+    return collections

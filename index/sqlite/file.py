@@ -1,0 +1,132 @@
+"""The database file: its owner, its one writing connection, its readers and its upkeep."""
+
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import filelock
+from sqlite_utils import Database
+
+from index.errors import StorageError, StorageFullError
+from index.sqlite import schema
+
+FILE_NAME = "nearsift.db"
+
+_PAGE_BYTES = 2**14
+_LOG_BYTES = 2**24
+_IDLE_READERS = 8
+_PAGES_PER_TRIM = 4096
+_NEW_FILE_PRAGMAS = (f"page_size = {_PAGE_BYTES}", "auto_vacuum = INCREMENTAL")
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "fullfsync = ON",
+    "foreign_keys = ON",
+    # Some builds zero every freed page, which would write each merged segment a second time.
+    "secure_delete = FAST",
+    "cache_size = -32768",
+    f"journal_size_limit = {_LOG_BYTES}",
+    # `tidy` checkpoints after a write has been answered. This is for when it cannot keep up.
+    f"wal_autocheckpoint = {16 * _LOG_BYTES // _PAGE_BYTES}",
+    # Nobody else writes, and a checkpoint must not wait for a reader.
+    "busy_timeout = 0",
+)
+
+
+class File:
+    def __init__(self, directory: Path) -> None:
+        self.path = directory.absolute() / FILE_NAME
+        self._write_lock = threading.Lock()
+        self._readers: deque[Database] = deque()
+        self._closed = False
+        with ExitStack() as stack, _translated():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            owner = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
+            try:
+                stack.enter_context(owner.acquire(blocking=False))
+            except filelock.Timeout:
+                raise StorageError("another nearsift process is using it") from None
+            self._writer = self._connect()
+            stack.callback(self._writer.close)
+            schema.check(self._writer)
+            (pages,) = self._writer.execute("PRAGMA page_count").fetchone()
+            for pragma in _PRAGMAS if pages else _NEW_FILE_PRAGMAS + _PRAGMAS:
+                self._writer.execute(f"PRAGMA {pragma}").fetchall()
+            schema.migrations.apply(self._writer)
+            self._release = stack.pop_all()
+
+    @contextmanager
+    def writing(self) -> Iterator[Database]:
+        """Hold the one connection that writes and checkpoints."""
+        with self._write_lock, _translated():
+            self._check_open()
+            yield self._writer
+
+    @contextmanager
+    def reading(self) -> Iterator[Database]:
+        """Hold a read transaction, which sees one commit and waits for no writer."""
+        self._check_open()
+        with _translated():
+            try:
+                db = self._readers.pop()
+            except IndexError:
+                db = self._connect()
+                db.execute("PRAGMA query_only = ON")
+            try:
+                with db.atomic():
+                    yield db
+            finally:
+                if self._closed or len(self._readers) >= _IDLE_READERS:
+                    db.close()
+                else:
+                    self._readers.append(db)
+
+    def tidy(self) -> bool:
+        """Give free pages back and checkpoint the log. Say whether there is more to do."""
+        with self.writing() as db:
+            (free,) = db.execute("PRAGMA freelist_count").fetchone()
+            (pages,) = db.execute("PRAGMA page_count").fetchone()
+            # Below this much, the next merge would only take the pages again.
+            trim: bool = free > max(pages // 2, _LOG_BYTES // _PAGE_BYTES)
+            if trim:
+                db.executescript(f"PRAGMA incremental_vacuum({_PAGES_PER_TRIM})")
+            with suppress(FileNotFoundError):
+                logged = Path(f"{self.path}-wal").stat().st_size
+                if trim or logged > _LOG_BYTES:
+                    # Overwriting a short log syncs faster than growing an empty one.
+                    mode = "TRUNCATE" if trim or logged > 2 * _LOG_BYTES else "PASSIVE"
+                    db.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
+            return trim
+
+    def close(self) -> None:
+        with self._write_lock:
+            self._closed = True
+            while self._readers:
+                self._readers.pop().close()
+            self._release.close()
+
+    def _connect(self) -> Database:
+        connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        return Database(connection, execute_plugins=False, recursive_triggers=False)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise StorageError("the data directory is closed")
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    """Turn faults of the file or the disk into our errors. A fault in our SQL stays what it is."""
+    try:
+        yield
+    except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
+        raise
+    except sqlite3.DatabaseError as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+            raise StorageFullError("the disk is full; nothing was written") from error
+        raise StorageError(f"SQLite reports: {error}") from error
+    except OSError as error:
+        raise StorageError(error.strerror or str(error)) from error

@@ -1,0 +1,49 @@
+"""The head's sets, a row each, so that a small write changes few pages."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from sqlite_utils import Database
+
+from hashing.ragged import Ragged
+from index import tables
+from index.segment import Segment, join_ids
+from index.sets import bucket_keys
+from index.settings import Settings
+from index.sqlite.records import json_list
+from index.threads import Threads
+
+
+def append(db: Database, collection: int, added: Segment) -> None:
+    spans = zip(added.numbers.tolist(), pairwise(added.sets.offsets.tolist()), strict=True)
+    db.conn.executemany(
+        "INSERT INTO head VALUES (?, ?, ?)",
+        [(number, collection, added.sets.values[a:b].tobytes()) for number, (a, b) in spans],
+    )
+
+
+def delete(db: Database, numbers: Sequence[int]) -> None:
+    if numbers:
+        db.execute(
+            "DELETE FROM head WHERE number IN (SELECT value FROM json_each(?))",
+            [json_list(numbers)],
+        )
+
+
+def clear(db: Database, collection: int) -> None:
+    db.execute("DELETE FROM head WHERE collection = ?", [collection])
+
+
+def load(db: Database, collection: int, settings: Settings, threads: Threads) -> Segment:
+    rows = db.execute(
+        "SELECT number, id, elements FROM head CROSS JOIN documents USING (number) "
+        "WHERE head.collection = ? ORDER BY number",
+        [collection],
+    ).fetchall()
+    if not rows:
+        return Segment.empty(settings.tables)
+    numbers, ids, blobs = zip(*rows, strict=True)
+    sets = Ragged.of([np.frombuffer(blob, np.uint64) for blob in blobs])
+    entries = tables.build([bucket_keys(sets, settings)], threads)
+    return Segment.of(np.array(numbers, np.int64), join_ids(ids), sets, entries)

@@ -1,0 +1,203 @@
+"""A data directory's collections. Every operation is a whole batch, and safe from any thread."""
+
+import threading
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from index import batch, search
+from index.description import Description, describe
+from index.documents import Document
+from index.errors import (
+    CollectionNotFoundError,
+    ConflictError,
+    DocumentNotFoundError,
+    InvalidQueryError,
+    StorageError,
+    quote,
+)
+from index.limits import Limits
+from index.maintenance import Maintenance
+from index.merge_policy import next_merge
+from index.queries import Query, Result
+from index.segment import Segment
+from index.settings import RequestedSettings, Settings, check_name
+from index.snapshot import Snapshot
+from index.sqlite import changes
+from index.sqlite.catalog import Catalog
+from index.sqlite.file import File
+from index.sqlite.records import Records
+from index.threads import Threads, usable_cores
+
+_EXPORT_PAGE = 500
+
+
+class Store:
+    def __init__(
+        self,
+        directory: Path,
+        limits: Limits | None = None,
+        threads: int | None = None,
+        background: bool = True,
+    ) -> None:
+        """Open or create a data directory. Without `background`, only `maintain` merges."""
+        self.limits = limits or Limits()
+        self._merge_lock = threading.Lock()
+        with ExitStack() as stack:
+            self._threads = Threads(threads or usable_cores())
+            stack.callback(self._threads.close)
+            try:
+                self._file = File(directory)
+                stack.callback(self._file.close)
+                self._catalog = Catalog(self._file, self._threads)
+            except StorageError as error:
+                raise StorageError(f"cannot open {directory}: {error.message}") from error
+            self._maintenance = Maintenance(self.maintain)
+            stack.callback(self._maintenance.stop)
+            if background:
+                self._maintenance.start()
+            self._release = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._release.close()
+
+    @property
+    def is_new(self) -> bool:
+        """Has nothing ever been written here?"""
+        return self._catalog.state.commits == 0
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._catalog.state.collections
+
+    def check(self) -> None:
+        """Raise StorageError unless the file can be read and agrees with memory."""
+        with self._catalog.reading():
+            pass
+
+    def create(self, name: str, requested: RequestedSettings) -> tuple[Description, bool]:
+        """Create a collection unless it exists with these settings. Also say whether it is new."""
+        check_name(name)
+        settings = requested.resolve(self.limits)
+        with self._catalog.writing() as (db, collections):
+            if created := name not in collections:
+                collections[name] = changes.create(db, name, settings)
+            elif difference := _difference(collections[name].settings, settings):
+                raise ConflictError(f"{quote(name)} exists with other settings: {difference}")
+        return describe(collections[name]), created
+
+    def drop(self, name: str) -> None:
+        with self._catalog.writing() as (db, collections):
+            changes.drop(db, _find(collections, name))
+            del collections[name]
+        self._maintenance.wake()
+
+    def describe(self, name: str) -> Description:
+        return describe(_find(self._catalog.state.collections, name))
+
+    def describe_all(self) -> list[Description]:
+        collections = self._catalog.state.collections
+        return [describe(collections[name]) for name in sorted(collections)]
+
+    def upsert(
+        self, name: str, records: Iterable[batch.Record], skip_invalid: bool = False
+    ) -> batch.Outcome:
+        """Store documents in one transaction, creating the collection with defaults if need be."""
+        check_name(name)
+        settings = self._settings_for(name)
+        prepared = batch.prepare(records, settings, self.limits, self._threads, skip_invalid)
+        with self._catalog.writing() as (db, collections):
+            snapshot = collections.get(name) or changes.create(db, name, settings)
+            if snapshot.settings != settings:
+                raise ConflictError(
+                    f"{quote(name)} was created with other settings during this write; "
+                    "nothing was written, so send it again"
+                )
+            collections[name] = changes.upsert(db, snapshot, prepared)
+        self._maintenance.wake()
+        return prepared.outcome
+
+    def delete(self, name: str, ids: Iterable[str | int]) -> tuple[int, list[str]]:
+        """Return how many documents were deleted, and the ids that were missing."""
+        distinct = list(dict.fromkeys(map(str, ids)))
+        with self._catalog.writing() as (db, collections):
+            collections[name], found = changes.delete(db, _find(collections, name), distinct)
+        self._maintenance.wake()
+        return len(found), [document_id for document_id in distinct if document_id not in found]
+
+    def get(self, name: str, document_id: str) -> Document:
+        with self._catalog.reading() as (db, collections):
+            records = Records(db, _find(collections, name).key)
+            if (number := records.numbers([document_id]).get(document_id)) is None:
+                raise DocumentNotFoundError(name, document_id)
+            return records.fetch([number])[number]
+
+    def page(self, name: str, after: str, limit: int) -> list[Document]:
+        """Return the first documents, in order of id, whose id follows `after`."""
+        with self._catalog.reading() as (db, collections):
+            return Records(db, _find(collections, name).key).page(after, limit)
+
+    def export(self, name: str) -> Generator[list[Document], None, None]:
+        """Yield the documents of one commit, in the order they were written, in pages.
+
+        The log cannot be reset until the generator is finished or closed.
+        """
+        with self._catalog.reading() as (db, collections):
+            snapshot = _find(collections, name)
+            records = Records(db, snapshot.key)
+            for segment in snapshot.segments:
+                numbers = segment.numbers[segment.live]
+                for start in range(0, len(numbers), _EXPORT_PAGE):
+                    page = numbers[start : start + _EXPORT_PAGE].tolist()
+                    yield list(records.fetch(page).values())
+
+    def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
+        if len(queries) > (most := self.limits.max_batch_queries):
+            raise InvalidQueryError(f"the batch has {len(queries)} queries; the limit is {most}")
+        if not search.needs_records(queries):
+            snapshot = _find(self._catalog.state.collections, name)
+            return search.search(snapshot, None, queries, self.limits, self._threads)
+        with self._catalog.reading() as (db, collections):
+            snapshot = _find(collections, name)
+            records = Records(db, snapshot.key)
+            return search.search(snapshot, records, queries, self.limits, self._threads)
+
+    def maintain(self) -> bool:
+        """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""
+        with self._merge_lock:
+            merged = any(map(self._merge, list(self._catalog.state.collections)))
+            return self._file.tidy() or merged
+
+    def _settings_for(self, name: str) -> Settings:
+        known = self._catalog.state.collections.get(name)
+        return known.settings if known else RequestedSettings().resolve(self.limits)
+
+    def _merge(self, name: str) -> bool:
+        if (before := self._catalog.state.collections.get(name)) is None:
+            return False
+        weights = [segment.weight for segment in before.sealed]
+        run = next_merge(weights, [segment.live_weight for segment in before.sealed])
+        if run is None:
+            return False
+        merged = Segment.merge(before.sealed[run])
+        with self._catalog.writing() as (db, collections):
+            if name in collections and collections[name].key == before.key:
+                collections[name] = changes.swap(db, collections[name], before.sealed[run], merged)
+        return True
+
+
+def _find(collections: Mapping[str, Snapshot], name: str) -> Snapshot:
+    if name not in collections:
+        raise CollectionNotFoundError(name)
+    return collections[name]
+
+
+def _difference(existing: Settings, asked: Settings) -> str:
+    old, new = existing.model_dump(), asked.model_dump()
+    return "; ".join(f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key])

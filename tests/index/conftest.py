@@ -1,0 +1,9 @@
+import pytest
+
+from index.store import Store
+
+
+@pytest.fixture
+def store(tmp_path):
+    with Store(tmp_path, background=False) as store:
+        yield store

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from hashing.jit import subroutine
+from index import tables
+from index.threads import Threads
+
+collect = subroutine(tables.collect.py_func)
+
+
+def random_keys(count, seed):
+    """Three tables: spread out, crowded into neighbouring keys, and at the extremes."""
+    random = np.random.default_rng(seed)
+    columns = (
+        random.integers(0, 2**32, count),
+        random.integers(2**31 - 2, 2**31 + 2, count),
+        random.choice([0, 1, 2**32 - 1], count),
+    )
+    return np.stack(columns, axis=1).astype(np.uint32)
+
+
+def expected_entries(keys):
+    return [sorted(key << 32 | n for n, key in enumerate(column)) for column in keys.T.tolist()]
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 31, 32, 4095, 4096, 210_000])
+def test_build_sorts_by_key_then_position(count):
+    keys = random_keys(count, seed=1)
+    entries = tables.build(np.array_split(keys, 3), Threads(2))
+    assert entries.tolist() == expected_entries(keys)
+
+
+@pytest.mark.parametrize("count", [1, 50, 5000])
+def test_merge_equals_building_from_the_live_keys(count):
+    blocks = [random_keys(count, seed) for seed in range(3)]
+    flags = [np.arange(count) % step == 1 for step in (2, 1, 3)]
+    merged = tables.merge(
+        [(tables.build([keys], Threads(1)), live) for keys, live in zip(blocks, flags, strict=True)]
+    )
+    assert merged.tolist() == expected_entries(np.concatenate(blocks)[np.concatenate(flags)])
+
+
+@pytest.mark.parametrize("count", [1, 9, 64, 3000])
+def test_collect_finds_each_member_of_each_bucket_once(count):
+    keys = random_keys(count, seed=1)
+    entries = tables.build([keys], Threads(1))
+    directory = tables.directory_of(entries)
+    seen, found = np.zeros(count // 64 + 1, np.uint64), np.empty(count + 1, np.int64)
+    lonely = keys[:20] * np.array([1, 0, 2], np.uint32)
+    for query in np.concatenate([keys[:20], lonely, random_keys(20, seed=2)]):
+        total = collect(entries, directory, query, seen, found)
+        assert sorted(found[:total]) == np.flatnonzero((keys == query).any(axis=1)).tolist()
+        assert not seen.any()

@@ -1,0 +1,41 @@
+import subprocess
+import sys
+from pathlib import Path
+
+SCRIPT = """
+import gc, pathlib, sys
+from numba.core.registry import CPUDispatcher
+from index.documents import Document
+from index.settings import RequestedSettings
+from index.store import Store
+from index.warm_up import warm_up
+from tests.index.helpers import disjoint, hits, settle
+
+def compiled():
+    found = (each for each in gc.get_objects() if type(each) is CPUDispatcher)
+    return {(each.__name__, str(types)) for each in found for types in each.signatures}
+
+warm_up()
+before = compiled()
+for scheme in ("improved", "rehash"):
+    with Store(pathlib.Path(sys.argv[1])) as store:
+        store.create(scheme, RequestedSettings(scheme=scheme, shingle={"unit": "char"}))
+        for first in range(0, 20_000, 4000):
+            store.upsert(scheme, disjoint(first, first + 4000))
+        for text in ("", "plain", "Größe", "e\\u0301"):
+            store.upsert(scheme, [Document("a", text)])
+            hits(store, scheme, text=text)
+        store.upsert(scheme, [])
+        store.delete(scheme, range(9000))
+        settle(store)
+        for name in ("improved", scheme):
+            for query in ({"id": "a"}, {"id": 9999}, {"tokens": [1]}, {"tokens": ["x"]}):
+                hits(store, name, exact=True, **query)
+print(len(before) > 10, compiled() - before)
+"""
+
+
+def test_nothing_is_compiled_after_the_warm_up(tmp_path):
+    command = [sys.executable, "-c", SCRIPT, tmp_path]
+    output = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
+    assert output == "True set()\n"
