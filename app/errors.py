@@ -1,0 +1,74 @@
+"""The one error shape, for every status."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app.responses import Json
+from index import errors
+from index.errors import NearsiftError, quote
+from index.validation import summarise
+
+
+class InvalidBodyError(NearsiftError):
+    code = "invalid_body"
+
+
+class BodyTooLargeError(NearsiftError):
+    code = "body_too_large"
+
+
+class UnsupportedMediaTypeError(NearsiftError):
+    code = "unsupported_media_type"
+
+
+STATUSES: dict[type[NearsiftError], int] = {
+    InvalidBodyError: 400,
+    errors.NotFoundError: 404,
+    errors.ConflictError: 409,
+    BodyTooLargeError: 413,
+    UnsupportedMediaTypeError: 415,
+    errors.InvalidRequestError: 422,
+    NearsiftError: 500,
+    errors.StorageError: 503,
+    errors.StorageFullError: 507,
+}
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(NearsiftError)
+    async def ours(request: Request, error: NearsiftError) -> Response:
+        status = next(STATUSES[kind] for kind in type(error).__mro__ if kind in STATUSES)
+        return _reply(status, error.code, error.message, error.details)
+
+    @app.exception_handler(RequestValidationError)
+    async def parameters(request: Request, error: RequestValidationError) -> Response:
+        return await ours(request, errors.InvalidRequestError(*summarise(error.errors())))
+
+    @app.exception_handler(HTTPException)
+    async def routing(request: Request, error: HTTPException) -> Response:
+        status = HTTPStatus(error.status_code)
+        message = f"there is no route {request.method} {quote(request.scope['path'])}; see /docs"
+        return _reply(status, status.name.lower(), message, headers=error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def gone(request: Request, error: ClientDisconnect) -> Response:
+        return await ours(request, InvalidBodyError("the client left before the body ended"))
+
+    @app.exception_handler(Exception)
+    async def unexpected(request: Request, error: Exception) -> Response:
+        return await ours(request, NearsiftError("an unexpected error; the server's log has more"))
+
+
+def _reply(
+    status: int,
+    code: str,
+    message: str,
+    details: Sequence[object] = (),
+    headers: Mapping[str, str] | None = None,
+) -> Response:
+    return Json({"error": {"code": code, "message": message, "details": details}}, status, headers)

@@ -1,0 +1,76 @@
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from app import schemas
+from app.openapi import accepts, described, reply
+from app.responses import Json
+from app.service import Name, Service, StrictRoute
+from index.description import Description
+from index.settings import RequestedSettings
+
+router = APIRouter(prefix="/collections", tags=["collections"], route_class=StrictRoute)
+
+_EXAMPLE = {
+    "name": "example",
+    "threshold": 0.5,
+    "recall": 0.99,
+    "hashes_per_table": 4,
+    "tables": 72,
+    "scheme": "improved",
+    "seed": 1,
+    "shingle": {"unit": "word", "size": 3},
+    "count": 1000,
+    "sizes": {"elements": 60_000, "segments": 1, "memory_bytes": 1_130_000},
+    "warnings": [],
+}
+
+
+@router.get("", **described(reply(schemas.Collections, {"collections": [_EXAMPLE]})))
+async def list_collections(request: Request) -> Response:
+    found = await Service.of(request).read(lambda store: store.describe_all())
+    return Json({"collections": list(map(_flatten, found))})
+
+
+@router.put(
+    "/{collection}",
+    **described(
+        reply(schemas.Collection, _EXAMPLE, "It exists with these settings"),
+        accepts(
+            RequestedSettings,
+            defaults={},
+            titles={"threshold": 0.7, "scheme": "rehash", "shingle": {"unit": "char", "size": 3}},
+            explicit={"hashes_per_table": 3, "tables": 7},
+        ),
+        created=reply(schemas.Collection, _EXAMPLE, "Created"),
+    ),
+)
+async def create_collection(request: Request, collection: Name) -> Response:
+    """Settings are fixed at creation: asking again with others is a 409."""
+    service = Service.of(request)
+    body = await service.body(request)
+    description, created = await service.write(
+        lambda store: store.create(collection, RequestedSettings.parse(body.json()))
+    )
+    return Json(_flatten(description), 201 if created else 200)
+
+
+@router.get("/{collection}", **described(reply(schemas.Collection, _EXAMPLE)))
+async def get_collection(request: Request, collection: Name) -> Response:
+    return Json(_flatten(await Service.of(request).read(lambda store: store.describe(collection))))
+
+
+@router.delete("/{collection}", **described(reply(schemas.Dropped, {"deleted": True})))
+async def delete_collection(request: Request, collection: Name) -> Response:
+    await Service.of(request).write(lambda store: store.drop(collection))
+    return Json({"deleted": True})
+
+
+def _flatten(description: Description) -> dict[str, Any]:
+    return {
+        "name": description.name,
+        **description.settings.model_dump(),
+        "count": description.count,
+        "sizes": description.sizes,
+        "warnings": description.warnings,
+    }

@@ -1,0 +1,135 @@
+from typing import Annotated, Literal
+
+import msgspec
+from fastapi import APIRouter, Path, Query, Request, Response
+from starlette.convertors import PathConvertor, register_url_convertor
+
+from app import schemas
+from app.body import explain
+from app.openapi import JSON, accepts, described, reference, reply
+from app.responses import NDJSON, Json, JsonLines
+from app.service import Name, Service, StrictRoute
+from app.upload import Detail, Upload, check_media_type, refusal
+from index.batch import Outcome
+from index.documents import Document
+from index.errors import DocumentNotFoundError, InvalidBatchError, InvalidDocumentError
+from index.store import Store
+
+
+class _RestOfPath(PathConvertor):
+    """Starlette's own drops a final newline, and would take the id "a\\n" for "a"."""
+
+    regex = "(?s:.*)"
+
+
+register_url_convertor("rest", _RestOfPath())
+router = APIRouter(prefix="/collections/{collection}", tags=["documents"], route_class=StrictRoute)
+
+Id = Annotated[str, Path(description='It may contain "/".', examples=["a1"])]
+
+_TEXT = {"id": "a1", "text": "Green tea grows on the hills.", "metadata": {"lang": "en"}}
+_TOKENS = {"id": "7", "tokens": ["oak", "elm", 42]}
+_LINES = {
+    "schema": {"type": "string", "description": "One document a line."},
+    "example": msgspec.json.Encoder().encode_lines([_TEXT, _TOKENS]).decode(),
+}
+_ARRAY = {
+    "schema": {"type": "array", "items": reference(schemas.NewDocument)},
+    "example": [_TEXT, _TOKENS],
+}
+_WRITTEN = reply(schemas.Written, {"indexed": 1, "empty": 0, "failed": 0, "errors": []})
+_DELETED = reply(schemas.Deleted, {"deleted": 1, "missing": []})
+
+
+@router.post("/documents", **described(_WRITTEN, {NDJSON: _LINES, JSON: _ARRAY}))
+async def add_documents(
+    request: Request, collection: Name, on_error: Literal["fail", "skip"] = "fail"
+) -> Response:
+    """Add or replace documents in one transaction, creating the collection if need be.
+
+    The body may be gzipped. One bad record refuses the request, unless `on_error` is `skip`.
+    """
+    check_media_type(request.headers.get("content-type", ""))
+    service = Service.of(request)
+    body = await service.body(request)
+
+    def write(store: Store) -> Response:
+        upload = Upload(body.utf8())
+        try:
+            outcome = store.upsert(collection, upload, skip_invalid=on_error == "skip")
+        except InvalidBatchError as error:
+            raise refusal(upload.details(error.problems)) from None
+        return _written(outcome, upload.details(outcome.problems))
+
+    return await service.write(write)
+
+
+@router.get("/documents", **described(reply(schemas.Page, {"documents": [_TEXT], "next": "a1"})))
+async def list_documents(
+    request: Request,
+    collection: Name,
+    after: str = "",
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
+) -> Response:
+    """Page through the documents in order of id."""
+    found = await Service.of(request).read(lambda store: store.page(collection, after, limit + 1))
+    last = found[limit - 1].id if len(found) > limit else None
+    return Json({"documents": found[:limit], "next": last})
+
+
+@router.put("/documents/{id:rest}", **described(_WRITTEN, accepts(schemas.Replacement, text=_TEXT)))
+async def put_document(request: Request, collection: Name, id: Id) -> Response:
+    """Add or replace one whole document, creating the collection if need be."""
+    service = Service.of(request)
+    body = await service.body(request)
+    outcome = await service.write(lambda store: store.upsert(collection, [_named(body.json(), id)]))
+    return _written(outcome, [])
+
+
+@router.get("/documents/{id:rest}", **described(reply(schemas.Document, _TEXT)))
+async def get_document(request: Request, collection: Name, id: Id) -> Response:
+    return Json(await Service.of(request).read(lambda store: store.get(collection, id)))
+
+
+@router.delete("/documents/{id:rest}", **described(_DELETED))
+async def delete_document(request: Request, collection: Name, id: Id) -> Response:
+    deleted, missing = await Service.of(request).write(lambda store: store.delete(collection, [id]))
+    if missing:
+        raise DocumentNotFoundError(collection, id)
+    return Json({"deleted": deleted, "missing": missing})
+
+
+@router.post("/delete", **described(_DELETED, accepts(schemas.Ids, ids={"ids": ["a1", 7]})))
+async def delete_documents(request: Request, collection: Name) -> Response:
+    service = Service.of(request)
+    body = await service.body(request)
+    deleted, missing = await service.write(
+        lambda store: store.delete(collection, schemas.Ids.parse(body.json()).ids)
+    )
+    return Json({"deleted": deleted, "missing": missing})
+
+
+@router.get(
+    "/export",
+    response_class=Response,
+    **described({"description": "OK", "content": {NDJSON: _LINES}}),
+)
+async def export_documents(request: Request, collection: Name) -> Response:
+    """Stream the collection as of one moment, in a form that the bulk route takes back."""
+    return await Service.of(request).read(lambda store: JsonLines(store.export(collection)))
+
+
+def _named(fields: object, document_id: str) -> Document:
+    try:
+        named = {"id": document_id, **fields} if isinstance(fields, dict) else fields
+        document = msgspec.convert(named, Document)
+    except msgspec.ValidationError as error:
+        raise InvalidDocumentError(explain(error)) from None
+    if str(document.id) != document_id:
+        raise InvalidDocumentError("the id in the body is not the id in the path")
+    return document
+
+
+def _written(outcome: Outcome, errors: list[Detail]) -> Response:
+    counts = {"indexed": outcome.indexed, "empty": outcome.empty, "failed": outcome.failed}
+    return Json({**counts, "errors": errors})

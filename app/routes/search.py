@@ -1,0 +1,51 @@
+from fastapi import APIRouter, Request, Response
+
+from app import schemas
+from app.openapi import accepts, described, reply
+from app.responses import Json
+from app.service import Name, Service, StrictRoute
+from index.queries import Query
+from index.store import Store
+
+router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_class=StrictRoute)
+
+_QUERIES = {
+    "text": {"text": "Green tea grows on the hills of the south.", "include": ["text"]},
+    "tokens": {"tokens": ["oak", "elm"], "threshold": 0.6, "exact": True},
+    "id": {"id": "a1", "limit": 5},
+}
+_RESULT = {
+    "hits": [{"id": "a2", "score": 0.8125}],
+    "candidates": 37,
+    "expected_recall": 0.9904,
+    "took_ms": 0.1,
+}
+
+
+@router.post("/search", **described(reply(schemas.Result, _RESULT), accepts(Query, **_QUERIES)))
+async def search(request: Request, collection: Name) -> Response:
+    """Find the most similar documents. Hits go by exact score, then by id."""
+    service = Service.of(request)
+    body = await service.body(request)
+    return await service.read(
+        lambda store: Json(store.search(collection, [Query.parse(body.json())])[0])
+    )
+
+
+@router.post(
+    "/search/batch",
+    **described(
+        reply(schemas.Results, {"results": [_RESULT]}),
+        accepts(schemas.Queries, mixed={"queries": list(_QUERIES.values())}),
+    ),
+)
+async def search_batch(request: Request, collection: Name) -> Response:
+    """Answer many queries, in order, from one state of the collection."""
+    service = Service.of(request)
+    body = await service.body(request)
+
+    def answer(store: Store) -> Response:
+        queries = schemas.Queries.parse(body.json()).queries
+        return Json({"results": store.search(collection, queries)})
+
+    return await service.read(answer)

@@ -1,0 +1,63 @@
+"""What routes share: the store, the threads that call it, and checks that hold for all of them."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any, TypeVar
+from urllib.parse import unquote_to_bytes
+
+from fastapi import Path, Request, Response
+from fastapi.routing import APIRoute
+
+from app.body import Body
+from index.errors import InvalidRequestError, quote
+from index.store import Store
+
+Result = TypeVar("Result")
+Name = Annotated[str, Path(description="The collection's name.", examples=["example"])]
+
+
+class Service:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        # Two pools, so that writers queueing for the write lock never use up the readers' threads.
+        self._readers = ThreadPoolExecutor(32, "nearsift-read")
+        self._writers = ThreadPoolExecutor(16, "nearsift-write")
+
+    @staticmethod
+    def of(request: Request) -> "Service":
+        service: Service = request.app.state.service
+        return service
+
+    async def body(self, request: Request) -> Body:
+        return await Body.read(request, self.store.limits.max_body_bytes)
+
+    async def read(self, work: Callable[[Store], Result]) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._readers, work, self.store)
+
+    async def write(self, work: Callable[[Store], Result]) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._writers, work, self.store)
+
+    def close(self) -> None:
+        self._readers.shutdown(cancel_futures=True)
+        self._writers.shutdown(cancel_futures=True)
+
+
+class StrictRoute(APIRoute):
+    """Refuses what would otherwise be silently ignored or replaced in a URL."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        known = {field.alias for field in self.dependant.query_params}
+
+        async def check_and_handle(request: Request) -> Response:
+            if request.scope["query_string"] and (unknown := request.query_params.keys() - known):
+                raise InvalidRequestError(f"unknown query parameter {quote(min(unknown))}")
+            if "\ufffd" in request.scope["path"]:
+                try:
+                    unquote_to_bytes(request.scope["raw_path"]).decode()
+                except UnicodeDecodeError:
+                    raise InvalidRequestError("the path is not percent-encoded UTF-8") from None
+            return await handle(request)
+
+        return check_and_handle
