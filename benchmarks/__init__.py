@@ -1,0 +1,1 @@
+"""Speed and recall, measured on a file of your choice. See docs/performance.md."""
