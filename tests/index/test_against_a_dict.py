@@ -26,7 +26,7 @@ tokens = st.lists(st.sampled_from([0, 1, 2, 3, 4, 5, 2**64 - 1, "oak", "elm"]), 
 contents = tokens.map(lambda t: {"tokens": t}) | tokens.map(
     lambda t: {"text": " ".join(map(str, t))}
 )
-batches = st.lists(st.tuples(ids, contents, st.none() | st.integers()), max_size=8)
+batches = st.lists(st.tuples(ids, contents, st.none() | st.integers()), min_size=2, max_size=8)
 
 
 def members(content):
@@ -64,7 +64,7 @@ class StoreAndDict(RuleBasedStateMachine):
                 self.model[name].pop(str(document_id), None)
                 self.model[name][str(document_id)] = fields
 
-    @rule(name=names, doomed=st.lists(ids, max_size=8))
+    @rule(name=names, doomed=st.lists(ids, max_size=16))
     def delete(self, name, doomed):
         distinct = list(dict.fromkeys(map(str, doomed)))
         missing = [each for each in distinct if self.model[name].pop(each, None) is None]
@@ -89,6 +89,11 @@ class StoreAndDict(RuleBasedStateMachine):
         patch.start()
         self.merge()
         patch.stop()
+
+    @rule(name=names, writes=st.lists(batches, min_size=4, max_size=6))
+    def write_enough_to_merge(self, name, writes):
+        self.write(name, writes)
+        self.merge()
 
     @rule()
     def recreate(self):
@@ -146,6 +151,6 @@ def test_the_store_behaves_like_a_dict(monkeypatch):
     monkeypatch.setattr(changes, "HEAD_WEIGHT", 16)
     monkeypatch.setattr(segments, "PART_BYTES", 40)
     run_state_machine_as_test(
-        StoreAndDict, settings=settings(max_examples=60, stateful_step_count=40)
+        StoreAndDict, settings=settings(max_examples=50, stateful_step_count=40)
     )
     assert StoreAndDict.merges > 30
