@@ -11,7 +11,7 @@ import msgspec
 from fastapi import Request
 
 from app.errors import BodyTooLargeError, InvalidBodyError, UnsupportedMediaTypeError
-from index.errors import quote, shorten
+from index.errors import Detail, quote, shorten
 
 #: What msgspec raises on bad input.
 JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
@@ -34,12 +34,10 @@ class Body(NamedTuple):
             raise UnsupportedMediaTypeError(
                 f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
             )
-        if int(request.headers.get("content-length", 0)) > limit:
-            raise _too_large(limit)
+        _check_size(int(request.headers.get("content-length", 0)), limit)
         buffer = io.BytesIO()
         async for chunk in request.stream():
-            if buffer.tell() + len(chunk) > limit:
-                raise _too_large(limit)
+            _check_size(buffer.tell() + len(chunk), limit)
             buffer.write(chunk)
         raw = buffer.getvalue()
         # No JSON starts like gzip, so a .gz file needs no header.
@@ -64,10 +62,8 @@ class Body(NamedTuple):
         try:
             return msgspec.json.decode(data or b"{}")
         except JSON_ERRORS as error:
-            line, message = line_of(error, data), explain(error, data)
-            raise InvalidBodyError(
-                f"line {line}: {message}", [{"line": line, "message": message}]
-            ) from None
+            detail = locate(error, data)
+            raise InvalidBodyError(summary(detail), [detail]) from None
 
 
 def explain(error: Exception, data: bytes = b"") -> str:
@@ -89,8 +85,8 @@ def explain(error: Exception, data: bytes = b"") -> str:
     return message
 
 
-def line_of(error: Exception, data: bytes) -> int:
-    """Find the line at which parsing the whole of `data` failed."""
+def locate(error: Exception, data: bytes) -> Detail:
+    """Say at which line parsing the whole of `data` failed, and why."""
     offset = len(data.rstrip()) if "truncated" in str(error) else 0
     if found := _BYTE.search(str(error)):
         offset = int(found[1])
@@ -99,7 +95,12 @@ def line_of(error: Exception, data: bytes) -> int:
             data.decode()
         except UnicodeDecodeError as first:
             offset = first.start
-    return data.count(b"\n", 0, offset) + 1
+    return {"line": data.count(b"\n", 0, offset) + 1, "message": explain(error, data)}
+
+
+def summary(detail: Detail) -> str:
+    record = f", record {detail['record']}" if "record" in detail else ""
+    return f"line {detail['line']}{record}: {detail['message']}"
 
 
 def _is_bad_utf8(error: Exception) -> bool:
@@ -111,15 +112,15 @@ def _gunzip(raw: bytes, limit: int) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(raw)) as file:
             while chunk := file.read(2**20):
-                if buffer.tell() + len(chunk) > limit:
-                    raise _too_large(limit)
+                _check_size(buffer.tell() + len(chunk), limit)
                 buffer.write(chunk)
     except (OSError, EOFError, zlib.error) as error:
         raise InvalidBodyError(f"the body is not valid gzip: {error}") from None
     return buffer.getvalue()
 
 
-def _too_large(limit: int) -> BodyTooLargeError:
-    return BodyTooLargeError(
-        f"the body is over the limit of {limit} bytes, after decompression: send it in parts"
-    )
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise BodyTooLargeError(
+            f"the body is over the limit of {limit} bytes, after decompression: send it in parts"
+        )

@@ -7,14 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import msgspec
 
-from app.body import JSON_ERRORS, explain, line_of
+from app.body import JSON_ERRORS, explain, locate, summary
 from app.errors import UnsupportedMediaTypeError
 from app.responses import NDJSON
 from index.batch import MOST_PROBLEMS, Record
 from index.documents import Document
-from index.errors import InvalidDocumentError, Problem, quote
-
-Detail = dict[str, str | int]
+from index.errors import Detail, InvalidDocumentError, Problem, quote
 
 _JSON_TYPES = re.compile(r"(application|text)/(x-)?(json|ndjson|jsonl|json-?lines)")
 # These say nothing about the format. The first is curl's default.
@@ -65,9 +63,7 @@ class Upload:
 
 
 def refusal(details: Sequence[Detail]) -> InvalidDocumentError:
-    first = details[0]
-    record = f", record {first['record']}" if "record" in first else ""
-    message = f"line {first['line']}{record}: {first['message']}"
+    message = summary(details[0])
     if len(details) > 1:
         at_least = "at least " if len(details) == MOST_PROBLEMS else ""
         message += f" (the first of {at_least}{len(details)} bad records)"
@@ -83,9 +79,7 @@ def _split_whole(data: bytes) -> list[msgspec.Raw] | None:
         only = msgspec.json.decode(data, type=msgspec.Raw)
     except JSON_ERRORS as error:
         if is_array:
-            raise refusal(
-                [{"line": line_of(error, data), "message": explain(error, data)}]
-            ) from None
+            raise refusal([locate(error, data)]) from None
         return None
     return [only] if b"\n" in bytes(only) else None
 

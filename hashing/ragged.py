@@ -31,6 +31,12 @@ class Ragged(NamedTuple):
     def sizes(self) -> Int64s:
         return self.offsets[1:] - self.offsets[:-1]
 
+    def sizes_of(self, rows: Int64s) -> Int64s:
+        return self.offsets[rows + 1] - self.offsets[rows]
+
+    def row(self, position: int) -> NDArray[Any]:
+        return self.values[self.offsets[position] : self.offsets[position + 1]]
+
     def take(self, rows: Int64s) -> "Ragged":
         """Copy the given rows, in the given order."""
         return gather([(self, rows)])
@@ -49,7 +55,7 @@ def pack(rows: Sequence[bytes], padding: int = 0) -> Ragged:
 
 def gather(sources: Sequence[tuple[Ragged, Int64s]]) -> Ragged:
     """Copy the chosen rows of each source into one new batch."""
-    sizes = [source.offsets[rows + 1] - source.offsets[rows] for source, rows in sources]
+    sizes = [source.sizes_of(rows) for source, rows in sources]
     offsets = np.concatenate([[0], *sizes]).cumsum()
     values = np.empty(offsets[-1], sources[0][0].values.dtype)
     filled = 0

@@ -19,7 +19,6 @@ _BYTES = np.array(
     + list(range(0x80, 0x100)),
     np.uint8,
 )
-_NO_SPELLINGS = np.empty(0, np.uint64)
 
 
 def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragged:
@@ -27,8 +26,7 @@ def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragg
 
     A set stops growing at `most` elements, which bounds the memory that one text can take.
     """
-    spellings = _NO_SPELLINGS if all(map(str.isascii, texts)) else spelling.table()
-    encoded = spelling.encode(texts)
+    encoded, spellings = spelling.encode(texts)
     return Ragged(*_shingle(*encoded, spellings, unit == "word", size, most, membership.SALT))
 
 

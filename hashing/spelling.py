@@ -26,18 +26,22 @@ _LONGEST_SPELLING = 7
 # Sorting a run of marks takes quadratic time, so runs are cut as in Unicode's stream-safe format.
 _LONGEST_RUN = 30
 _HAN_COMPATIBILITY = range(0x2F800, 0x2FA1E)
+_NO_SPELLINGS = np.empty(0, np.uint64)
 
 
-def encode(texts: Sequence[str]) -> Ragged:
-    """Return the texts as UTF-8 that `spell` can fold one character at a time."""
+def encode(texts: Sequence[str]) -> tuple[Ragged, UInt64s]:
+    """Return the texts as UTF-8 that `spell` can fold one character at a time, and its table.
+
+    A batch of ASCII needs no table, and is spared building one.
+    """
     rows = list(map(str.encode, texts))
     batch = pack(rows)
     if all(map(str.isascii, texts)):
-        return batch
+        return batch, _NO_SPELLINGS
     contextual = np.flatnonzero(_find_contextual(*batch, table()))
     for row in contextual.tolist():
         rows[row] = _fold_in_context(texts[row]).encode()
-    return pack(rows) if len(contextual) else batch
+    return (pack(rows) if len(contextual) else batch), table()
 
 
 @functools.cache

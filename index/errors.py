@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+#: A "message", and the "line", "record" or "field" that it is about.
+Detail = dict[str, str | int]
+
 _LONGEST_QUOTE = 60
 
 
 class NearsiftError(Exception):
     code = "internal_error"
 
-    def __init__(self, message: str, details: Sequence[dict[str, str | int]] = ()) -> None:
+    def __init__(self, message: str, details: Sequence[Detail] = ()) -> None:
         super().__init__(message)
         self.message = message
         self.details = list(details)

@@ -82,7 +82,7 @@ class Segment(NamedTuple):
             return self
         live = self.live.copy()
         live[positions] = False
-        elements = int((self.sets.offsets[positions + 1] - self.sets.offsets[positions]).sum())
+        elements = int(self.sets.sizes_of(positions).sum())
         return self._replace(
             live=live,
             live_count=self.live_count - len(positions),

@@ -37,6 +37,5 @@ class Snapshot:
         """Return the set of the live document with this number."""
         for segment in self.segments:
             for position in segment.find(np.array([number])):
-                start, end = segment.sets.offsets[position : position + 2]
-                return segment.sets.values[start:end]
+                return segment.sets.row(position)
         raise KeyError(number)

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from index.errors import InvalidRequestError, shorten
+from index.errors import Detail, InvalidRequestError, shorten
 
 _MOST_DETAILS = 20
 _REWORDED = {
@@ -31,13 +31,13 @@ class Strict(BaseModel):
             raise cls.error(*summarise(found)) from None
 
 
-def summarise(errors: Sequence[ErrorDetails]) -> tuple[str, list[dict[str, str | int]]]:
+def summarise(errors: Sequence[ErrorDetails]) -> tuple[str, list[Detail]]:
     """Return a message and details that name the fields and do not repeat their values."""
     details = list(map(_detail, errors[:_MOST_DETAILS]))
     return "; ".join(f"{each['field']}: {each['message']}" for each in details[:3]), details
 
 
-def _detail(error: ErrorDetails) -> dict[str, str | int]:
+def _detail(error: ErrorDetails) -> Detail:
     path = "".join(
         f"[{step}]" if isinstance(step, int) else f".{shorten(step)}" for step in error["loc"]
     )

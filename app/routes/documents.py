@@ -9,10 +9,10 @@ from app.body import explain
 from app.openapi import JSON, accepts, described, reference, reply
 from app.responses import NDJSON, Json, JsonLines
 from app.service import Name, Service, StrictRoute
-from app.upload import Detail, Upload, check_media_type, refusal
+from app.upload import Upload, check_media_type, refusal
 from index.batch import Outcome
 from index.documents import Document
-from index.errors import DocumentNotFoundError, InvalidBatchError, InvalidDocumentError
+from index.errors import Detail, DocumentNotFoundError, InvalidBatchError, InvalidDocumentError
 from index.store import Store
 
 

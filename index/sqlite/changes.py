@@ -68,9 +68,8 @@ def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapsh
         sealed.append(segment.without(positions))
     positions = snapshot.head.find(numbers)
     head.delete(db, snapshot.head.numbers[positions].tolist())
-    return replace(snapshot, sealed=tuple(sealed), head=snapshot.head.without(positions)), set(
-        found
-    )
+    after = replace(snapshot, sealed=tuple(sealed), head=snapshot.head.without(positions))
+    return after, set(found)
 
 
 def swap(db: Database, snapshot: Snapshot, sources: Sequence[Segment], merged: Segment) -> Snapshot:

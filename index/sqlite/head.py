@@ -1,7 +1,6 @@
 """The head's sets, a row each, so that a small write changes few pages."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 from sqlite_utils import Database
@@ -11,24 +10,21 @@ from index import tables
 from index.segment import Segment, join_ids
 from index.sets import bucket_keys
 from index.settings import Settings
-from index.sqlite.records import json_list
+from index.sqlite.records import LISTED, json_list
 from index.threads import Threads
 
 
 def append(db: Database, collection: int, added: Segment) -> None:
-    spans = zip(added.numbers.tolist(), pairwise(added.sets.offsets.tolist()), strict=True)
+    numbers = enumerate(added.numbers.tolist())
     db.conn.executemany(
         "INSERT INTO head VALUES (?, ?, ?)",
-        [(number, collection, added.sets.values[a:b].tobytes()) for number, (a, b) in spans],
+        [(number, collection, added.sets.row(at).tobytes()) for at, number in numbers],
     )
 
 
 def delete(db: Database, numbers: Sequence[int]) -> None:
     if numbers:
-        db.execute(
-            "DELETE FROM head WHERE number IN (SELECT value FROM json_each(?))",
-            [json_list(numbers)],
-        )
+        db.execute(f"DELETE FROM head WHERE number IN {LISTED}", [json_list(numbers)])
 
 
 def clear(db: Database, collection: int) -> None:

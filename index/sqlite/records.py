@@ -11,7 +11,8 @@ from index.documents import Document, Row, from_row
 # A statement a row would take the GIL back once a row, and wait for it on a busy server.
 _ROWS_PER_STATEMENT = 1000
 _COLUMNS = "id, text, tokens, metadata"
-_LISTED = "(SELECT value FROM json_each(?))"
+#: The values of a `json_list` parameter.
+LISTED = "(SELECT value FROM json_each(?))"
 
 
 class Records:
@@ -31,7 +32,7 @@ class Records:
             )
 
     def delete(self, numbers: Sequence[int]) -> None:
-        self._db.execute(f"DELETE FROM documents WHERE number IN {_LISTED}", [json_list(numbers)])
+        self._db.execute(f"DELETE FROM documents WHERE number IN {LISTED}", [json_list(numbers)])
 
     def numbers(self, ids: Sequence[str]) -> dict[str, int]:
         """Return the number of each of these ids that exists."""
@@ -39,7 +40,7 @@ class Records:
         possible = [document_id for document_id in ids if "\0" not in document_id]
         (found,) = self._db.execute(
             "SELECT json_group_object(id, number) FROM documents "
-            f"WHERE collection = ? AND id IN {_LISTED}",
+            f"WHERE collection = ? AND id IN {LISTED}",
             [self._collection, json_list(possible)],
         ).fetchone()
         return msgspec.json.decode(found, type=dict[str, int])
@@ -47,7 +48,7 @@ class Records:
     def fetch(self, numbers: Sequence[int]) -> dict[int, Document]:
         """Return the documents with these numbers, in the order they were written."""
         rows = self._db.execute(
-            f"SELECT number, {_COLUMNS} FROM documents WHERE number IN {_LISTED} ORDER BY number",
+            f"SELECT number, {_COLUMNS} FROM documents WHERE number IN {LISTED} ORDER BY number",
             [json_list(numbers)],
         )
         return {row[0]: from_row(row[1:]) for row in rows}
