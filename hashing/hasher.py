@@ -72,13 +72,13 @@ def _sketch(
     elements: UInt64s, method: int, keys: UInt64s, rightward: Flags, bins: UInt64s, scratch: UInt64s
 ) -> None:
     if method == _DENSIFY or len(elements) == 0:
-        schemes.one_permutation(elements, keys[0], bins)
+        schemes.one_permutation(elements, keys[0], bins, scratch)
         if len(elements) > 0:
             schemes.densify(bins, rightward, schemes.OFFSET, scratch)
     elif method == _CLASSIC:
         schemes.classic(elements, keys, bins)
     else:
-        schemes.rehash(elements, keys, bins)
+        schemes.rehash(elements, keys, bins, scratch)
 
 
 @kernel
@@ -91,7 +91,7 @@ def _sketch_all(
     sketches: UInt64s,
 ) -> None:
     """Sets uint64[] with offsets int64[n + 1] -> `sketches` uint64[n, K*L], C order."""
-    scratch = np.empty(len(rightward), np.uint64)
+    scratch = schemes.new_scratch(len(rightward))
     for row in range(len(sketches)):
         members = elements[offsets[row] : offsets[row + 1]]
         _sketch(members, method, keys, rightward, sketches[row], scratch)
@@ -115,7 +115,7 @@ def _bucket_keys(
     depth, tables = layout.shape
     found = np.zeros((len(offsets) - 1, tables), np.uint32)
     bins = np.empty(len(rightward), np.uint64)
-    sums = np.empty(len(rightward), np.uint64)
+    sums = schemes.new_scratch(len(rightward))
     for row in range(len(found)):
         members = elements[offsets[row] : offsets[row + 1]]
         if len(members) == 0:

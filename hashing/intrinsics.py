@@ -64,6 +64,17 @@ def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
     return types.none(array, types.int64), generate
 
 
+def _choose(typing_context: Any, condition: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.uint64(types.boolean, types.uint64, types.uint64), generate
+
+
+#: `first if condition else second`, which the compiler may not turn into a branch.
+choose: Callable[[bool, np.uint64, np.uint64], np.uint64] = intrinsic(_choose)
 #: The high and low words of a 128-bit product.
 multiply_wide: Callable[[np.uint64, np.uint64], tuple[np.uint64, np.uint64]] = intrinsic(
     _multiply_wide

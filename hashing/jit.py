@@ -36,13 +36,26 @@ def kernel(function: Callable[Params, Result]) -> Callable[Params, Result]:
 
 
 def inline(function: Callable[Params, Result]) -> Callable[Params, Result]:
-    """Compile a step of a kernel into its callers."""
-    return cast(Callable[Params, Result], numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a step of a kernel into its callers.
+
+    A step borrows its arrays and counts no references to them, since each count is an atomic
+    operation on memory that threads share. So it may neither allocate nor return an array.
+    """
+    return _compile(function, forceinline=True, _nrt=False)
 
 
 def subroutine(function: Callable[Params, Result]) -> Callable[Params, Result]:
     """Compile a step that is too large or too rarely run to be copied into each caller."""
-    return cast(Callable[Params, Result], numba.njit(**_OPTIONS)(function))
+    return _compile(function, _nrt=False)
+
+
+def allocator(function: Callable[Params, Result]) -> Callable[Params, Result]:
+    """Compile a function that returns an array. It is for kernels: a step would never free it."""
+    return _compile(function, forceinline=True, _nrt=True)
+
+
+def _compile(function: Callable[Params, Result], **options: bool) -> Callable[Params, Result]:
+    return cast(Callable[Params, Result], numba.njit(**options, **_OPTIONS)(function))
 
 
 @functools.cache

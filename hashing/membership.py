@@ -30,12 +30,9 @@ def table_length(members: int) -> int:
 
 
 @inline
-def empty_table(scratch: UInt64s, members: int) -> UInt64s:
-    """Clear and return the start of `scratch`, which is at least table_length(members) long."""
-    table = scratch[: table_length(members)]
+def clear(table: UInt64s) -> None:
     for slot in range(len(table)):
         table[slot] = _ZERO
-    return table
 
 
 @inline

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hashing.jit import inline, kernel
+from hashing.jit import allocator, inline, kernel
 
 Bytes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]
@@ -85,7 +85,7 @@ def copy(source: NDArray[Item], target: NDArray[Item]) -> None:
         target[position] = source[position]
 
 
-@inline
+@allocator
 def grown(array: NDArray[Item], used: int, needed: int) -> NDArray[Item]:
     """Return `array`, or a larger copy of its first `used` items if it cannot hold `needed`."""
     if needed <= len(array):

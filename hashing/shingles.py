@@ -92,7 +92,8 @@ def _shingle(
         shingles = units - span + 1 if units > 0 else 0
         full = count + min(shingles, most)
         elements = grown(elements, count, full)
-        table = membership.empty_table(scratch, full - count)
+        table = scratch[: membership.table_length(full - count)]
+        membership.clear(table)
         for first in range(shingles):
             start, end = signed(starts[first]), signed(starts[first + span])
             element = element_of(words, start, end - start - by_word)

@@ -41,7 +41,8 @@ def _drop_repeats(elements: UInt64s, offsets: Int64s, salt: np.uint64) -> tuple[
     scratch = np.empty(membership.table_length(longest_row(offsets)), np.uint64)
     count = 0
     for row in range(len(offsets) - 1):
-        table = membership.empty_table(scratch, offsets[row + 1] - offsets[row])
+        table = scratch[: membership.table_length(offsets[row + 1] - offsets[row])]
+        membership.clear(table)
         for element in elements[offsets[row] : offsets[row + 1]]:
             elements[count] = element
             count += membership.add(table, salt, element)

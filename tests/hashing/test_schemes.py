@@ -49,10 +49,10 @@ class TestWorkedExample:
         bins = np.full(6, schemes.EMPTY)
         for position in positions:
             # Stretch the 24 positions over uint64, and shrink the bin back to its four.
-            slot, within = schemes.place(np.uint64(position * 2**64 // 24 + 1), 6)
+            slot, within = divmod(schemes.place(np.uint64(position * 2**64 // 24 + 1), 6), 2**44)
             bins[slot] = within * 4 // reference.BIN_WIDTH
         expected = reference.densified(reference.oph(positions, 6, width=4), q, self.C)
-        schemes.densify(bins, np.array(q, bool), np.uint64(self.C), np.empty(6, np.uint64))
+        schemes.densify(bins, np.array(q, bool), np.uint64(self.C), schemes.new_scratch(6))
         assert bins.tolist() == expected
         return expected
 
