@@ -10,9 +10,9 @@ import msgspec
 from app.body import JSON_ERRORS, explain, locate, summary
 from app.errors import UnsupportedMediaTypeError
 from app.responses import NDJSON
-from index.batch import MOST_PROBLEMS, Record
 from index.documents import Document
 from index.errors import Detail, InvalidDocumentError, Problem, quote
+from index.intake import MOST_PROBLEMS, Record
 
 _JSON_TYPES = re.compile(r"(application|text)/(x-)?(json|ndjson|jsonl|json-?lines)")
 # These say nothing about the format. The first is curl's default.

@@ -73,6 +73,26 @@ def _choose(typing_context: Any, condition: Any, first: Any, second: Any) -> Any
     return types.uint64(types.boolean, types.uint64, types.uint64), generate
 
 
+def _array_at(typing_context: Any, address: Any, shape: Any, item: Any) -> Any:
+    kind = types.Array(item.instance_type, len(shape), "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(kind)(context, builder)
+        lengths = cgutils.unpack_tuple(builder, arguments[1])
+        strides = [_INT64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+        for length in reversed(lengths[1:]):
+            strides.insert(0, builder.mul(strides[0], length))
+        data = builder.inttoptr(arguments[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None
+        )
+        return array._getvalue()
+
+    return kind(types.int64, shape, item), generate
+
+
+#: The C-order array at an address, given its shape and item type. Its owner must outlive it.
+array_at: Callable[[int, tuple[int, ...], type], NDArray[Any]] = intrinsic(_array_at)
 #: `first if condition else second`, which the compiler may not turn into a branch.
 choose: Callable[[bool, np.uint64, np.uint64], np.uint64] = intrinsic(_choose)
 #: The high and low words of a 128-bit product.

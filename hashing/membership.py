@@ -45,12 +45,14 @@ def add(table: UInt64s, salt: np.uint64, element: np.uint64) -> bool:
 
 
 @inline
-def overlap(table: UInt64s, salt: np.uint64, elements: UInt64s) -> int:
-    """Count the members among `elements`."""
-    count = 0
+def overlap(table: UInt64s, salt: np.uint64, elements: UInt64s, needed: int) -> int:
+    """Count the members among `elements`, or return 0 once they cannot number `needed`."""
+    strangers, most = 0, len(elements) - needed
     for position in range(len(elements)):
-        count += table[_slot(table, salt, elements[position])] != _ZERO
-    return count
+        if strangers > most:
+            return 0
+        strangers += table[_slot(table, salt, elements[position])] == _ZERO
+    return len(elements) - strangers
 
 
 @inline

@@ -19,6 +19,8 @@ from hashing.repertoire import CODE_POINTS, Kind, kinds
 SPACE = 32
 #: A character of n bytes is spelt in at most GROWTH * n.
 GROWTH = 4
+#: No character is spelt in more characters than this.
+LONGEST_FOLD = 18
 
 # A table entry holds up to seven bytes of spelling, then a byte with their count and this flag.
 _CONTEXTUAL = np.uint64(1 << 63)

@@ -1,111 +1,110 @@
-"""Checking and hashing the documents of one write, before it takes the write lock."""
+"""Hashing the documents of one write. Helpers go on with it while the rows are inserted."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
 
 import msgspec
 import numpy as np
 
-from hashing.ragged import Ragged, UInt32s, concatenate
+from hashing.ragged import Int64s, Ragged
 from index import tables
-from index.documents import Document, Row, to_row
-from index.errors import InvalidBatchError, InvalidDocumentError, Problem
+from index.documents import ids_of, take_rows
+from index.errors import InvalidBatchError, Problem
+from index.intake import MOST_PROBLEMS, Intake
 from index.limits import Limits
-from index.segment import Segment, join_ids
-from index.sets import Content, bucket_keys, to_sets, too_many_elements
+from index.segment import Draft, Segment, join_ids
+from index.sets import bucket_keys, hashing_costs, may_be_oversized, to_sets, too_many_elements
 from index.settings import Settings
-from index.threads import Threads
+from index.threads import ALONE, Threads
 
-#: A document, or the error met in trying to read one.
-Record = Document | InvalidDocumentError
-
-MOST_PROBLEMS = 100
-# Small enough that a chunk's working arrays stay in the cache and are reused by the allocator.
-_CHUNK = 1024
+# A millisecond or two. A chunk's arrays stay in the cache, and the allocator reuses them.
+_CHUNK_COST = 2**19
+# Only so much hashing may be left for the time when the write holds the lock.
+_OVERLAPPED_COST = 2**26
 
 
 class Outcome(msgspec.Struct):
     """Counts of a write's records. One that a later record replaces still counts as indexed."""
 
-    indexed: int = 0
-    empty: int = 0
-    failed: int = 0
+    indexed: int
+    empty: int
+    failed: int
     #: The first MOST_PROBLEMS of the failed.
-    problems: list[Problem] = []
+    problems: list[Problem]
 
 
-@dataclass(frozen=True)
 class Batch:
-    """Documents with distinct ids, as rows and as a segment numbered from 0."""
+    """Documents with distinct ids: `cells` and `ids` at once, and their `draft` when asked."""
 
-    rows: list[Row]
-    segment: Segment
-    outcome: Outcome
+    def __init__(self, intake: Intake, settings: Settings, limits: Limits, threads: Threads):
+        """Raises InvalidBatchError if the write is refused."""
+        contents = intake.contents
+        entries = np.empty((settings.tables, len(contents)), np.uint64)
+
+        def hash_chunk(chunk: slice) -> Ragged:
+            sets = to_sets(contents[chunk], settings, limits)
+            tables.enter(bucket_keys(sets, settings), chunk.start, entries)
+            return sets
+
+        lengths = np.fromiter(map(len, contents), np.int64, len(contents))
+        self._intake, self._threads, self._entries = intake, threads, entries
+        costs = hashing_costs(lengths, settings)
+        chunks = _chunks(costs)
+        self._hashing = (threads if len(chunks) > 1 else ALONE).start(hash_chunk, chunks)
+        self._oversized: list[int] = []
+        if may_be_oversized(contents, lengths, limits):
+            self._oversized = np.flatnonzero(self.sizes() > limits.max_elements).tolist()
+        late = [Problem(intake.positions[n], too_many_elements(limits)) for n in self._oversized]
+        self._problems = sorted(intake.problems + late)[:MOST_PROBLEMS]
+        if self._problems and not intake.skip_invalid:
+            self._hashing.cancel()
+            raise InvalidBatchError(self._problems)
+        self._all_ids = ids_of(intake.cells)
+        self._kept = _last_of_each(self._all_ids, self._oversized)
+        self.cells, self.ids = intake.cells, self._all_ids
+        if self._kept is not None:
+            self.cells = take_rows(self.cells, self._kept)
+            self.ids = ids_of(self.cells)
+        self._hashing.work_until(_OVERLAPPED_COST // max(_CHUNK_COST, int(costs.max(initial=0))))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._hashing.cancel()
+
+    def sizes(self) -> Int64s:
+        """The size of each good record's set, kept or not."""
+        return np.concatenate([sets.sizes() for sets in self._hashing.results()])
+
+    def outcome(self) -> Outcome:
+        oversized, sizes = len(self._oversized), self.sizes()
+        empty = len(sizes) - int(np.count_nonzero(sizes))
+        failed = self._intake.failed + oversized
+        return Outcome(len(sizes) - oversized, empty, failed, self._problems)
+
+    def draft(self, first_number: int) -> Draft:
+        pieces = [sets.values for sets in self._hashing.results()]
+        tables.sort(self._entries, self._threads)
+        numbers = np.arange(first_number, first_number + len(self._all_ids))
+        offsets = np.concatenate([[0], self.sizes()]).cumsum()
+        draft = Draft(numbers, join_ids(self._all_ids), pieces, offsets, self._entries)
+        if self._kept is None:
+            return draft
+        dropped = np.setdiff1d(np.arange(len(numbers)), self._kept, assume_unique=True)
+        kept = Segment.merge([draft.assemble().without(dropped)])
+        return Draft.of(kept)._replace(numbers=numbers[: len(self.ids)])
 
 
-def prepare(
-    records: Iterable[Record],
-    settings: Settings,
-    limits: Limits,
-    threads: Threads,
-    skip_invalid: bool,
-) -> Batch:
-    def hash_chunk(contents: list[Content]) -> tuple[Ragged, UInt32s]:
-        sets = to_sets(contents, settings, limits)
-        return sets, bucket_keys(sets, settings)
-
-    reader = _Reader(limits, skip_invalid)
-    hashed = threads.map(hash_chunk, reader.chunks(records))
-    sets, keys = concatenate([sets for sets, _ in hashed]), [keys for _, keys in hashed]
-    del hashed
-    outcome, rows, sizes = reader.outcome, reader.rows, sets.sizes()
-    oversized = np.flatnonzero(sizes > limits.max_elements).tolist()
-    outcome.problems += [Problem(reader.positions[n], too_many_elements(limits)) for n in oversized]
-    outcome.problems = sorted(outcome.problems)[:MOST_PROBLEMS]
-    outcome.failed += len(oversized)
-    if outcome.failed and not skip_invalid:
-        raise InvalidBatchError(outcome.problems)
-    outcome.indexed = len(rows) - len(oversized)
-    outcome.empty = int(np.count_nonzero(sizes == 0))
-
-    latest = {rows[n][0]: n for n in np.flatnonzero(sizes <= limits.max_elements).tolist()}
-    if len(latest) < len(rows):
-        kept = np.array(sorted(latest.values()), np.int64)
-        rows, sets = [rows[n] for n in kept.tolist()], sets.take(kept)
-        keys = [np.concatenate(keys)[kept]]
-    ids = join_ids([row[0] for row in rows])
-    segment = Segment.of(np.arange(len(rows)), ids, sets, tables.build(keys, threads))
-    return Batch(rows, segment, outcome)
+def _chunks(costs: Int64s) -> list[slice]:
+    """Cut documents into runs of about equal cost, at least one."""
+    starts = np.flatnonzero(np.diff(costs.cumsum() // _CHUNK_COST)) + 1
+    return [slice(*ends) for ends in pairwise([0, *starts.tolist(), len(costs)])]
 
 
-class _Reader:
-    """Sorts records into rows and problems."""
-
-    def __init__(self, limits: Limits, skip_invalid: bool) -> None:
-        self._limits = limits
-        self._skip_invalid = skip_invalid
-        self.rows: list[Row] = []
-        self.positions: list[int] = []
-        self.outcome = Outcome()
-
-    def chunks(self, records: Iterable[Record]) -> Iterator[list[Content]]:
-        """Yield the contents of the good records, in at least one chunk."""
-        contents: list[Content] = []
-        for position, record in enumerate(records):
-            try:
-                if isinstance(record, InvalidDocumentError):
-                    raise record
-                self.rows.append(to_row(record, self._limits))
-            except InvalidDocumentError as error:
-                self.outcome.failed += 1
-                if self.outcome.failed <= MOST_PROBLEMS:
-                    self.outcome.problems.append(Problem(position, error.message))
-                elif not self._skip_invalid:
-                    break
-                continue
-            self.positions.append(position)
-            contents.append(record.tokens or record.text or "")
-            if len(contents) == _CHUNK:
-                yield contents
-                contents = []
-        yield contents
+def _last_of_each(ids: list[str], skipped: list[int]) -> list[int] | None:
+    """Return the rows that remain of those not skipped, or None if all do."""
+    if not skipped and len(set(ids)) == len(ids):
+        return None
+    rows = sorted(set(range(len(ids))).difference(skipped))
+    return sorted({ids[row]: row for row in rows}.values())

@@ -1,7 +1,8 @@
 """Documents, and the rules that one must meet to be stored."""
 
 import re
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import msgspec
 
@@ -11,6 +12,9 @@ from index.limits import Limits
 Token = str | int
 #: A document as SQLite holds it: id, text, tokens as JSON, metadata as JSON.
 Row = tuple[str, str | None, str | None, str | None]
+#: Rows laid end to end. A tuple for each would keep the garbage collector busy.
+Cells = list[str | None]
+ROW_CELLS = 4
 
 # Segments end each id with a newline, and SQLite's JSON functions stop at a NUL.
 _CONTROL = re.compile("[\x00-\x1f\x7f]")
@@ -28,7 +32,7 @@ def to_row(document: Document, limits: Limits) -> Row:
     document_id = str(document.id)
     if not document_id:
         raise InvalidDocumentError("the id is empty")
-    if _CONTROL.search(document_id):
+    if not document_id.isprintable() and _CONTROL.search(document_id):
         raise InvalidDocumentError(f"the id {quote(document_id)} has a control character")
     if len(document_id.encode()) > limits.max_id_bytes:
         raise InvalidDocumentError(f"the id is longer than {limits.max_id_bytes} bytes")
@@ -47,6 +51,14 @@ def from_row(row: Row) -> Document:
         None if tokens is None else msgspec.json.decode(tokens),
         None if metadata is None else msgspec.json.decode(metadata),
     )
+
+
+def ids_of(cells: Cells) -> list[str]:
+    return cast(list[str], cells[::ROW_CELLS])
+
+
+def take_rows(cells: Cells, rows: Iterable[int]) -> Cells:
+    return [cell for row in rows for cell in cells[ROW_CELLS * row : ROW_CELLS * (row + 1)]]
 
 
 def _encode_metadata(metadata: dict[str, Any], limits: Limits) -> str:

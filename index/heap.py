@@ -1,8 +1,8 @@
 """The best hits so far, by score and then by id, as a binary heap with the worst at its root."""
 
 from hashing.jit import inline, subroutine
-from hashing.ragged import Bytes, Floats, Int64s
-from index.segment import Segment
+from hashing.ragged import Floats, Int64s
+from index.views import view
 
 #: Scores float64[limit] and places int64[limit], of which the first `size` are in use.
 Heap = tuple[Floats, Int64s]
@@ -19,13 +19,6 @@ def locate(place: int) -> tuple[int, int]:
 
 
 @inline
-def id_at(segments: list[Segment], place: int) -> Bytes:
-    segment, position = locate(place)
-    values, offsets = segments[segment].ids
-    return values[offsets[position] : offsets[position + 1]]
-
-
-@inline
 def entry_score(heap: Heap, size: int) -> float:
     """No lower score can enter."""
     scores, _ = heap
@@ -33,7 +26,7 @@ def entry_score(heap: Heap, size: int) -> float:
 
 
 @subroutine
-def offer(segments: list[Segment], heap: Heap, size: int, score: float, place: int) -> int:
+def offer(segments: Int64s, heap: Heap, size: int, score: float, place: int) -> int:
     """Add a hit, in place of the worst if the heap is full. Return the new size."""
     scores, places = heap
     if size == len(scores):
@@ -52,7 +45,7 @@ def offer(segments: list[Segment], heap: Heap, size: int, score: float, place: i
 
 
 @inline
-def sort(segments: list[Segment], heap: Heap, size: int) -> None:
+def sort(segments: Int64s, heap: Heap, size: int) -> None:
     """Turn the heap into a list, best first."""
     scores, places = heap
     for last in range(size - 1, 0, -1):
@@ -62,7 +55,7 @@ def sort(segments: list[Segment], heap: Heap, size: int) -> None:
 
 
 @subroutine
-def _replace_root(segments: list[Segment], heap: Heap, size: int, score: float, place: int) -> None:
+def _replace_root(segments: Int64s, heap: Heap, size: int, score: float, place: int) -> None:
     scores, places = heap
     parent = 0
     while 2 * parent + 1 < size:
@@ -79,16 +72,19 @@ def _replace_root(segments: list[Segment], heap: Heap, size: int, score: float, 
 
 
 @inline
-def _worse(segments: list[Segment], score: float, place: int, rival: float, its_place: int) -> bool:
+def _worse(segments: Int64s, score: float, place: int, rival: float, its_place: int) -> bool:
     if score != rival:
         return score < rival
     return _id_follows(segments, place, its_place)
 
 
 @subroutine
-def _id_follows(segments: list[Segment], place: int, other: int) -> bool:
+def _id_follows(segments: Int64s, place: int, other: int) -> bool:
     """Two live ids differ, at the latest where the shorter one ends."""
-    left, right = id_at(segments, place), id_at(segments, other)
+    (segment, position), (rival, its_position) = locate(place), locate(other)
+    ours, theirs = view(segments, segment), view(segments, rival)
+    left = ours.ids[ours.id_offsets[position] : ours.id_offsets[position + 1]]
+    right = theirs.ids[theirs.id_offsets[its_position] :]
     index = 0
     while index < len(left) - 1 and left[index] == right[index]:
         index += 1

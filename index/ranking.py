@@ -1,44 +1,31 @@
 """The search kernel: collect candidates from every segment, score them exactly, keep the best."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import typed
 
 from hashing import membership
 from hashing.intrinsics import prefetch
-from hashing.jit import inline, kernel, signed
-from hashing.ragged import (
-    Bytes,
-    Flags,
-    Floats,
-    Int64s,
-    Ragged,
-    UInt32s,
-    UInt64s,
-    copy,
-    grown,
-    longest_row,
+from hashing.jit import allocator, inline, kernel, signed, subroutine
+from hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt32s, UInt64s, copy, grown, longest_row
+from index import directory, heap
+from index.views import View, Views, view
+
+#: A budget that no search exhausts.
+UNLIMITED = 2**62
+#: What each query asks. `excluded` is the number of a document to leave out, or 0.
+PLAN = np.dtype(
+    [("limit", np.int64), ("threshold", np.float64), ("exact", np.int64), ("excluded", np.int64)]
 )
-from index import heap, tables
-from index.segment import Segment
 
-_LOOKAHEAD = 4
-
-
-class Plan(NamedTuple):
-    """What each of n queries asks."""
-
-    limits: Int64s
-    thresholds: Floats
-    exact: Flags
-    excluded: Int64s  # the number of a document to leave out, or 0
+_LOOKAHEAD = 6
+_LINES_AHEAD = 6
 
 
 class Ranking(NamedTuple):
     """The hits of query i, best first, are items offsets[i]:offsets[i + 1] of the last three."""
 
+    finished: bool
     candidates: Int64s
     offsets: Int64s
     scores: Floats
@@ -46,140 +33,184 @@ class Ranking(NamedTuple):
     ids: Bytes  # each followed by ID_END
 
 
-def kernel_list(segments: Sequence[Segment]) -> list[Segment]:
-    """Return numba's kind of list, which a kernel takes at no cost per segment.
+class _Scratch(NamedTuple):
+    runs: Int64s
+    seen: UInt64s
+    found: UInt32s
+    members: UInt64s
 
-    It is built in kernels because those are cached, while the list's own methods would be
-    compiled at every start.
+
+def rank(
+    views: Views, sets: Ragged, keys: UInt32s, plan: np.ndarray, most: int, budget: int
+) -> Ranking:
+    """Answer the queries of a PLAN. Stop after the one that brings the hits to more than `most`.
+
+    Give up, unfinished, rather than read more than `budget` entries and elements for one query.
     """
-    result = _start_list(segments[0])
-    for segment in segments[1:]:
-        _append(result, segment)
-    return result
-
-
-def rank(segments: list[Segment], sets: Ragged, keys: UInt32s, plan: Plan, most: int) -> Ranking:
-    """Search a `kernel_list`. Stop after the query that brings the hits to more than `most`."""
-    return Ranking(*_rank(segments, *sets, keys, plan, most, membership.SALT))
-
-
-@kernel
-def _start_list(first: Segment) -> list[Segment]:
-    segments: list[Segment] = typed.List()
-    segments.append(first)
-    return segments
-
-
-@kernel
-def _append(segments: list[Segment], segment: Segment) -> None:
-    segments.append(segment)
+    return Ranking(*_rank(views.table, *sets, keys, plan, most, budget, membership.SALT))
 
 
 @kernel
 def _rank(
-    segments: list[Segment],
+    segments: Int64s,
     elements: UInt64s,
     offsets: Int64s,
     keys: UInt32s,
-    plan: Plan,
+    plan: np.ndarray,
     most: int,
+    budget: int,
     salt: np.uint64,
-) -> tuple[Int64s, Int64s, Floats, Int64s, Bytes]:
-    """Sets uint64[] with offsets int64[n + 1], keys uint32[n, L], a Plan -> a Ranking."""
-    limits, thresholds, exact, excluded = plan
+) -> tuple[bool, Int64s, Int64s, Floats, Int64s, Bytes]:
+    """A table of Views, sets uint64[] with offsets int64[n + 1], keys uint32[n, L] -> a Ranking."""
     largest = 0
-    for segment in segments:
-        largest = max(largest, len(segment.live))
-    seen = np.zeros(largest // 64 + 1, np.uint64)
-    found = np.empty(largest + 1, np.int64)
-    scratch = np.empty(membership.table_length(longest_row(offsets)), np.uint64)
-    candidates = np.zeros(len(limits), np.int64)
-    ends = np.zeros(len(limits) + 1, np.int64)
+    for number in range(len(segments)):
+        largest = max(largest, len(view(segments, number).live))
+    scratch = _Scratch(
+        np.empty((keys.shape[1], 3), np.int64),
+        np.zeros(largest // 64 + 1, np.uint64),
+        np.empty(largest + 1, np.uint32),
+        np.empty(membership.table_length(longest_row(offsets)), np.uint64),
+    )
+    candidates = np.zeros(len(plan), np.int64)
+    ends = np.zeros(len(plan) + 1, np.int64)
     scores, places = np.empty(0, np.float64), np.empty(0, np.int64)
-    total = signed(0)
-    for query in range(len(limits)):
-        members = elements[offsets[query] : offsets[query + 1]]
-        if len(members) > 0 and total <= most:
-            table = membership.empty_table(scratch, len(members))
-            for element in members:
-                membership.add(table, salt, element)
-            end = total + limits[query]
+    total, finished = signed(0), True
+    for query in range(len(plan)):
+        if offsets[query + 1] > offsets[query] and total <= most and finished:
+            end = total + plan[query]["limit"]
             scores, places = grown(scores, total, end), grown(places, total, end)
+            subject = (elements[offsets[query] : offsets[query + 1]], keys[query], salt)
             best = (scores[total:end], places[total:end])
-            kept = signed(0)
-            for number in range(len(segments)):
-                segment = segments[number]
-                count = _candidates(
-                    segment, keys[query], exact[query], excluded[query], seen, found
-                )
-                candidates[query] += count
-                wanted = (table, salt, len(members), thresholds[query])
-                kept = _score(segments, number, found[:count], wanted, best, kept)
-            heap.sort(segments, best, kept)
+            finished, candidates[query], kept = _search(
+                segments, subject, plan[query], budget, scratch, best
+            )
             total += kept
         ends[query + 1] = total
     numbers, ids = _identify(segments, places[:total])
-    return candidates, ends, scores[:total], numbers, ids
+    return finished, candidates, ends, scores[:total], numbers, ids
+
+
+@subroutine
+def _search(
+    segments: Int64s,
+    subject: tuple[UInt64s, UInt32s, np.uint64],
+    asked: np.void,
+    budget: int,
+    scratch: _Scratch,
+    best: heap.Heap,
+) -> tuple[bool, int, int]:
+    """Fill `best` for one query. Say whether it finished, and count its candidates and hits."""
+    members, keys, salt = subject
+    found = scratch.found
+    table = scratch.members[: membership.table_length(len(members))]
+    membership.clear(table)
+    for index in range(len(members)):
+        membership.add(table, salt, members[index])
+    candidates = kept = signed(0)
+    for number in range(len(segments)):
+        segment = view(segments, number)
+        if asked["exact"]:
+            count = len(segment.live)
+            for position in range(count):
+                found[position] = position
+        else:
+            runs, entries = directory.locate(segment.entries, segment.directory, keys, scratch.runs)
+            budget -= entries
+            if budget < 0:
+                return False, 0, 0
+            count = directory.collect(
+                segment.entries, scratch.runs[:runs], keys, scratch.seen, found
+            )
+        count = _keep_live(segment, found[:count], asked["excluded"])
+        candidates += count
+        floor = max(asked["threshold"], heap.entry_score(best, kept))
+        count, elements = _keep_sized(segment, found[:count], len(members), floor)
+        budget -= elements
+        if budget < 0:
+            return False, 0, 0
+        wanted = (table, salt, len(members), floor)
+        kept = _score(segments, number, found[:count], wanted, best, kept)
+    heap.sort(segments, best, kept)
+    return True, candidates, kept
 
 
 @inline
-def _candidates(
-    segment: Segment, keys: UInt32s, exact: bool, excluded: int, seen: UInt64s, found: Int64s
-) -> int:
-    """Write the positions of the live documents worth scoring to `found`, and count them."""
-    live, numbers = segment.live, segment.numbers
-    count = len(live)
-    if not exact and count > 0:
-        count = tables.collect(segment.entries, segment.directory, keys, seen, found)
-    kept = 0
-    for index in range(count):
-        position = index if exact else found[index]
-        prefetch(segment.sets.offsets, position)
-        found[kept] = position
-        kept += live[position] and (excluded == 0 or numbers[position] != excluded)
-    return kept
+def _keep_live(segment: View, positions: UInt32s, excluded: int) -> int:
+    """Move the documents that may be hits to the front of `positions`, and count them."""
+    kept = np.uint64(0)
+    for index in range(len(positions)):
+        position = positions[kept] = positions[index]
+        prefetch(segment.offsets, signed(position))
+        wanted = excluded == 0 or segment.numbers[position] != excluded
+        kept += np.uint64(segment.live[position] & wanted)
+    return signed(kept)
+
+
+@inline
+def _keep_sized(segment: View, positions: UInt32s, size: int, floor: float) -> tuple[int, int]:
+    """Keep the documents whose size lets them reach `floor`. Count them, and their elements."""
+    kept, elements = np.uint64(0), 0
+    for index in range(len(positions)):
+        position = positions[kept] = positions[index]
+        other = segment.offsets[np.uint64(position) + np.uint64(1)] - segment.offsets[position]
+        # Rounding is monotonic, so this loses no score that equals the floor.
+        possible = min(size, other) / max(size, other) >= floor
+        kept += np.uint64(possible)
+        elements += other * possible
+    return signed(kept), elements
 
 
 @inline
 def _score(
-    segments: list[Segment],
+    segments: Int64s,
     number: int,
-    positions: Int64s,
+    positions: UInt32s,
     query: tuple[UInt64s, np.uint64, int, float],
     best: heap.Heap,
     kept: int,
 ) -> int:
     """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
-    table, salt, size, threshold = query
-    elements, offsets = segments[number].sets
-    floor = max(threshold, heap.entry_score(best, kept))
-    for index in range(len(positions)):
-        upcoming = offsets[positions[min(index + _LOOKAHEAD, len(positions) - 1)]]
-        for line in range(4):
-            prefetch(elements, upcoming + 8 * line)
-        start, end = offsets[positions[index]], offsets[positions[index] + 1]
-        other = end - start
-        # Rounding is monotonic, so neither comparison loses a score that equals the floor.
-        if min(size, other) / max(size, other) < floor:
+    table, salt, size, floor = query
+    segment = view(segments, number)
+    elements, offsets = segment.elements, segment.offsets
+    share = floor / (1 + floor)
+    for index in range(-_LOOKAHEAD, len(positions)):
+        if index + _LOOKAHEAD < len(positions):
+            upcoming = offsets[positions[index + _LOOKAHEAD]]
+            for line in range(_LINES_AHEAD):
+                prefetch(elements, upcoming + 8 * line)
+        if index < 0:
             continue
-        shared = membership.overlap(table, salt, elements[start:end])
-        score = shared / (size + other - shared)
+        position = signed(positions[index])
+        start, end = offsets[position], offsets[position + 1]
+        # The overlap that reaches the floor, rounded down so that no error in it can lose a hit.
+        needed = signed(share * (size + end - start))
+        if needed > size:
+            continue
+        shared = membership.overlap(table, salt, elements[start:end], needed)
+        score = shared / (size + end - start - shared)
         if shared > 0 and score >= floor:
-            kept = heap.offer(segments, best, kept, score, heap.place_of(number, positions[index]))
-            floor = max(threshold, heap.entry_score(best, kept))
+            kept = heap.offer(segments, best, kept, score, heap.place_of(number, position))
+            floor = max(floor, heap.entry_score(best, kept))
+            share = floor / (1 + floor)
     return kept
 
 
-@inline
-def _identify(segments: list[Segment], places: Int64s) -> tuple[Int64s, Bytes]:
+@allocator
+def _identify(segments: Int64s, places: Int64s) -> tuple[Int64s, Bytes]:
     numbers = np.empty(len(places), np.int64)
-    ids = np.empty(0, np.uint8)
-    length = signed(0)
+    length = 0
     for index in range(len(places)):
         number, position = heap.locate(places[index])
-        numbers[index] = segments[number].numbers[position]
-        name = heap.id_at(segments, places[index])
-        ids = grown(ids, length, length + len(name))
+        segment = view(segments, number)
+        numbers[index] = segment.numbers[position]
+        length += segment.id_offsets[position + 1] - segment.id_offsets[position]
+    ids = np.empty(length, np.uint8)
+    length = 0
+    for index in range(len(places)):
+        number, position = heap.locate(places[index])
+        segment = view(segments, number)
+        name = segment.ids[segment.id_offsets[position] : segment.id_offsets[position + 1]]
         copy(name, ids[length:])
         length += len(name)
-    return numbers, ids[:length]
+    return numbers, ids

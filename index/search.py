@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hashing.ragged import Int64s, Ragged
 from index import ranking
 from index.documents import Document
 from index.errors import DocumentNotFoundError, InvalidQueryError
@@ -15,9 +16,15 @@ from index.queries import Hit, Query, Result
 from index.segment import split_ids
 from index.sets import Content, bucket_keys, to_sets, too_many_elements
 from index.snapshot import Snapshot
-from index.threads import Threads
+from index.threads import Threads, slices
 
-_QUERIES_PER_THREAD = 32
+# Small enough that one thread's Python overlaps with another's kernels.
+_QUERIES_PER_CHUNK = 128
+_QUERIES_PER_THREAD = 16
+# What a brief search may hash (characters or tokens, times hashes), read and return.
+_BRIEF_HASHING = 2**22
+_BRIEF_READING = 2**17
+_BRIEF_HITS = 1000
 
 
 class Records(Protocol):
@@ -43,33 +50,52 @@ def search(
     if not queries:
         return []
     started = time.perf_counter()
-    settings = snapshot.settings
     contents, excluded = _subjects(snapshot, records, queries)
 
-    def rank(part: slice) -> ranking.Ranking:
-        sets = to_sets(contents[part], settings, limits)
-        if len(sets.values) > limits.max_elements and sets.sizes().max() > limits.max_elements:
+    def answer(part: slice) -> tuple[list[Result], Int64s]:
+        sets = to_sets(contents[part], snapshot.settings, limits)
+        if _is_oversized(sets, limits):
             where = f"queries[{part.start + sets.sizes().argmax()}]: " if len(queries) > 1 else ""
             raise InvalidQueryError(where + too_many_elements(limits))
-        plan = _plan(queries[part], excluded[part])
-        keys = bucket_keys(sets, settings)
-        return ranking.rank(snapshot.searchable, sets, keys, plan, limits.max_batch_hits)
+        room = limits.max_batch_hits - sum(counts)
+        ranked = _rank(snapshot, sets, queries[part], excluded[part], room, ranking.UNLIMITED)
+        counts.append(len(ranked.scores))
+        if len(queries) > 1 and sum(counts) > limits.max_batch_hits:
+            raise InvalidQueryError(
+                f"the batch has more than {limits.max_batch_hits} hits: "
+                "split it or lower the limits"
+            )
+        return _results(snapshot, queries[part], ranked), ranked.numbers
 
-    rankings = threads.split(rank, len(queries), _QUERIES_PER_THREAD)
-    if len(queries) > 1 and sum(len(each.scores) for each in rankings) > limits.max_batch_hits:
-        raise InvalidQueryError(
-            f"the batch has more than {limits.max_batch_hits} hits: split it or lower the limits"
-        )
-    results = [result for each in rankings for result in _results(each)]
-    if records is not None:
-        numbers = [number for each in rankings for number in each.numbers.tolist()]
-        _include(records, queries, results, numbers)
-    took_ms = round((time.perf_counter() - started) * 1000 / len(queries), 4)
-    for query, result in zip(queries, results, strict=True):
-        threshold = settings.threshold if query.threshold is None else query.threshold
-        result.expected_recall = 1.0 if query.exact else settings.expected_recall(threshold)
-        result.took_ms = took_ms
+    counts: list[int] = []
+    parts = max(
+        len(queries) // _QUERIES_PER_CHUNK, min(threads.count, len(queries) // _QUERIES_PER_THREAD)
+    )
+    answers = threads.map(answer, slices(len(queries), parts))
+    results = [result for some, _ in answers for result in some]
+    if records is not None and any(query.include for query in queries):
+        _include(records, queries, results, np.concatenate([each for _, each in answers]).tolist())
+    _stamp(results, started)
     return results
+
+
+def search_briefly(snapshot: Snapshot, query: Query, limits: Limits) -> Result | None:
+    """Answer a query unless it needs the disk or turns out to be much work."""
+    started = time.perf_counter()
+    settings, content = snapshot.settings, query.tokens or query.text or ""
+    hashing = (len(content) + 32) * settings.hashes_per_table * settings.tables
+    if query.exact or query.limit > _BRIEF_HITS or hashing > _BRIEF_HASHING:
+        return None
+    if needs_records([query]) or _is_oversized(
+        sets := to_sets([content], settings, limits), limits
+    ):
+        return None
+    ranked = _rank(snapshot, sets, [query], [0], query.limit, _BRIEF_READING)
+    if not ranked.finished:
+        return None
+    results = _results(snapshot, [query], ranked)
+    _stamp(results, started)
+    return results[0]
 
 
 def _subjects(
@@ -89,19 +115,42 @@ def _subjects(
     return contents, numbers
 
 
-def _plan(queries: Sequence[Query], excluded: Sequence[int]) -> ranking.Plan:
-    return ranking.Plan(
-        np.array([query.limit for query in queries], np.int64),
-        np.array([query.threshold or 0.0 for query in queries], np.float64),
-        np.array([query.exact for query in queries], np.bool_),
-        np.array(excluded, np.int64),
-    )
+def _is_oversized(sets: Ragged, limits: Limits) -> bool:
+    return len(sets.values) > limits.max_elements and sets.sizes().max() > limits.max_elements
 
 
-def _results(ranked: ranking.Ranking) -> list[Result]:
+def _rank(
+    snapshot: Snapshot,
+    sets: Ragged,
+    queries: Sequence[Query],
+    excluded: Sequence[int],
+    most: int,
+    budget: int,
+) -> ranking.Ranking:
+    pairs = zip(queries, excluded, strict=True)
+    asked = [(query.limit, query.threshold or 0.0, query.exact, number) for query, number in pairs]
+    keys = bucket_keys(sets, snapshot.settings)
+    return ranking.rank(snapshot.views, sets, keys, np.array(asked, ranking.PLAN), most, budget)
+
+
+def _results(snapshot: Snapshot, queries: Sequence[Query], ranked: ranking.Ranking) -> list[Result]:
+    settings = snapshot.settings
+    recalls = {
+        threshold: settings.expected_recall(settings.threshold if threshold is None else threshold)
+        for threshold in {query.threshold for query in queries}
+    }
     hits = list(map(Hit, split_ids(ranked.ids), ranked.scores.tolist()))
-    spans = zip(pairwise(ranked.offsets.tolist()), ranked.candidates.tolist(), strict=True)
-    return [Result(hits[start:end], candidates, 0.0, 0.0) for (start, end), candidates in spans]
+    spans = zip(queries, pairwise(ranked.offsets.tolist()), ranked.candidates.tolist(), strict=True)
+    return [
+        Result(hits[start:end], candidates, 1.0 if query.exact else recalls[query.threshold], 0.0)
+        for query, (start, end), candidates in spans
+    ]
+
+
+def _stamp(results: Sequence[Result], started: float) -> None:
+    took_ms = round((time.perf_counter() - started) * 1000 / len(results), 4)
+    for result in results:
+        result.took_ms = took_ms
 
 
 def _include(

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, gather
+from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt64s, gather
 from index import tables
+from index.directory import directory_of
 
 #: Ends each id. It sorts before every byte that an id may hold.
 ID_END = 10
@@ -15,14 +16,14 @@ UNSAVED = 0
 
 
 class Segment(NamedTuple):
-    """A tuple of arrays, so that kernels take it as it is. A delete makes a new `live`."""
+    """Every array is contiguous, as kernels read them by address. A delete makes a new `live`."""
 
     key: int
     numbers: Int64s  # each document's place in the order of writing; ascending
     ids: Ragged  # UTF-8
     sets: Ragged
     entries: UInt64s
-    directory: UInt32s
+    directory: UInt64s
     live: Flags
     live_count: int
     live_weight: int
@@ -36,7 +37,7 @@ class Segment(NamedTuple):
             Ragged(ids, id_offsets),
             sets,
             entries,
-            tables.directory_of(entries),
+            directory_of(entries),
             np.ones(len(numbers), np.bool_),
             len(numbers),
             len(sets.values) + entries.size,
@@ -88,6 +89,29 @@ class Segment(NamedTuple):
             live_count=self.live_count - len(positions),
             live_weight=self.live_weight - elements - len(self.entries) * len(positions),
         )
+
+
+class Draft(NamedTuple):
+    """What is stored of a segment. It can be saved while its pieces are still being joined."""
+
+    numbers: Int64s
+    ids: Bytes
+    pieces: Sequence[UInt64s]  # the elements, in order
+    offsets: Int64s
+    entries: UInt64s
+
+    @classmethod
+    def of(cls, segment: Segment) -> "Draft":
+        values, offsets = segment.sets
+        return cls(segment.numbers, segment.ids.values, [values], offsets, segment.entries)
+
+    @property
+    def weight(self) -> int:
+        return int(self.offsets[-1]) + self.entries.size
+
+    def assemble(self) -> Segment:
+        sets = Ragged(np.concatenate(self.pieces), self.offsets)
+        return Segment.of(self.numbers, self.ids, sets, self.entries)
 
 
 def join_ids(ids: Sequence[str]) -> Bytes:

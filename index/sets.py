@@ -7,8 +7,9 @@ from typing import cast
 import numpy as np
 
 from hashing.hasher import Hasher
-from hashing.ragged import Ragged, UInt32s, concatenate
+from hashing.ragged import Int64s, Ragged, UInt32s, concatenate
 from hashing.shingles import shingle_sets
+from hashing.spelling import LONGEST_FOLD
 from hashing.tokens import token_sets
 from index.documents import Token
 from index.limits import Limits
@@ -38,6 +39,23 @@ def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> 
 def bucket_keys(sets: Ragged, settings: Settings) -> UInt32s:
     hasher = _hasher(settings.scheme, settings.hashes_per_table, settings.tables, settings.seed)
     return hasher.bucket_keys(sets)
+
+
+def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
+    """Roughly the time to hash contents of these lengths, in units of one character's."""
+    hashes = settings.hashes_per_table * settings.tables
+    if settings.scheme == "classic":
+        return lengths * (1 + hashes // 16) + hashes
+    return lengths + hashes * (4 if settings.scheme == "rehash" else 1)
+
+
+def may_be_oversized(contents: Sequence[Content], lengths: Int64s, limits: Limits) -> bool:
+    """Could any set be over the limit? Only folding makes more elements than a content is long."""
+    long = np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist()
+    return any(
+        len(content) > limits.max_elements or (isinstance(content, str) and not content.isascii())
+        for content in map(contents.__getitem__, long)
+    )
 
 
 def too_many_elements(limits: Limits) -> str:

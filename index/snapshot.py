@@ -1,14 +1,16 @@
 """A collection as of one commit. A write makes a new snapshot; a search keeps the one it has."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from hashing.ragged import UInt64s
-from index import ranking
+from index.errors import CollectionNotFoundError
 from index.segment import Segment
 from index.settings import Settings
+from index.views import Views
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,8 @@ class Snapshot:
         return sum(segment.live_count for segment in self.segments)
 
     @cached_property
-    def searchable(self) -> list[Segment]:
-        return ranking.kernel_list(self.segments)
+    def views(self) -> Views:
+        return Views(self.segments)
 
     def elements(self, number: int) -> UInt64s:
         """Return the set of the live document with this number."""
@@ -39,3 +41,9 @@ class Snapshot:
             for position in segment.find(np.array([number])):
                 return segment.sets.row(position)
         raise KeyError(number)
+
+
+def find(collections: Mapping[str, Snapshot], name: str) -> Snapshot:
+    if name not in collections:
+        raise CollectionNotFoundError(name)
+    return collections[name]

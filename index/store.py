@@ -1,34 +1,37 @@
 """A data directory's collections. Every operation is a whole batch, and safe from any thread."""
 
 import threading
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
 
-from index import batch, search
+from index import intake, search
+from index.batch import Outcome
 from index.description import Description, describe
 from index.documents import Document
 from index.errors import (
-    CollectionNotFoundError,
     ConflictError,
     DocumentNotFoundError,
     InvalidQueryError,
     StorageError,
     quote,
 )
+from index.intake import Record
 from index.limits import Limits
 from index.maintenance import Maintenance
 from index.merge_policy import next_merge
 from index.queries import Query, Result
-from index.segment import Segment
+from index.segment import Draft, Segment
 from index.settings import RequestedSettings, Settings, check_name
-from index.snapshot import Snapshot
-from index.sqlite import changes
+from index.snapshot import find
+from index.sqlite import changes, segments
 from index.sqlite.catalog import Catalog
 from index.sqlite.file import File
 from index.sqlite.records import Records
-from index.threads import Threads, usable_cores
+from index.threads import ALONE, Threads, usable_cores
+from index.writer import Deletion, Writer
 
 _EXPORT_PAGE = 500
 
@@ -55,6 +58,8 @@ class Store:
                 raise StorageError(f"cannot open {directory}: {error.message}") from error
             self._maintenance = Maintenance(self.maintain)
             stack.callback(self._maintenance.stop)
+            self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
+            stack.callback(self._writer.close)
             if background:
                 self._maintenance.start()
             self._release = stack.pop_all()
@@ -94,46 +99,38 @@ class Store:
 
     def drop(self, name: str) -> None:
         with self._catalog.writing() as (db, collections):
-            changes.drop(db, _find(collections, name))
+            changes.drop(db, find(collections, name))
             del collections[name]
         self._maintenance.wake()
 
     def describe(self, name: str) -> Description:
-        return describe(_find(self._catalog.state.collections, name))
+        return describe(find(self._catalog.state.collections, name))
 
     def describe_all(self) -> list[Description]:
         collections = self._catalog.state.collections
         return [describe(collections[name]) for name in sorted(collections)]
 
-    def upsert(
-        self, name: str, records: Iterable[batch.Record], skip_invalid: bool = False
-    ) -> batch.Outcome:
+    def upsert(self, name: str, records: Iterable[Record], skip_invalid: bool = False) -> Outcome:
         """Store documents in one transaction, creating the collection with defaults if need be."""
         check_name(name)
-        settings = self._settings_for(name)
-        prepared = batch.prepare(records, settings, self.limits, self._threads, skip_invalid)
-        with self._catalog.writing() as (db, collections):
-            snapshot = collections.get(name) or changes.create(db, name, settings)
-            if snapshot.settings != settings:
-                raise ConflictError(
-                    f"{quote(name)} was created with other settings during this write; "
-                    "nothing was written, so send it again"
-                )
-            collections[name] = changes.upsert(db, snapshot, prepared)
-        self._maintenance.wake()
-        return prepared.outcome
+        return self._writer.upsert(name, intake.check(records, self.limits, skip_invalid))
 
-    def delete(self, name: str, ids: Iterable[str | int]) -> tuple[int, list[str]]:
-        """Return how many documents were deleted, and the ids that were missing."""
-        distinct = list(dict.fromkeys(map(str, ids)))
-        with self._catalog.writing() as (db, collections):
-            collections[name], found = changes.delete(db, _find(collections, name), distinct)
-        self._maintenance.wake()
-        return len(found), [document_id for document_id in distinct if document_id not in found]
+    def upsert_soon(
+        self, name: str, records: Iterable[Record], skip_invalid: bool = False
+    ) -> Future[Outcome]:
+        """Start a small `upsert`. The future is done when the write is durable."""
+        check_name(name)
+        return self._writer.upsert_soon(name, intake.check(records, self.limits, skip_invalid))
+
+    def delete(self, name: str, ids: Iterable[str | int]) -> Deletion:
+        return self.delete_soon(name, ids).result()
+
+    def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deletion]:
+        return self._writer.delete_soon(name, list(dict.fromkeys(map(str, ids))))
 
     def get(self, name: str, document_id: str) -> Document:
         with self._catalog.reading() as (db, collections):
-            records = Records(db, _find(collections, name).key)
+            records = Records(db, find(collections, name).key)
             if (number := records.numbers([document_id]).get(document_id)) is None:
                 raise DocumentNotFoundError(name, document_id)
             return records.fetch([number])[number]
@@ -141,7 +138,7 @@ class Store:
     def page(self, name: str, after: str, limit: int) -> list[Document]:
         """Return the first documents, in order of id, whose id follows `after`."""
         with self._catalog.reading() as (db, collections):
-            return Records(db, _find(collections, name).key).page(after, limit)
+            return Records(db, find(collections, name).key).page(after, limit)
 
     def export(self, name: str) -> Generator[list[Document], None, None]:
         """Yield the documents of one commit, in the order they were written, in pages.
@@ -149,7 +146,7 @@ class Store:
         The log cannot be reset until the generator is finished or closed.
         """
         with self._catalog.reading() as (db, collections):
-            snapshot = _find(collections, name)
+            snapshot = find(collections, name)
             records = Records(db, snapshot.key)
             for segment in snapshot.segments:
                 numbers = segment.numbers[segment.live]
@@ -161,22 +158,24 @@ class Store:
         if len(queries) > (most := self.limits.max_batch_queries):
             raise InvalidQueryError(f"the batch has {len(queries)} queries; the limit is {most}")
         if not search.needs_records(queries):
-            snapshot = _find(self._catalog.state.collections, name)
+            snapshot = find(self._catalog.state.collections, name)
             return search.search(snapshot, None, queries, self.limits, self._threads)
         with self._catalog.reading() as (db, collections):
-            snapshot = _find(collections, name)
+            snapshot = find(collections, name)
             records = Records(db, snapshot.key)
             return search.search(snapshot, records, queries, self.limits, self._threads)
+
+    def search_briefly(self, name: str, query: Query) -> Result | None:
+        """Answer from memory in well under a millisecond, or return None."""
+        return search.search_briefly(
+            find(self._catalog.state.collections, name), query, self.limits
+        )
 
     def maintain(self) -> bool:
         """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""
         with self._merge_lock:
             merged = any(map(self._merge, list(self._catalog.state.collections)))
             return self._file.tidy() or merged
-
-    def _settings_for(self, name: str) -> Settings:
-        known = self._catalog.state.collections.get(name)
-        return known.settings if known else RequestedSettings().resolve(self.limits)
 
     def _merge(self, name: str) -> bool:
         if (before := self._catalog.state.collections.get(name)) is None:
@@ -185,17 +184,13 @@ class Store:
         run = next_merge(weights, [segment.live_weight for segment in before.sealed])
         if run is None:
             return False
-        merged = Segment.merge(before.sealed[run])
+        sources = before.sealed[run]
+        merged = Segment.merge(sources)
+        parts = segments.parts_of(Draft.of(merged), ALONE)
         with self._catalog.writing() as (db, collections):
             if name in collections and collections[name].key == before.key:
-                collections[name] = changes.swap(db, collections[name], before.sealed[run], merged)
+                collections[name] = changes.swap(db, collections[name], sources, merged, parts)
         return True
-
-
-def _find(collections: Mapping[str, Snapshot], name: str) -> Snapshot:
-    if name not in collections:
-        raise CollectionNotFoundError(name)
-    return collections[name]
 
 
 def _difference(existing: Settings, asked: Settings) -> str:

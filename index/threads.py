@@ -2,9 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -18,51 +18,83 @@ class Threads:
     """`count` includes the calling thread, which always works too."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
-        self._helpers = ThreadPoolExecutor(max(1, count - 1), "nearsift-kernel")
+        self.count = count
+        self._pool = ThreadPoolExecutor(max(1, count - 1), "nearsift-kernel")
 
     def close(self) -> None:
-        self._helpers.shutdown()
+        self._pool.shutdown()
 
-    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """Helpers start on the items while the caller is still producing them.
+    def start(self, work: Callable[[Item], Result], items: Sequence[Item]) -> "Job[Item, Result]":
+        """Set the helpers to work. The caller must take the job's results, or cancel it."""
+        return Job(work, items, self._pool, helpers=min(self.count - 1, len(items)))
 
-        The caller then takes whatever is left, so a job never queues behind another request's.
-        """
-        if self._count == 1:
+    def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        if self.count == 1 or len(items) <= 1:
             return list(map(work, items))
-        waiting: deque[tuple[int, Item]] = deque()
-        results: dict[int, Result] = {}
-
-        def take_one() -> bool:
-            try:
-                position, item = waiting.popleft()
-            except IndexError:
-                return False
-            results[position] = work(item)
-            return True
-
-        jobs = []
-        try:
-            for position, item in enumerate(items):
-                waiting.append((position, item))
-                if position > 0:
-                    jobs.append(self._helpers.submit(take_one))
-            while take_one():
-                pass
-        finally:
-            waiting.clear()
-            started = [job for job in jobs if not job.cancel()]
-            if started:
-                wait(started)
-        for job in started:
-            job.result()
-        return [results[position] for position in range(len(results))]
+        return self.start(work, items).results()
 
     def split(self, work: Callable[[slice], Result], items: int, least: int) -> list[Result]:
         """Run `work` on consecutive slices of range(items), each of `least` items or more."""
-        parts = min(self._count, items // least)
-        if parts <= 1:
-            return [work(slice(0, items))]
-        edges = [items * part // parts for part in range(parts + 1)]
-        return self.map(work, map(slice, edges, edges[1:]))
+        return self.map(work, slices(items, min(self.count, items // least)))
+
+
+class Job(Generic[Item, Result]):
+    """The caller takes whatever the helpers have not, so it never queues behind another job."""
+
+    def __init__(
+        self,
+        work: Callable[[Item], Result],
+        items: Sequence[Item],
+        pool: ThreadPoolExecutor,
+        helpers: int,
+    ) -> None:
+        self._work = work
+        self._waiting = deque(enumerate(items))
+        self._results: dict[int, Result] = {}
+        self._helpers = [pool.submit(self._take_all) for _ in range(helpers)]
+
+    def work_until(self, left: int) -> None:
+        """Take items until only `left` remain for the helpers, or none if there is no helper."""
+        try:
+            while len(self._waiting) > (left if self._helpers else 0):
+                self._take_one()
+        except BaseException:
+            self.cancel()
+            raise
+
+    def results(self) -> list[Result]:
+        self.work_until(0)
+        self.cancel()
+        for helper in self._helpers:
+            helper.result()
+        return [self._results[position] for position in range(len(self._results))]
+
+    def cancel(self) -> None:
+        """Drop the items that nobody has taken, and wait for those in hand."""
+        self._waiting.clear()
+        self._helpers = [helper for helper in self._helpers if not helper.cancel()]
+        if self._helpers:
+            wait(self._helpers)
+
+    def _take_all(self) -> None:
+        while self._take_one():
+            pass
+
+    def _take_one(self) -> bool:
+        try:
+            position, item = self._waiting.popleft()
+        except IndexError:
+            return False
+        self._results[position] = self._work(item)
+        return True
+
+
+#: For work that stays on the calling thread.
+ALONE = Threads(1)
+
+
+def slices(items: int, parts: int) -> list[slice]:
+    """Cut range(items) into equal parts, at least one."""
+    if parts <= 1:
+        return [slice(0, items)]
+    return [slice(items * part // parts, items * (part + 1) // parts) for part in range(parts)]

@@ -8,11 +8,13 @@ from sqlite_utils import Database
 
 import hashing
 from index.batch import Batch
-from index.segment import Segment
+from index.segment import Draft, Segment
 from index.settings import Settings
 from index.snapshot import Snapshot
 from index.sqlite import head, segments
+from index.sqlite.file import roomy_cache
 from index.sqlite.records import Records
+from index.threads import ALONE, Threads
 
 #: A head is rebuilt by each small write, so it is sealed at this weight: about 250 documents.
 HEAD_WEIGHT = 2**15
@@ -32,25 +34,35 @@ def drop(db: Database, snapshot: Snapshot) -> None:
     db.execute("DELETE FROM collections WHERE key = ?", [snapshot.key])
 
 
-def upsert(db: Database, snapshot: Snapshot, batch: Batch) -> Snapshot:
-    if not batch.rows:
+def upsert(db: Database, snapshot: Snapshot, batch: Batch, threads: Threads) -> Snapshot:
+    if not batch.ids:
         return snapshot
-    if snapshot.count:
-        snapshot, _ = delete(db, snapshot, [row[0] for row in batch.rows])
     # SQLite would reuse the highest number after a delete, while a segment still holds it.
     (first,) = db.execute("SELECT next_number FROM counters").fetchone()
-    db.execute("UPDATE counters SET next_number = ?", [first + len(batch.rows)])
-    Records(db, snapshot.key).insert(batch.rows, first)
-    added = batch.segment._replace(numbers=batch.segment.numbers + first)
-    if added.weight >= HEAD_WEIGHT:
-        if snapshot.head.live_count:
-            snapshot = _seal(db, snapshot, snapshot.head)
-        return _seal(db, snapshot, added)
-    grown = Segment.merge([snapshot.head, added])
-    if grown.weight >= HEAD_WEIGHT:
-        return _seal(db, snapshot, grown)
+    with roomy_cache(db):
+        if snapshot.count:
+            snapshot, _ = delete(db, snapshot, batch.ids)
+        Records(db, snapshot.key).insert(batch.cells, first)
+    snapshot = _add(db, snapshot, batch.draft(first), threads)
+    # After the segment, which would push this page to the log before the commit changes it again.
+    db.execute("UPDATE counters SET next_number = ?", [first + len(batch.ids)])
+    return snapshot
+
+
+def _add(db: Database, snapshot: Snapshot, draft: Draft, threads: Threads) -> Snapshot:
+    if draft.weight >= HEAD_WEIGHT:
+        snapshot = _seal_head(db, snapshot)
+        parts = segments.parts_of(draft, threads)
+        assembling = threads.start(Draft.assemble, [draft])
+        key = segments.save(db, snapshot.key, draft, parts)
+        (added,) = assembling.results()
+        return replace(snapshot, sealed=(*snapshot.sealed, added._replace(key=key)))
+    added = draft.assemble()
+    snapshot = replace(snapshot, head=Segment.merge([snapshot.head, added]))
+    if snapshot.head.weight >= HEAD_WEIGHT:
+        return _seal_head(db, snapshot)
     head.append(db, snapshot.key, added)
-    return replace(snapshot, head=grown)
+    return snapshot
 
 
 def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapshot, set[str]]:
@@ -72,7 +84,13 @@ def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapsh
     return after, set(found)
 
 
-def swap(db: Database, snapshot: Snapshot, sources: Sequence[Segment], merged: Segment) -> Snapshot:
+def swap(
+    db: Database,
+    snapshot: Snapshot,
+    sources: Sequence[Segment],
+    merged: Segment,
+    parts: Sequence[segments.Part],
+) -> Snapshot:
     """Put a merged segment in place of its sources, with the deletes made since it was begun."""
     start = [segment.key for segment in snapshot.sealed].index(sources[0].key)
     end = start + len(sources)
@@ -81,12 +99,23 @@ def swap(db: Database, snapshot: Snapshot, sources: Sequence[Segment], merged: S
     merged = merged.without(np.flatnonzero(~still_live))
     for source in sources:
         segments.remove(db, source.key)
-    saved = [segments.save(db, snapshot.key, merged)] if merged.live_count else []
+    saved = _save(db, snapshot, merged, parts)
     return replace(snapshot, sealed=(*snapshot.sealed[:start], *saved, *snapshot.sealed[end:]))
 
 
-def _seal(db: Database, snapshot: Snapshot, segment: Segment) -> Snapshot:
-    """Save a segment that holds or follows everything live in the head, and empty the head."""
+def _seal_head(db: Database, snapshot: Snapshot) -> Snapshot:
     head.clear(db, snapshot.key)
-    sealed = (*snapshot.sealed, segments.save(db, snapshot.key, segment))
+    parts = segments.parts_of(Draft.of(snapshot.head), ALONE)
+    sealed = (*snapshot.sealed, *_save(db, snapshot, snapshot.head, parts))
     return replace(snapshot, sealed=sealed, head=Segment.empty(snapshot.settings.tables))
+
+
+def _save(
+    db: Database, snapshot: Snapshot, segment: Segment, parts: Sequence[segments.Part]
+) -> list[Segment]:
+    """Return the segment with its key, or nothing if none of it is live."""
+    if not segment.live_count:
+        return []
+    key = segments.save(db, snapshot.key, Draft.of(segment), parts)
+    segments.bury(db, key, np.flatnonzero(~segment.live))
+    return [segment._replace(key=key)]

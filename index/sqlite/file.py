@@ -17,6 +17,7 @@ FILE_NAME = "nearsift.db"
 
 _PAGE_BYTES = 2**14
 _LOG_BYTES = 2**24
+_CACHE_KIB, _ROOMY_CACHE_KIB = 2**13, 2**17
 _IDLE_READERS = 8
 _PAGES_PER_TRIM = 4096
 _NEW_FILE_PRAGMAS = (f"page_size = {_PAGE_BYTES}", "auto_vacuum = INCREMENTAL")
@@ -27,7 +28,7 @@ _PRAGMAS = (
     "foreign_keys = ON",
     # Some builds zero every freed page, which would write each merged segment a second time.
     "secure_delete = FAST",
-    "cache_size = -32768",
+    f"cache_size = -{_CACHE_KIB}",
     f"journal_size_limit = {_LOG_BYTES}",
     # `tidy` checkpoints after a write has been answered. This is for when it cannot keep up.
     f"wal_autocheckpoint = {16 * _LOG_BYTES // _PAGE_BYTES}",
@@ -115,6 +116,19 @@ class File:
     def _check_open(self) -> None:
         if self._closed:
             raise StorageError("the data directory is closed")
+
+
+@contextmanager
+def roomy_cache(db: Database) -> Iterator[None]:
+    """Keep changed pages out of the log while they may change again.
+
+    To replace a page in the log, SQLite reads back all that follows it, to checksum it anew.
+    """
+    db.execute(f"PRAGMA cache_size = -{_ROOMY_CACHE_KIB}")
+    try:
+        yield
+    finally:
+        db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
 
 
 @contextmanager

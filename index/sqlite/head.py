@@ -41,5 +41,5 @@ def load(db: Database, collection: int, settings: Settings, threads: Threads) ->
         return Segment.empty(settings.tables)
     numbers, ids, blobs = zip(*rows, strict=True)
     sets = Ragged.of([np.frombuffer(blob, np.uint64) for blob in blobs])
-    entries = tables.build([bucket_keys(sets, settings)], threads)
+    entries = tables.build(bucket_keys(sets, settings), threads)
     return Segment.of(np.array(numbers, np.int64), join_ids(ids), sets, entries)

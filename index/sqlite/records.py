@@ -1,16 +1,17 @@
 """The `documents` table: each live document as it was sent."""
 
+import functools
 from collections.abc import Sequence
-from itertools import chain
 
 import msgspec
 from sqlite_utils import Database
 
-from index.documents import Document, Row, from_row
+from index.documents import ROW_CELLS, Cells, Document, from_row
 
 # A statement a row would take the GIL back once a row, and wait for it on a busy server.
-_ROWS_PER_STATEMENT = 1000
-_COLUMNS = "id, text, tokens, metadata"
+_ROWS_PER_STATEMENT = 512
+_NAMES = ("id", "text", "tokens", "metadata")
+_COLUMNS = ", ".join(_NAMES)
 #: The values of a `json_list` parameter.
 LISTED = "(SELECT value FROM json_each(?))"
 
@@ -22,14 +23,20 @@ class Records:
         self._db = db
         self._collection = collection
 
-    def insert(self, rows: Sequence[Row], first_number: int) -> None:
-        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-            some = rows[start : start + _ROWS_PER_STATEMENT]
-            values = ", ".join(f"(?1 + {n}, ?2, ?, ?, ?, ?)" for n in range(len(some)))
-            self._db.execute(
-                f"INSERT INTO documents (number, collection, {_COLUMNS}) VALUES {values}",
-                [first_number + start, self._collection, *chain.from_iterable(some)],
-            )
+    def insert(self, cells: Cells, first_number: int) -> None:
+        start, count = 0, len(cells) // ROW_CELLS
+        while start < count:
+            # Powers of two, so that a few prepared statements serve every write.
+            rows = min(_ROWS_PER_STATEMENT, 1 << ((count - start).bit_length() - 1))
+            some = cells[ROW_CELLS * start : ROW_CELLS * (start + rows)]
+            # Python binds None very slowly, so a column of nothing else is left out.
+            names, nulls = list(_NAMES), [None] * rows
+            for column in reversed(range(1, ROW_CELLS)):
+                if some[column :: len(names)] == nulls:
+                    del some[column :: len(names)], names[column]
+            parameters = [first_number + start, self._collection, *some]
+            self._db.execute(_insertion(tuple(names), rows), parameters)
+            start += rows
 
     def delete(self, numbers: Sequence[int]) -> None:
         self._db.execute(f"DELETE FROM documents WHERE number IN {LISTED}", [json_list(numbers)])
@@ -59,6 +66,14 @@ class Records:
             [self._collection, after, limit],
         )
         return list(map(from_row, rows))
+
+
+@functools.cache
+def _insertion(names: tuple[str, ...], rows: int) -> str:
+    """An error undoes the whole transaction, so SQLite need keep no journal for the statement."""
+    values = ", ".join(f"(?1 + {row}, ?2{', ?' * len(names)})" for row in range(rows))
+    columns = ", ".join(names)
+    return f"INSERT OR ROLLBACK INTO documents (number, collection, {columns}) VALUES {values}"
 
 
 def json_list(values: Sequence[str] | Sequence[int]) -> str:

@@ -1,7 +1,8 @@
 """Sealed segments: their arrays as checksummed parts, and their tombstones."""
 
 import zlib
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,29 +10,41 @@ from sqlite_utils import Database
 
 from hashing.ragged import Int64s, Ragged
 from index.errors import StorageError
-from index.segment import Segment
+from index.segment import Draft, Segment
 from index.sqlite.records import json_list
+from index.threads import Threads
 
 # Far below SQLite's limit for a blob, and small enough to copy within the cache.
 PART_BYTES = 2**20
 
 
-def save(db: Database, collection: int, segment: Segment) -> Segment:
-    """Write a segment, and return it with its key."""
+class Part(NamedTuple):
+    array: str
+    start: int
+    crc32: int
+    data: memoryview
+
+
+def parts_of(draft: Draft, threads: Threads) -> list[Part]:
+    parts = []
+    for name, pieces in _named(draft).items():
+        start = 0
+        for piece in pieces:
+            for at in range(0, len(piece), PART_BYTES):
+                parts.append(Part(name, start + at, 0, piece[at : at + PART_BYTES]))
+            start += len(piece)
+    return threads.map(lambda part: part._replace(crc32=zlib.crc32(part.data)), parts)
+
+
+def save(db: Database, collection: int, draft: Draft, parts: Sequence[Part]) -> int:
+    """Write a segment, and return its key."""
     key: int = db.execute(
         "INSERT INTO segments (collection, documents, elements, id_bytes) VALUES (?, ?, ?, ?)",
-        [collection, len(segment.numbers), len(segment.sets.values), len(segment.ids.values)],
+        [collection, len(draft.numbers), int(draft.offsets[-1]), len(draft.ids)],
     ).lastrowid  # type: ignore[assignment]
-    arrays = _named(segment.numbers, segment.ids.values, segment.sets, segment.entries)
-    for name, data in arrays.items():
-        for start in range(0, len(data), PART_BYTES):
-            part = data[start : start + PART_BYTES]
-            db.execute(
-                "INSERT INTO parts VALUES (?, ?, ?, ?, ?)",
-                [key, name, start, zlib.crc32(part), part],
-            )
-    bury(db, key, np.flatnonzero(~segment.live))
-    return segment._replace(key=key)
+    for part in parts:
+        db.execute("INSERT INTO parts VALUES (?, ?, ?, ?, ?)", [key, *part])
+    return key
 
 
 def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
@@ -56,20 +69,19 @@ def remove(db: Database, key: int) -> None:
 
 
 def _load(db: Database, tables: int, key: int, count: int, elements: int, id_bytes: int) -> Segment:
-    arrays = (
-        np.empty(count, np.int64),
-        np.empty(id_bytes, np.uint8),
-        Ragged(np.empty(elements, np.uint64), np.empty(count + 1, np.int64)),
-        np.empty((tables, count), np.uint64),
-    )
+    sets = Ragged(np.empty(elements, np.uint64), np.empty(count + 1, np.int64))
+    numbers, ids = np.empty(count, np.int64), np.empty(id_bytes, np.uint8)
+    entries = np.empty((tables, count), np.uint64)
+    blank = Draft(numbers, ids, [sets.values], sets.offsets, entries)
     # Kernels trust these arrays and check no bounds, so every byte is accounted for here.
-    for name, target in _named(*arrays).items():
+    for name, (target,) in _named(blank).items():
         if not _read_array(db, key, name, target):
             raise StorageError(f"segment {key} is damaged: its {name} fail their checksum")
     (buried,) = db.execute(
         "SELECT coalesce(group_concat(position), '') FROM tombstones WHERE segment = ?", [key]
     ).fetchone()
-    return Segment.of(*arrays)._replace(key=key).without(np.fromstring(buried, np.int64, sep=","))
+    segment = Segment.of(numbers, ids, sets, entries)._replace(key=key)
+    return segment.without(np.fromstring(buried, np.int64, sep=","))
 
 
 def _read_array(db: Database, key: int, name: str, target: memoryview) -> bool:
@@ -85,15 +97,16 @@ def _read_array(db: Database, key: int, name: str, target: memoryview) -> bool:
     return filled == len(target)
 
 
-def _named(
-    numbers: Int64s, ids: NDArray[Any], sets: Ragged, entries: NDArray[Any]
-) -> dict[str, memoryview]:
+def _named(draft: Draft) -> dict[str, list[memoryview]]:
     """The bytes that are stored. The rest of a segment is quickly derived from them."""
-    arrays = {
-        "numbers": numbers,
-        "ids": ids,
-        "elements": sets.values,
-        "offsets": sets.offsets,
-        "entries": entries,
+    arrays: dict[str, Sequence[NDArray[Any]]] = {
+        "numbers": [draft.numbers],
+        "ids": [draft.ids],
+        "elements": draft.pieces,
+        "offsets": [draft.offsets],
+        "entries": [draft.entries],
     }
-    return {name: array.reshape(-1).view(np.uint8).data for name, array in arrays.items()}
+    return {
+        name: [piece.reshape(-1).view(np.uint8).data for piece in pieces]
+        for name, pieces in arrays.items()
+    }

@@ -4,6 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from index import writer
+from index.batch import Batch
 from index.documents import Document
 from index.errors import ConflictError
 from index.queries import Query
@@ -90,11 +92,12 @@ def test_an_export_is_of_one_moment(store):
     assert [*first, *itertools.chain(*pages)] == disjoint(0, 1200)
 
 
-def test_a_write_hashed_for_other_settings_is_refused(store):
-    def records():
-        yield from disjoint(0, 1)
+def test_a_write_hashed_for_other_settings_is_refused(store, monkeypatch):
+    def create_then_hash(*arguments):
         store.create("c", RequestedSettings(seed=2))
+        return Batch(*arguments)
 
+    monkeypatch.setattr(writer, "Batch", create_then_hash)
     with pytest.raises(ConflictError, match="send it again"):
-        store.upsert("c", records())
+        store.upsert("c", disjoint(0, 500))
     assert exported(store) == []

@@ -1,11 +1,8 @@
 import numpy as np
 import pytest
 
-from hashing.jit import subroutine
-from index import tables
+from index import directory, tables
 from index.threads import Threads
-
-collect = subroutine(tables.collect.py_func)
 
 
 def random_keys(count, seed):
@@ -26,7 +23,7 @@ def expected_entries(keys):
 @pytest.mark.parametrize("count", [0, 1, 2, 31, 32, 4095, 4096, 210_000])
 def test_build_sorts_by_key_then_position(count):
     keys = random_keys(count, seed=1)
-    entries = tables.build(np.array_split(keys, 3), Threads(2))
+    entries = tables.build(keys, Threads(2))
     assert entries.tolist() == expected_entries(keys)
 
 
@@ -35,7 +32,7 @@ def test_merge_equals_building_from_the_live_keys(count):
     blocks = [random_keys(count, seed) for seed in range(3)]
     flags = [np.arange(count) % step == 1 for step in (2, 1, 3)]
     merged = tables.merge(
-        [(tables.build([keys], Threads(1)), live) for keys, live in zip(blocks, flags, strict=True)]
+        [(tables.build(keys, Threads(1)), live) for keys, live in zip(blocks, flags, strict=True)]
     )
     assert merged.tolist() == expected_entries(np.concatenate(blocks)[np.concatenate(flags)])
 
@@ -43,11 +40,12 @@ def test_merge_equals_building_from_the_live_keys(count):
 @pytest.mark.parametrize("count", [1, 9, 64, 3000])
 def test_collect_finds_each_member_of_each_bucket_once(count):
     keys = random_keys(count, seed=1)
-    entries = tables.build([keys], Threads(1))
-    directory = tables.directory_of(entries)
-    seen, found = np.zeros(count // 64 + 1, np.uint64), np.empty(count + 1, np.int64)
+    entries = tables.build(keys, Threads(1))
+    slots, runs = directory.directory_of(entries), np.empty((3, 3), np.int64)
+    seen, found = np.zeros(count // 64 + 1, np.uint64), np.empty(count + 1, np.uint32)
     lonely = keys[:20] * np.array([1, 0, 2], np.uint32)
     for query in np.concatenate([keys[:20], lonely, random_keys(20, seed=2)]):
-        total = collect(entries, directory, query, seen, found)
+        listed, _ = directory.locate(entries, slots, query, runs)
+        total = directory.collect(entries, runs[:listed], query, seen, found)
         assert sorted(found[:total]) == np.flatnonzero((keys == query).any(axis=1)).tolist()
         assert not seen.any()

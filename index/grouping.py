@@ -1,0 +1,69 @@
+"""One thread that does together everything submitted while it was last busy."""
+
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from typing import Generic, TypeVar
+
+from index.errors import StorageError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_LARGEST_GROUP = 256
+
+
+class Grouper(Generic[Item, Result]):
+    """It never waits for a group to form, so a lone item loses no time."""
+
+    def __init__(self, run: Callable[[Sequence[Item]], Sequence[Result]]) -> None:
+        """`run` gives a result for each item, or raises and has no effect."""
+        self._run = run
+        self._queue: queue.SimpleQueue[tuple[Item, Future[Result]] | None] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._closed = False
+        self._thread = threading.Thread(target=self._serve, name="nearsift-commit", daemon=True)
+        self._thread.start()
+
+    def submit(self, item: Item) -> Future[Result]:
+        future: Future[Result] = Future()
+        with self._lock:
+            if self._closed:
+                raise StorageError("the data directory is closed")
+            self._queue.put((item, future))
+        return future
+
+    def close(self) -> None:
+        """Finish what has been submitted."""
+        with self._lock:
+            self._closed = True
+            self._queue.put(None)
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while self._serve_group():
+            pass
+
+    def _serve_group(self) -> bool:
+        taken = [self._queue.get()]
+        while len(taken) < _LARGEST_GROUP and not self._queue.empty():
+            taken.append(self._queue.get())
+        if group := [each for each in taken if each and each[1].set_running_or_notify_cancel()]:
+            self._settle(group)
+        return None not in taken
+
+    def _settle(self, group: Sequence[tuple[Item, Future[Result]]]) -> None:
+        """A group that fails is halved until the fault is with the items that cause it."""
+        try:
+            results = self._run([item for item, _ in group])
+        except Exception as error:
+            if len(group) == 1:
+                group[0][1].set_exception(error)
+                return
+        else:
+            for (_, future), result in zip(group, results, strict=True):
+                future.set_result(result)
+            return
+        self._settle(group[: len(group) // 2])
+        self._settle(group[len(group) // 2 :])

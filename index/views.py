@@ -1,0 +1,59 @@
+"""Any number of segments as one kernel argument: a table of their arrays' addresses.
+
+A kernel that held the arrays themselves would count a reference each time it turned to a segment,
+and the threads of a batch would fight over those counts.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from hashing.intrinsics import array_at
+from hashing.jit import inline
+from hashing.ragged import Bytes, Flags, Int64s, UInt64s
+from index.segment import Segment
+
+
+class Views:
+    """Keeps the segments alive for as long as their addresses may be used."""
+
+    def __init__(self, segments: Sequence[Segment]) -> None:
+        self._segments = segments
+        self.table = np.array([_row(segment) for segment in segments], np.int64)
+
+
+class View(NamedTuple):
+    """A segment's arrays, inside a kernel."""
+
+    numbers: Int64s
+    live: Flags
+    ids: Bytes
+    id_offsets: Int64s
+    elements: UInt64s
+    offsets: Int64s
+    entries: UInt64s
+    directory: UInt64s
+
+
+@inline
+def view(table: Int64s, segment: int) -> View:
+    row = table[segment]
+    documents, id_bytes, elements, tables, width = row[8], row[9], row[10], row[11], row[12]
+    return View(
+        array_at(row[0], (documents,), np.int64),
+        array_at(row[1], (documents,), np.bool_),
+        array_at(row[2], (id_bytes,), np.uint8),
+        array_at(row[3], (documents + 1,), np.int64),
+        array_at(row[4], (elements,), np.uint64),
+        array_at(row[5], (documents + 1,), np.int64),
+        array_at(row[6], (tables, documents), np.uint64),
+        array_at(row[7], (tables, width), np.uint64),
+    )
+
+
+def _row(segment: Segment) -> list[int]:
+    ids, sets, directory = segment.ids, segment.sets, segment.directory
+    arrays = (segment.numbers, segment.live, *ids, *sets, segment.entries, directory)
+    sizes = (len(segment.numbers), len(ids.values), len(sets.values), *directory.shape)
+    return [*(array.ctypes.data for array in arrays), *sizes]

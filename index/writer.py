@@ -1,0 +1,127 @@
+"""Upserts and deletes. A large one has a transaction to itself; small ones share theirs."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from sqlite_utils import Database
+
+from index.batch import Batch, Outcome
+from index.errors import ConflictError, InvalidBatchError, quote
+from index.grouping import Grouper
+from index.intake import Intake, join
+from index.limits import Limits
+from index.settings import RequestedSettings, Settings
+from index.snapshot import Snapshot, find
+from index.sqlite import changes
+from index.sqlite.catalog import Catalog
+from index.threads import Threads
+
+#: How many documents were deleted, and the ids that were missing.
+Deletion = tuple[int, list[str]]
+
+# A write is small up to this many documents, and characters and tokens in them all.
+_FEW_DOCUMENTS = 100
+_FEW_CHARACTERS = 2**16
+
+
+class _Write(NamedTuple):
+    name: str
+    change: Intake | list[str]
+
+
+class Writer:
+    def __init__(
+        self, catalog: Catalog, limits: Limits, threads: Threads, committed: Callable[[], None]
+    ) -> None:
+        self._catalog, self._limits, self._threads = catalog, limits, threads
+        self._committed = committed
+        self._grouper: Grouper[_Write, Any] = Grouper(self._commit)
+
+    def close(self) -> None:
+        self._grouper.close()
+
+    def upsert(self, name: str, intake: Intake) -> Outcome:
+        contents = intake.contents
+        if len(contents) <= _FEW_DOCUMENTS and sum(map(len, contents)) <= _FEW_CHARACTERS:
+            return self.upsert_soon(name, intake).result()
+        known = self._catalog.state.collections.get(name)
+        settings = known.settings if known else self._defaults()
+        with Batch(intake, settings, self._limits, self._threads) as batch:
+            with self._catalog.writing() as (db, collections):
+                snapshot = collections.get(name) or changes.create(db, name, settings)
+                if snapshot.settings != settings:
+                    raise ConflictError(
+                        f"{quote(name)} was created with other settings during this write; "
+                        "nothing was written, so send it again"
+                    )
+                collections[name] = changes.upsert(db, snapshot, batch, self._threads)
+            self._committed()
+            return batch.outcome()
+
+    def upsert_soon(self, name: str, intake: Intake) -> Future[Outcome]:
+        return self._grouper.submit(_Write(name, intake))
+
+    def delete_soon(self, name: str, ids: list[str]) -> Future[Deletion]:
+        return self._grouper.submit(_Write(name, ids))
+
+    def _defaults(self) -> Settings:
+        return RequestedSettings().resolve(self._limits)
+
+    def _commit(self, writes: Sequence[_Write]) -> list[Outcome | Deletion]:
+        """One transaction. Each collection sees its writes in the order they were submitted."""
+        order = sorted(range(len(writes)), key=lambda at: writes[at].name)
+        results: dict[int, Outcome | Deletion] = {}
+        with self._catalog.writing() as (db, collections):
+            for (name, kind), run in groupby(order, lambda at: _kind(writes[at])):
+                places = list(run)
+                asked: list[Any] = [writes[at].change for at in places]
+                apply = self._upsert_all if kind is Intake else _delete_all
+                results.update(zip(places, apply(db, collections, name, asked), strict=True))
+        self._committed()
+        return [results[at] for at in range(len(writes))]
+
+    def _upsert_all(
+        self, db: Database, collections: dict[str, Snapshot], name: str, intakes: list[Intake]
+    ) -> list[Outcome]:
+        """Hash and insert the writes as one. If that is refused, the grouper parts them."""
+        snapshot = collections.get(name) or changes.create(db, name, self._defaults())
+        whole = intakes[0]
+        if len(intakes) > 1:
+            if refused := [intake for intake in intakes if intake.refused]:
+                raise InvalidBatchError(refused[0].problems)
+            whole = join(intakes)
+        with Batch(whole, snapshot.settings, self._limits, self._threads) as batch:
+            collections[name] = changes.upsert(db, snapshot, batch, self._threads)
+            if len(intakes) == 1:
+                return [batch.outcome()]
+            empty = iter(np.equal(batch.sizes(), 0).tolist())
+        return [
+            Outcome(
+                len(each.contents),
+                sum(next(empty) for _ in each.contents),
+                each.failed,
+                each.problems,
+            )
+            for each in intakes
+        ]
+
+
+def _kind(write: _Write) -> tuple[str, type]:
+    return write.name, type(write.change)
+
+
+def _delete_all(
+    db: Database, collections: dict[str, Snapshot], name: str, requests: list[list[str]]
+) -> list[Deletion]:
+    """An id that several requests name is deleted by the first, and missing for the rest."""
+    every_id = list(dict.fromkeys(each for ids in requests for each in ids))
+    collections[name], found = changes.delete(db, find(collections, name), every_id)
+    deletions = []
+    for ids in requests:
+        missing = [each for each in ids if each not in found]
+        found.difference_update(ids)
+        deletions.append((len(ids) - len(missing), missing))
+    return deletions
