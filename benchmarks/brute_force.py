@@ -1,11 +1,12 @@
 """True Jaccard scores, from sets of strings. No kernel and no hash of ours is involved."""
 
+import functools
 import unicodedata
 from collections import defaultdict
+from collections.abc import Hashable, Iterable, Set
 
 import numpy as np
 
-from benchmarks.corpus import Texts
 from hashing.repertoire import Kind, derive
 
 
@@ -27,22 +28,20 @@ def shingles(text: str) -> set[str]:
 
 
 class BruteForce:
-    def __init__(self, texts: Texts) -> None:
-        self._ids = list(texts)
-        self._sizes = np.zeros(len(texts), np.int64)
-        self._holders: defaultdict[str, list[int]] = defaultdict(list)
-        for position, members in enumerate(map(shingles, texts.values())):
-            self._sizes[position] = len(members)
-            for shingle in members:
-                self._holders[shingle].append(position)
+    def __init__(self, sets: Iterable[Set[Hashable]]) -> None:
+        holders: defaultdict[Hashable, list[int]] = defaultdict(list)
+        sizes = []
+        for position, members in enumerate(sets):
+            sizes.append(len(members))
+            for member in members:
+                holders[member].append(position)
+        self._sizes = np.array(sizes)
+        self._holders = functools.cache(lambda member: np.array(holders.get(member, []), np.int64))
 
-    def matches(self, text: str, threshold: float) -> dict[str, float]:
-        """Score every document, and return those at or above the threshold."""
-        members = shingles(text)
-        shared = np.zeros(len(self._ids), np.int64)
-        for shingle in members:
-            shared[self._holders.get(shingle, [])] += 1
+    def matches(self, members: Set[Hashable], threshold: float) -> dict[int, float]:
+        """Score every set, and return the positions of those at or above the threshold."""
+        shared = np.zeros(len(self._sizes), np.int64)
+        for member in members:
+            shared[self._holders(member)] += 1
         scores = shared / np.maximum(1, self._sizes + len(members) - shared)
-        return {
-            self._ids[each]: float(scores[each]) for each in np.flatnonzero(scores >= threshold)
-        }
+        return {each: float(scores[each]) for each in np.flatnonzero(scores >= threshold).tolist()}

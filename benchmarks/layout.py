@@ -1,7 +1,6 @@
 """Recall and candidates of each scheme and bin layout, over many hashing seeds."""
 
 import argparse
-import gzip
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from benchmarks import corpus
 from benchmarks.recall import Split
 from hashing.hasher import Hasher, Scheme
-from hashing.ragged import Ragged, UInt32s
+from hashing.ragged import UInt32s
 from hashing.shingles import shingle_sets
 from hashing.tokens import token_sets
 
@@ -28,11 +27,6 @@ ROWS: tuple[tuple[str, Scheme, int], ...] = (
 _SAMPLED = 200
 
 
-def read_libsvm(path: Path) -> Ragged:
-    with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as lines:
-        return token_sets([[int(x.split(b":")[0]) for x in line.split()[1:]] for line in lines])
-
-
 def mean_candidates(keys: UInt32s) -> float:
     """How many of the other sets share a bucket with one of an evenly spaced sample."""
     sample = keys[:: max(1, len(keys) // _SAMPLED)]
@@ -41,10 +35,11 @@ def mean_candidates(keys: UInt32s) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path, help=corpus.__doc__)
-    parser.add_argument("vectors", type=Path, help="a LIBSVM file, for candidates on token sets")
+    parser.add_argument("file", type=Path, help=corpus.TEXTS)
+    parser.add_argument("vectors", type=Path, help=corpus.VECTORS)
     arguments = parser.parse_args()
-    split, vectors = Split(corpus.read(arguments.file), seed=1), read_libsvm(arguments.vectors)
+    split = Split(corpus.read(arguments.file), seed=1)
+    vectors = token_sets(corpus.read_libsvm(arguments.vectors))
     indexed = shingle_sets(list(split.indexed.values()), "word", 3, 10**6)
     queries = shingle_sets(split.queries, "word", 3, 10**6)
     positions = {name: position for position, name in enumerate(split.indexed)}

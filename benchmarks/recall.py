@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import corpus
-from benchmarks.brute_force import BruteForce
+from benchmarks.brute_force import BruteForce, shingles
 from benchmarks.server import Server
 
 QUERIES, THRESHOLD = 1000, 0.5
@@ -32,11 +32,13 @@ class Split:
     def __init__(self, texts: corpus.Texts, seed: int) -> None:
         self.indexed = dict(texts)
         self.queries = list(map(self.indexed.pop, random.Random(seed).sample(list(texts), QUERIES)))
-        brute_force = BruteForce(self.indexed)
-        self.truth = [brute_force.matches(text, THRESHOLD) for text in self.queries]
+        brute_force = BruteForce(map(shingles, self.indexed.values()))
+        matches = (brute_force.matches(shingles(text), THRESHOLD) for text in self.queries)
+        ids = list(self.indexed)
+        self.truth = [{ids[at]: score for at, score in each.items()} for each in matches]
 
     def load(self, server: Server) -> None:
-        server.call("POST", "/collections/c/documents", corpus.to_ndjson(self.indexed))
+        server.call("POST", "/collections/c/documents", corpus.to_ndjson(self.indexed.items()))
 
     def measure(self, server: Server, exact: bool = False) -> Quality:
         options = {"threshold": THRESHOLD, "limit": 10_000, "exact": exact}
@@ -54,7 +56,7 @@ class Split:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("file", type=Path, help=corpus.__doc__)
+    parser.add_argument("file", type=Path, help=corpus.TEXTS)
     parser.add_argument("--samples", type=int, default=5, help="different samples of queries")
     arguments = parser.parse_args()
     texts = corpus.read(arguments.file)

@@ -6,10 +6,13 @@ import os
 import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any, Self
 
 COMMAND = Path(sys.executable).with_name("nearsift")
+
+_QUIET_SECONDS = 1.0
 
 
 class Server:
@@ -53,3 +56,27 @@ class Server:
         if response.status >= 300:
             raise RuntimeError(f"{response.status}: {reply}")
         return reply
+
+    def count(self, collection: str) -> int:
+        return int(self.call("GET", f"/collections/{collection}")["count"])
+
+    def memory(self) -> tuple[int, int]:
+        """Resident bytes now, and at their peak. Linux only, like the next."""
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        peak, now = re.findall(r"Vm(?:HWM|RSS):\s*(\d+) kB", status)
+        return 1024 * int(now), 1024 * int(peak)
+
+    def wait_until_idle(self) -> float:
+        """Return the seconds until the server last ran a thread or waited for the disk."""
+        started = active = time.perf_counter()
+        while time.perf_counter() < active + _QUIET_SECONDS:
+            if self._is_busy():
+                active = time.perf_counter()
+            time.sleep(0.01)
+        return active - started
+
+    def _is_busy(self) -> bool:
+        # The first thread is left out: its event loop wakes ten times a second for good.
+        tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
+        others = (task for task in tasks if task.name != str(self.process.pid))
+        return any((task / "stat").read_text().rpartition(") ")[2][0] in "RD" for task in others)

@@ -1,0 +1,80 @@
+"""Measure nearsift beside its peers and at scale, and hold the ratios against their targets."""
+
+import argparse
+import functools
+import os
+import platform
+import shutil
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks import corpus, crowds, frontier, peers, scale, scripts, serving, sketching
+from benchmarks.report import Report
+from benchmarks.trial import Task
+
+#: Each section, and the file that it needs.
+SECTIONS = {
+    "sketching": None,
+    "texts": "texts",
+    "sets": "vectors",
+    "frontier": "texts",
+    "scripts": "texts",
+    "serving": "texts",
+    "crowd": "texts",
+    "baskets": "baskets",
+    "scale": "texts",
+}
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--texts", type=Path, help=corpus.TEXTS)
+    parser.add_argument("--vectors", type=Path, help=corpus.VECTORS)
+    parser.add_argument("--baskets", type=Path, help=corpus.BASKETS)
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--scale", type=int, default=2_000_000, help="the larger collection")
+    parser.add_argument("--plot", type=Path, default=Path("docs/frontier.svg"))
+    options = parser.parse_args()
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        parser.error("the benchmarks need Linux and two cores")
+    if options.rounds < 1 or options.scale < 10:
+        parser.error("--rounds must be at least 1, and --scale at least 10")
+    for section in options.only:
+        if (kind := SECTIONS[section]) is not None:
+            if (path := getattr(options, kind)) is None:
+                parser.error(f"the section {section} needs --{kind}: give it, or use --only")
+            if not path.is_file():
+                parser.error(f"there is no file {path}")
+    if "serving" in options.only and not shutil.which("wrk"):
+        parser.error("the section serving needs wrk: install it, or use --only")
+    if "frontier" in options.only and not options.plot.parent.is_dir():
+        parser.error(f"there is no folder {options.plot.parent} for the plot")
+    return options
+
+
+def main() -> int:
+    options, report = parse(), Report()
+    rounds = options.rounds
+    texts = functools.cache(lambda: corpus.read(options.texts))
+    task = functools.cache(lambda: Task(list(texts().values())))
+    sections: dict[str, Callable[[], None]] = {
+        "sketching": lambda: sketching.run(report),
+        "texts": lambda: peers.run_texts(report, task(), rounds),
+        "sets": lambda: peers.run_sets(report, Task(corpus.read_libsvm(options.vectors)), rounds),
+        "frontier": lambda: frontier.run(report, task(), options.plot),
+        "scripts": lambda: scripts.run(report, list(texts().values()), rounds),
+        "serving": lambda: serving.run(report, task(), rounds),
+        "crowd": lambda: crowds.run_crowd(report, task()),
+        "baskets": lambda: crowds.run_baskets(report, corpus.read_baskets(options.baskets)),
+        "scale": lambda: scale.run(report, texts(), options.scale, rounds),
+    }
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for section in options.only:
+        sections[section]()
+    return 0 if report.conclude() else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,162 @@
+"""A server with many documents, against one with ten times as many."""
+
+import os
+import random
+import statistics
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from benchmarks import corpus, synthetic
+from benchmarks.contenders import THRESHOLD, TOP
+from benchmarks.harness import data_folder, timed
+from benchmarks.report import Report, ratio
+from benchmarks.server import Server
+
+REQUEST_DOCUMENTS = 50_000
+QUERIES, CHECKED_QUERIES = 2000, 200
+_SEARCHES = 15
+_MB = 1e6
+
+
+class Figures(NamedTuple):
+    acknowledged: float
+    load: float
+    search: float
+    candidates: float
+    matches: float
+    recall: float
+    segments: float
+    restart: float
+    cold_restart: float
+    formula: float
+    steady: float
+    peak: float
+    disk: float
+
+
+_ROWS = {
+    "acknowledged": "load until the last reply, s",
+    "load": "load until merges end, s",
+    "search": "batch search, µs a query",
+    "candidates": "candidates a query",
+    "matches": "true matches a query",
+    "recall": "recall",
+    "segments": "segments",
+    "restart": "restart, s",
+    "cold_restart": "restart with a cold disk cache, s",
+    "formula": "memory by the formula, MB",
+    "steady": "steady resident memory, MB",
+    "peak": "peak resident memory, MB",
+    "disk": "disk, MB",
+}
+
+
+class Workload:
+    def __init__(self, texts: corpus.Texts, count: int) -> None:
+        documents, draw = synthetic.generate(texts, count), random.Random(2)
+        starts = range(0, count, REQUEST_DOCUMENTS)
+        self.count = count
+        self.bodies = [corpus.to_ndjson(documents[at : at + REQUEST_DOCUMENTS]) for at in starts]
+        self.id_bytes = sum(len(name.encode()) for name, _ in documents)
+        self.queries = [
+            synthetic.edit(text, draw) for _, text in draw.choices(documents, k=QUERIES)
+        ]
+
+
+def formula(documents: int, elements: int, tables: int, id_bytes: int) -> int:
+    """The bytes that docs/running.md promises, without those of the idle process."""
+    return 8 * elements + id_bytes + documents * (9 * tables + 26)
+
+
+def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> None:
+    report.heading("Scale")
+    workloads = [Workload(texts, count) for count in (documents // 10, documents)]
+    runs = [list(map(measure, workloads)) for _ in range(rounds)]
+    small, large = (
+        {field: [getattr(pair[size], field) for pair in runs] for field in Figures._fields}
+        for size in (0, 1)
+    )
+    rows = [
+        [label, *(_show(field, size[field]) for size in (small, large))]
+        for field, label in _ROWS.items()
+    ]
+    report.table(["documents", *(f"{each.count:,}" for each in workloads)], rows)
+    growth = "Ten times the documents:"
+    report.at_most(f"{growth} load time a document", ratio(large["load"], small["load"]) / 10, 1.5)
+    report.at_most(f"{growth} search time", ratio(large["search"], small["search"]), 2)
+    report.at_most("Restart / load time", ratio(large["restart"], large["load"]), 0.25)
+    report.at_most("Steady memory / formula", ratio(large["steady"], large["formula"]), 1.3)
+    report.at_most("Peak memory / steady", ratio(large["peak"], large["steady"]), 1.5)
+
+
+def measure(workload: Workload) -> Figures:
+    with data_folder() as folder:
+        with Server(folder) as server:
+            acknowledged, _ = timed(_load, server, workload)
+            load = acknowledged + server.wait_until_idle()
+            steady, peak = server.memory()
+            searches = [_search(server, workload.queries, limit=TOP) for _ in range(_SEARCHES)]
+            checked = workload.queries[:CHECKED_QUERIES]
+            found, matches = (
+                sum(
+                    len(each["hits"])
+                    for each in _search(server, checked, limit=10_000, exact=exact)
+                )
+                for exact in (False, True)
+            )
+            described = server.call("GET", "/collections/c")
+        hits = [each["hits"] for each in searches[0]]
+        restart = _restart(folder, workload, hits)
+        _evict(folder)
+        cold_restart = _restart(folder, workload, hits)
+        disk = sum(file.stat().st_size for file in folder.iterdir())
+    sizes = described["sizes"]
+    promised = formula(workload.count, sizes["elements"], described["tables"], workload.id_bytes)
+    return Figures(
+        acknowledged=acknowledged,
+        load=load,
+        search=statistics.median(results[0]["took_ms"] for results in searches) * 1000,
+        candidates=statistics.mean(each["candidates"] for each in searches[0]),
+        matches=matches / len(checked),
+        recall=found / matches,
+        segments=sizes["segments"],
+        restart=restart,
+        cold_restart=cold_restart,
+        formula=promised / _MB,
+        steady=steady / _MB,
+        peak=peak / _MB,
+        disk=disk / _MB,
+    )
+
+
+def _load(server: Server, workload: Workload) -> None:
+    for body in workload.bodies:
+        server.call("POST", "/collections/c/documents", body)
+
+
+def _search(server: Server, texts: list[str], **options: object) -> Any:
+    queries = [{"text": text, "threshold": THRESHOLD, **options} for text in texts]
+    return server.call("POST", "/collections/c/search/batch", {"queries": queries})["results"]
+
+
+def _restart(folder: Path, workload: Workload, hits: list[Any]) -> float:
+    """From starting the process, after a kill, until its port is open."""
+    seconds, server = timed(Server, folder)
+    with server:
+        again = [each["hits"] for each in _search(server, workload.queries, limit=TOP)]
+        if server.count("c") != workload.count or again != hits:
+            raise RuntimeError("the collection changed in a restart")
+    return seconds
+
+
+def _evict(folder: Path) -> None:
+    for path in folder.iterdir():
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _show(field: str, values: list[float]) -> str:
+    middle = statistics.median(values)
+    digits = 4 if field == "recall" else 0 if middle >= 100 or field == "segments" else 1
+    return f"{middle:,.{digits}f}"
