@@ -18,10 +18,11 @@ JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 _BYTE = re.compile(r"\(byte (\d+)\)$")
 _GZIP_MAGIC = b"\x1f\x8b"
+_SMALL_BYTES = 2**13
 
 
 class Body(NamedTuple):
-    """The bytes as they came. Unpacking them may be slow, so it is left to a worker thread."""
+    """The bytes as they came. Unpacking them may be slow, so a large one is left to a thread."""
 
     raw: bytes
     gzipped: bool
@@ -42,6 +43,11 @@ class Body(NamedTuple):
         raw = buffer.getvalue()
         # No JSON starts like gzip, so a .gz file needs no header.
         return cls(raw, encoding != "identity" or raw.startswith(_GZIP_MAGIC), limit)
+
+    @property
+    def is_small(self) -> bool:
+        """May it be parsed on the event loop?"""
+        return len(self.raw) <= _SMALL_BYTES and not self.gzipped
 
     def utf8(self) -> bytes:
         """Undo gzip, a byte-order mark, UTF-16 and UTF-32."""

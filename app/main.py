@@ -2,9 +2,11 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
+from typing import cast
 
 from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
+from fastapi.routing import APIRoute
 
 from app import errors, openapi
 from app.routes import collections, documents, probes, search
@@ -29,11 +31,13 @@ def create_app(store: Store, version: str) -> FastAPI:
         redoc_url=None,
         # Left on, this looks for a provider in every request, which costs as much as a search.
         telemetry={"tracing": False, "metrics": False, "logs": False},
-        generate_unique_id_function=lambda route: route.name,
     )
-    # Routes are tried in order, so the busiest come first.
-    for module in (search, documents, collections, probes):
-        app.include_router(module.router)
+    # Routes are tried in order, so the busiest come first. `include_router` would match each twice.
+    modules = (search, documents, collections, probes)
+    routes = [cast(APIRoute, route) for module in modules for route in module.router.routes]
+    for route in routes:
+        route.operation_id = route.name
+    app.router.routes[:0] = routes
     app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
     errors.install(app)
     openapi.install(app)

@@ -7,7 +7,6 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app import schemas
-from index.queries import Query
 from index.settings import RequestedSettings
 
 JSON = "application/json"
@@ -15,7 +14,7 @@ JSON = "application/json"
 _REFERENCE = "#/components/schemas/{model}"
 _REQUESTS = (
     RequestedSettings,
-    Query,
+    schemas.Query,
     schemas.Queries,
     schemas.Ids,
     schemas.NewDocument,

@@ -1,17 +1,57 @@
-"""Request bodies that only HTTP has, and the shapes of replies.
+"""The shapes of request bodies and of replies.
 
 Replies are encoded from the index's own types. Their models here are for the OpenAPI document,
 and a test checks real replies against them.
 """
 
-from typing import Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, model_validator
+from pydantic_core import core_schema
 
 from index.errors import InvalidQueryError
-from index.queries import Query, StringOrInteger
+from index.queries import DEFAULT_LIMIT, LARGEST_LIMIT, ONE_SUBJECT, Includable, Measure
 from index.settings import Settings
 from index.validation import Strict
+
+#: An id or a token. A plain union would report a bad value twice, once for each alternative.
+StringOrInteger = Annotated[
+    str | int,
+    GetPydanticSchema(
+        lambda _source, _handler: core_schema.union_schema(
+            [core_schema.str_schema(strict=True), core_schema.int_schema(strict=True)],
+            custom_error_type="string_or_integer",
+            custom_error_message="should be a string or an integer",
+        )
+    ),
+]
+
+
+class Query(Strict):
+    """Give exactly one of `text`, `tokens` and `id`."""
+
+    error = InvalidQueryError
+
+    text: str | None = None
+    tokens: Annotated[list[StringOrInteger], Field(fail_fast=True)] | None = None
+    id: StringOrInteger | None = Field(
+        default=None, description="A stored document, left out of the hits."
+    )
+    limit: int = Field(default=DEFAULT_LIMIT, ge=1, le=LARGEST_LIMIT)
+    threshold: float | None = Field(
+        default=None, ge=0, le=1, description="The lowest score, inclusive."
+    )
+    exact: bool = Field(
+        default=False, description="Consider every document, so that nothing is missed."
+    )
+    measure: Measure = "jaccard"
+    include: list[Includable] = Field(default_factory=list, fail_fast=True)
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        if (self.text, self.tokens, self.id).count(None) != 2:
+            raise ValueError(ONE_SUBJECT)
+        return self
 
 
 class Queries(Strict):

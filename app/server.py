@@ -1,5 +1,6 @@
 """Running the application on a socket until a signal stops it."""
 
+import gc
 import signal
 import socket
 import sys
@@ -17,6 +18,7 @@ from index.store import Store
 from index.warm_up import warm_up
 
 _SECONDS_TO_FINISH_REQUESTS = 8
+_SECONDS_A_TURN = 0.0002
 
 
 def serve(
@@ -53,11 +55,21 @@ def serve(
         )
         with _listening_errors(host, port):
             listener.listen(config.backlog)
+        _shorten_pauses()
         url = _url(listener)
         _say(f"nearsift {version} is serving {data} at {url}")
         if with_example and example.NAME in store:
             _say(f"\nTry it:\n\n{example.curl_line(url)}\n")
         uvicorn.Server(config).run([listener])
+
+
+def _shorten_pauses() -> None:
+    """Keep a load on another thread from holding up searches."""
+    # A full collection would otherwise walk all of numba's objects, for a tenth of a second.
+    gc.collect()
+    gc.freeze()
+    # The event loop gives up the GIL several times a request, and by default waits 5 ms for each.
+    sys.setswitchinterval(_SECONDS_A_TURN)
 
 
 @contextmanager

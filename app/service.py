@@ -1,7 +1,8 @@
 """What routes share: the store, the threads that call it, and checks that hold for all of them."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+import inspect
+from collections.abc import Callable, Coroutine, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any, TypeVar
 from urllib.parse import unquote_to_bytes
@@ -10,7 +11,9 @@ from fastapi import Path, Request, Response
 from fastapi.routing import APIRoute
 
 from app.body import Body
+from index.batch import Outcome
 from index.errors import InvalidRequestError, quote
+from index.intake import Record
 from index.store import Store
 
 Result = TypeVar("Result")
@@ -38,6 +41,18 @@ class Service:
     async def write(self, work: Callable[[Store], Result]) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._writers, work, self.store)
 
+    async def upsert(
+        self,
+        name: str,
+        body: Body,
+        read: Callable[[], Iterable[Record]],
+        skip_invalid: bool = False,
+    ) -> Outcome:
+        """Small writes wait for their shared commit without a thread each."""
+        if body.is_small and not skip_invalid:
+            return await asyncio.wrap_future(self.store.upsert_soon(name, read()))
+        return await self.write(lambda store: store.upsert(name, read(), skip_invalid))
+
     def close(self) -> None:
         self._readers.shutdown(cancel_futures=True)
         self._writers.shutdown(cancel_futures=True)
@@ -49,6 +64,9 @@ class StrictRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         known = {field.alias for field in self.dependant.query_params}
+        # FastAPI would take as long as a search to pass on strings from the path.
+        arguments = inspect.signature(self.endpoint).parameters.keys()
+        path_only = arguments == {"request", *self.param_convertors} and not self.dependencies
 
         async def check_and_handle(request: Request) -> Response:
             if request.scope["query_string"] and (unknown := request.query_params.keys() - known):
@@ -58,6 +76,9 @@ class StrictRoute(APIRoute):
                     unquote_to_bytes(request.scope["raw_path"]).decode()
                 except UnicodeDecodeError:
                     raise InvalidRequestError("the path is not percent-encoded UTF-8") from None
-            return await handle(request)
+            if not path_only:
+                return await handle(request)
+            response: Response = await self.endpoint(request, **request.path_params)
+            return response
 
         return check_and_handle

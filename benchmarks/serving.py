@@ -1,4 +1,4 @@
-"""Small requests over HTTP, under wrk: searches, searches during a load, and one-document writes."""
+"""Small requests over HTTP, under wrk: searches, searches during a load, and single writes."""
 
 import json
 import statistics

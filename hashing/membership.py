@@ -10,12 +10,15 @@ import numpy as np
 
 from hashing.jit import inline
 from hashing.mixing import GOLDEN, fold_product
-from hashing.ragged import UInt64s
+from hashing.ragged import Bytes, UInt64s
 
 #: Varies by process, so that nobody can prepare elements that pile up in one slot. No result
 #: depends on it. Kernels take it as an argument: as a global it would be frozen into their cache.
 SALT = np.uint64(secrets.randbits(64))
 
+MARKS = 2**14
+
+_MARK_SHIFT = np.uint64(64 - 14)
 _ZERO, _ONE = np.uint64(0), np.uint64(1)
 _ROOMY_SLOTS = 1 << 14
 
@@ -45,14 +48,32 @@ def add(table: UInt64s, salt: np.uint64, element: np.uint64) -> bool:
 
 
 @inline
-def overlap(table: UInt64s, salt: np.uint64, elements: UInt64s, needed: int) -> int:
-    """Count the members among `elements`, or return 0 once they cannot number `needed`."""
-    strangers, most = 0, len(elements) - needed
+def overlap(table: UInt64s, salt: np.uint64, elements: UInt64s) -> int:
+    """Count the members among `elements`."""
+    count = 0
     for position in range(len(elements)):
-        if strangers > most:
-            return 0
-        strangers += table[_slot(table, salt, elements[position])] == _ZERO
-    return len(elements) - strangers
+        count += table[_slot(table, salt, elements[position])] != _ZERO
+    return count
+
+
+@inline
+def mark(marks: Bytes, salt: np.uint64, elements: UInt64s, value: int) -> None:
+    """Set or clear the elements' places in a filter, uint8[MARKS]."""
+    for position in range(len(elements)):
+        marks[elements[position] * (salt | _ONE) >> _MARK_SHIFT] = value
+
+
+@inline
+def may_share(marks: Bytes, salt: np.uint64, elements: UInt64s, needed: int) -> bool:
+    """False if fewer than `needed` elements are marked. Most candidates end here, part way."""
+    possible = len(elements)
+    for start in range(0, len(elements) - 7, 8):
+        for step in range(8):
+            possible += marks[elements[np.uint64(start + step)] * (salt | _ONE) >> _MARK_SHIFT]
+        possible -= 8
+        if possible < needed:
+            return False
+    return possible >= needed
 
 
 @inline

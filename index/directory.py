@@ -14,6 +14,8 @@ from hashing.ragged import Int64s, UInt32s, UInt64s
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
 _ENTRIES_PER_SLOT = 8  # a cache line
+_LINES_AHEAD = 6
+_SCANNED = 2 * _ENTRIES_PER_SLOT
 
 
 def directory_of(entries: UInt64s) -> UInt64s:
@@ -42,8 +44,9 @@ def locate(entries: UInt64s, directory: UInt64s, keys: UInt32s, runs: Int64s) ->
         slot = signed(_slot(np.uint64(keys[table]), width))
         start = signed(directory[table, slot] & _LOW_HALF)
         end = signed(directory[table, slot + 1] & _LOW_HALF)
-        prefetch(entries, table * entries.shape[1] + start)
-        prefetch(entries, table * entries.shape[1] + min(end - 1, start + _ENTRIES_PER_SLOT))
+        for line in range(_LINES_AHEAD):
+            ahead = min(end - 1, start + line * _ENTRIES_PER_SLOT)
+            prefetch(entries, table * entries.shape[1] + ahead)
         runs[run, 1], runs[run, 2] = start, end
         total += end - start
     return count, total
@@ -89,7 +92,9 @@ def _marks(key: np.uint64) -> np.uint64:
 def _count_below(slot: UInt64s, least: np.uint64) -> int:
     """Bisect, so that a crowded bucket costs nothing to the others in its slot."""
     low, high = 0, len(slot)
-    while high - low > 2 * _ENTRIES_PER_SLOT:
+    if high > _SCANNED and slot[_SCANNED] >= least:
+        high = _SCANNED
+    while high - low > _SCANNED:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if slot[middle] < least else (low, middle)
     count = low

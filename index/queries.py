@@ -1,55 +1,37 @@
 """What a search asks, and what it returns."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import msgspec
-from pydantic import Field, GetPydanticSchema, model_validator
-from pydantic_core import core_schema
 
 from index.documents import Token
 from index.errors import InvalidQueryError
-from index.validation import Strict
 
-#: An id or a token. A plain union would report a bad value twice, once for each alternative.
-StringOrInteger = Annotated[
-    str | int,
-    GetPydanticSchema(
-        lambda _source, _handler: core_schema.union_schema(
-            [core_schema.str_schema(strict=True), core_schema.int_schema(strict=True)],
-            custom_error_type="string_or_integer",
-            custom_error_message="should be a string or an integer",
-        )
-    ),
-]
+DEFAULT_LIMIT, LARGEST_LIMIT = 10, 10_000
+ONE_SUBJECT = 'give exactly one of "text", "tokens" and "id"'
+
+Measure = Literal["jaccard"]
+Includable = Literal["text", "tokens", "metadata"]
 
 
-class Query(Strict):
-    """Give exactly one of `text`, `tokens` and `id`."""
-
-    error = InvalidQueryError
-
+class Query(msgspec.Struct, forbid_unknown_fields=True, frozen=True, gc=False):
     text: str | None = None
-    tokens: Annotated[list[StringOrInteger], Field(fail_fast=True)] | None = None
-    id: StringOrInteger | None = Field(
-        default=None, description="A stored document, left out of the hits."
-    )
-    limit: int = Field(default=10, ge=1, le=10_000)
-    threshold: float | None = Field(
-        default=None, ge=0, le=1, description="The lowest score, inclusive."
-    )
-    exact: bool = Field(
-        default=False, description="Consider every document, so that nothing is missed."
-    )
-    measure: Literal["jaccard"] = "jaccard"
-    include: list[Literal["text", "tokens", "metadata"]] = Field(
-        default_factory=list, fail_fast=True
-    )
+    tokens: list[Token] | None = None
+    id: str | int | None = None
+    limit: int = DEFAULT_LIMIT
+    threshold: float | None = None
+    exact: bool = False
+    measure: Measure = "jaccard"
+    include: Sequence[Includable] = ()
 
-    @model_validator(mode="after")
-    def _one_subject(self) -> Self:
-        if (self.text, self.tokens, self.id).count(None) != 2:
-            raise ValueError('give exactly one of "text", "tokens" and "id"')
-        return self
+    def __post_init__(self) -> None:
+        if (self.text is None) + (self.tokens is None) + (self.id is None) != 2:
+            raise InvalidQueryError(ONE_SUBJECT)
+        if not 1 <= self.limit <= LARGEST_LIMIT:
+            raise InvalidQueryError(f"limit: should be from 1 to {LARGEST_LIMIT}")
+        if self.threshold is not None and not 0 <= self.threshold <= 1:
+            raise InvalidQueryError("threshold: should be from 0 to 1")
 
 
 class Hit(msgspec.Struct, omit_defaults=True, gc=False):

@@ -38,6 +38,7 @@ class _Scratch(NamedTuple):
     seen: UInt64s
     found: UInt32s
     members: UInt64s
+    marks: Bytes
 
 
 def rank(
@@ -70,6 +71,7 @@ def _rank(
         np.zeros(largest // 64 + 1, np.uint64),
         np.empty(largest + 1, np.uint32),
         np.empty(membership.table_length(longest_row(offsets)), np.uint64),
+        np.zeros(membership.MARKS, np.uint8),
     )
     candidates = np.zeros(len(plan), np.int64)
     ends = np.zeros(len(plan) + 1, np.int64)
@@ -106,6 +108,7 @@ def _search(
     membership.clear(table)
     for index in range(len(members)):
         membership.add(table, salt, members[index])
+    membership.mark(scratch.marks, salt, members, 1)
     candidates = kept = signed(0)
     for number in range(len(segments)):
         segment = view(segments, number)
@@ -128,8 +131,9 @@ def _search(
         budget -= elements
         if budget < 0:
             return False, 0, 0
-        wanted = (table, salt, len(members), floor)
+        wanted = (table, scratch.marks, salt, len(members), floor)
         kept = _score(segments, number, found[:count], wanted, best, kept)
+    membership.mark(scratch.marks, salt, members, 0)
     heap.sort(segments, best, kept)
     return True, candidates, kept
 
@@ -165,12 +169,12 @@ def _score(
     segments: Int64s,
     number: int,
     positions: UInt32s,
-    query: tuple[UInt64s, np.uint64, int, float],
+    query: tuple[UInt64s, Bytes, np.uint64, int, float],
     best: heap.Heap,
     kept: int,
 ) -> int:
     """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
-    table, salt, size, floor = query
+    table, marks, salt, size, floor = query
     segment = view(segments, number)
     elements, offsets = segment.elements, segment.offsets
     share = floor / (1 + floor)
@@ -185,9 +189,9 @@ def _score(
         start, end = offsets[position], offsets[position + 1]
         # The overlap that reaches the floor, rounded down so that no error in it can lose a hit.
         needed = signed(share * (size + end - start))
-        if needed > size:
+        if needed > size or not membership.may_share(marks, salt, elements[start:end], needed):
             continue
-        shared = membership.overlap(table, salt, elements[start:end], needed)
+        shared = membership.overlap(table, salt, elements[start:end])
         score = shared / (size + end - start - shared)
         if shared > 0 and score >= floor:
             kept = heap.offer(segments, best, kept, score, heap.place_of(number, position))

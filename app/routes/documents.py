@@ -1,3 +1,6 @@
+import asyncio
+import functools
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import msgspec
@@ -12,8 +15,13 @@ from app.service import Name, Service, StrictRoute
 from app.upload import Upload, check_media_type, refusal
 from index.batch import Outcome
 from index.documents import Document
-from index.errors import Detail, DocumentNotFoundError, InvalidBatchError, InvalidDocumentError
-from index.store import Store
+from index.errors import (
+    Detail,
+    DocumentNotFoundError,
+    InvalidBatchError,
+    InvalidDocumentError,
+    Problem,
+)
 
 
 class _RestOfPath(PathConvertor):
@@ -52,16 +60,16 @@ async def add_documents(
     check_media_type(request.headers.get("content-type", ""))
     service = Service.of(request)
     body = await service.body(request)
+    upload = functools.cache(lambda: Upload(body.utf8()))
 
-    def write(store: Store) -> Response:
-        upload = Upload(body.utf8())
-        try:
-            outcome = store.upsert(collection, upload, skip_invalid=on_error == "skip")
-        except InvalidBatchError as error:
-            raise refusal(upload.details(error.problems)) from None
-        return _written(outcome, upload.details(outcome.problems))
+    async def details(problems: Sequence[Problem]) -> list[Detail]:
+        return await service.read(lambda _: upload().details(problems))
 
-    return await service.write(write)
+    try:
+        outcome = await service.upsert(collection, body, upload, skip_invalid=on_error == "skip")
+    except InvalidBatchError as error:
+        raise refusal(await details(error.problems)) from None
+    return _written(outcome, await details(outcome.problems) if outcome.problems else [])
 
 
 @router.get("/documents", **described(reply(schemas.Page, {"documents": [_TEXT], "next": "a1"})))
@@ -82,7 +90,7 @@ async def put_document(request: Request, collection: Name, id: Id) -> Response:
     """Add or replace one whole document, creating the collection if need be."""
     service = Service.of(request)
     body = await service.body(request)
-    outcome = await service.write(lambda store: store.upsert(collection, [_named(body.json(), id)]))
+    outcome = await service.upsert(collection, body, lambda: [_named(body.json(), id)])
     return _written(outcome, [])
 
 
@@ -93,7 +101,9 @@ async def get_document(request: Request, collection: Name, id: Id) -> Response:
 
 @router.delete("/documents/{id:rest}", **described(_DELETED))
 async def delete_document(request: Request, collection: Name, id: Id) -> Response:
-    deleted, missing = await Service.of(request).write(lambda store: store.delete(collection, [id]))
+    deleted, missing = await asyncio.wrap_future(
+        Service.of(request).store.delete_soon(collection, [id])
+    )
     if missing:
         raise DocumentNotFoundError(collection, id)
     return Json({"deleted": deleted, "missing": missing})

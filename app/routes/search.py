@@ -1,11 +1,9 @@
 from fastapi import APIRouter, Request, Response
 
-from app import schemas
+from app import queries, schemas
 from app.openapi import accepts, described, reply
 from app.responses import Json
 from app.service import Name, Service, StrictRoute
-from index.queries import Query
-from index.store import Store
 
 router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_class=StrictRoute)
 
@@ -22,13 +20,20 @@ _RESULT = {
 }
 
 
-@router.post("/search", **described(reply(schemas.Result, _RESULT), accepts(Query, **_QUERIES)))
+@router.post(
+    "/search", **described(reply(schemas.Result, _RESULT), accepts(schemas.Query, **_QUERIES))
+)
 async def search(request: Request, collection: Name) -> Response:
     """Find the most similar documents. Hits go by exact score, then by id."""
     service = Service.of(request)
     body = await service.body(request)
+    # Most searches take less time than handing them to a thread would.
+    if body.is_small and (
+        result := service.store.search_briefly(collection, queries.read_one(body))
+    ):
+        return Json(result)
     return await service.read(
-        lambda store: Json(store.search(collection, [Query.parse(body.json())])[0])
+        lambda store: Json(store.search(collection, [queries.read_one(body)])[0])
     )
 
 
@@ -43,9 +48,6 @@ async def search_batch(request: Request, collection: Name) -> Response:
     """Answer many queries, in order, from one state of the collection."""
     service = Service.of(request)
     body = await service.body(request)
-
-    def answer(store: Store) -> Response:
-        queries = schemas.Queries.parse(body.json()).queries
-        return Json({"results": store.search(collection, queries)})
-
-    return await service.read(answer)
+    return await service.read(
+        lambda store: Json({"results": store.search(collection, queries.read_batch(body))})
+    )

@@ -1,12 +1,12 @@
 """Sealed segments: their arrays as checksummed parts, and their tombstones."""
 
-import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlite_utils import Database
+from zlib_ng.zlib_ng import crc32
 
 from hashing.ragged import Int64s, Ragged
 from index.errors import StorageError
@@ -33,7 +33,7 @@ def parts_of(draft: Draft, threads: Threads) -> list[Part]:
             for at in range(0, len(piece), PART_BYTES):
                 parts.append(Part(name, start + at, 0, piece[at : at + PART_BYTES]))
             start += len(piece)
-    return threads.map(lambda part: part._replace(crc32=zlib.crc32(part.data)), parts)
+    return threads.map(lambda part: part._replace(crc32=crc32(part.data)), parts)
 
 
 def save(db: Database, collection: int, draft: Draft, parts: Sequence[Part]) -> int:
@@ -90,7 +90,7 @@ def _read_array(db: Database, key: int, name: str, target: memoryview) -> bool:
         "SELECT start, crc32, data FROM parts WHERE segment = ? AND array = ? ORDER BY start",
         [key, name],
     ):
-        if start != filled or start + len(data) > len(target) or zlib.crc32(data) != checksum:
+        if start != filled or start + len(data) > len(target) or crc32(data) != checksum:
             return False
         filled += len(data)
         target[start:filled] = data

@@ -128,7 +128,7 @@ class StoreAndDict(RuleBasedStateMachine):
 
     def compare(self, name, queries):
         model = self.model[name]
-        results = self.store.search(name, list(map(Query.parse, queries)))
+        results = self.store.search(name, [Query(**query) for query in queries])
         for query, result in zip(queries, results, strict=True):
             wanted = members(model[query["id"]] if "id" in query else query)
             candidates = {

@@ -41,7 +41,7 @@ def test_every_released_format_opens_whole(tmp_path, version):
             assert store.describe(name).settings.model_dump() == collection["settings"]
             assert msgspec.to_builtins(exported(store, name)) == collection["documents"]
             for query, hits in collection["searches"]:
-                (result,) = store.search(name, [Query.parse(query)])
+                (result,) = store.search(name, [Query(**query)])
                 assert msgspec.to_builtins(result.hits) == hits
             assert store.upsert(name, disjoint(0, 1)).indexed == 1
 

@@ -1,0 +1,33 @@
+"""Queries from a request's body.
+
+msgspec reads a good one in a fraction of pydantic's time. pydantic then judges only what msgspec
+has refused, because it names every field at fault.
+"""
+
+from contextlib import suppress
+
+import msgspec
+
+from app import schemas
+from app.body import JSON_ERRORS, Body
+from index.errors import InvalidQueryError
+from index.queries import Query
+
+
+class _Batch(msgspec.Struct, forbid_unknown_fields=True):
+    queries: list[Query]
+
+
+_ONE, _MANY = msgspec.json.Decoder(Query), msgspec.json.Decoder(_Batch)
+
+
+def read_one(body: Body) -> Query:
+    with suppress(*JSON_ERRORS, InvalidQueryError):
+        return _ONE.decode(body.utf8())
+    return Query(**dict(schemas.Query.parse(body.json())))
+
+
+def read_batch(body: Body) -> list[Query]:
+    with suppress(*JSON_ERRORS, InvalidQueryError):
+        return _MANY.decode(body.utf8()).queries
+    return [Query(**dict(each)) for each in schemas.Queries.parse(body.json()).queries]
