@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 from fastapi import Request
+from starlette.requests import ClientDisconnect
 
 from app.errors import BodyTooLargeError, InvalidBodyError, UnsupportedMediaTypeError
 from index.errors import Detail, quote, shorten
@@ -30,14 +31,19 @@ class Body(NamedTuple):
 
     @classmethod
     async def read(cls, request: Request, limit: int) -> "Body":
-        encoding = request.headers.get("content-encoding", "identity").strip().lower()
+        headers = dict(reversed(request.scope["headers"]))  # Of repeats, the first counts.
+        encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
         if encoding not in ("identity", "gzip", "x-gzip"):
             raise UnsupportedMediaTypeError(
                 f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
             )
-        _check_size(int(request.headers.get("content-length", 0)), limit)
-        buffer = io.BytesIO()
-        async for chunk in request.stream():
+        _check_size(int(headers.get(b"content-length", 0)), limit)
+        buffer, more = io.BytesIO(), True
+        while more:
+            message = await request.receive()
+            if message["type"] == "http.disconnect":
+                raise ClientDisconnect
+            chunk, more = message.get("body", b""), message.get("more_body", False)
             _check_size(buffer.tell() + len(chunk), limit)
             buffer.write(chunk)
         raw = buffer.getvalue()

@@ -4,8 +4,6 @@ msgspec reads a good one in a fraction of pydantic's time. pydantic then judges 
 has refused, because it names every field at fault.
 """
 
-from contextlib import suppress
-
 import msgspec
 
 from app import schemas
@@ -18,16 +16,19 @@ class _Batch(msgspec.Struct, forbid_unknown_fields=True):
     queries: list[Query]
 
 
+_REFUSALS = (*JSON_ERRORS, InvalidQueryError)
 _ONE, _MANY = msgspec.json.Decoder(Query), msgspec.json.Decoder(_Batch)
 
 
 def read_one(body: Body) -> Query:
-    with suppress(*JSON_ERRORS, InvalidQueryError):
+    try:
         return _ONE.decode(body.utf8())
-    return Query(**dict(schemas.Query.parse(body.json())))
+    except _REFUSALS:
+        return Query(**dict(schemas.Query.parse(body.json())))
 
 
 def read_batch(body: Body) -> list[Query]:
-    with suppress(*JSON_ERRORS, InvalidQueryError):
+    try:
         return _MANY.decode(body.utf8()).queries
-    return [Query(**dict(each)) for each in schemas.Queries.parse(body.json()).queries]
+    except _REFUSALS:
+        return [Query(**dict(each)) for each in schemas.Queries.parse(body.json()).queries]

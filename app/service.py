@@ -9,8 +9,10 @@ from urllib.parse import unquote_to_bytes
 
 from fastapi import Path, Request, Response
 from fastapi.routing import APIRoute
+from starlette.types import Receive, Scope, Send
 
 from app.body import Body
+from app.coalescing import Coalescer
 from index.batch import Outcome
 from index.errors import InvalidRequestError, quote
 from index.intake import Record
@@ -23,6 +25,7 @@ Name = Annotated[str, Path(description="The collection's name.", examples=["exam
 class Service:
     def __init__(self, store: Store) -> None:
         self.store = store
+        self.coalescer = Coalescer(store)
         # Two pools, so that writers queueing for the write lock never use up the readers' threads.
         self._readers = ThreadPoolExecutor(32, "nearsift-read")
         self._writers = ThreadPoolExecutor(16, "nearsift-write")
@@ -61,24 +64,34 @@ class Service:
 class StrictRoute(APIRoute):
     """Refuses what would otherwise be silently ignored or replaced in a URL."""
 
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        super().__init__(path, endpoint, **options)
+        self._known = {field.alias for field in self.dependant.query_params}
+        arguments = inspect.signature(endpoint).parameters.keys()
+        if arguments == {"request", *self.param_convertors} and not self.dependencies:
+            self.app = self._call_directly
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
-        known = {field.alias for field in self.dependant.query_params}
-        # FastAPI would take as long as a search to pass on strings from the path.
-        arguments = inspect.signature(self.endpoint).parameters.keys()
-        path_only = arguments == {"request", *self.param_convertors} and not self.dependencies
 
         async def check_and_handle(request: Request) -> Response:
-            if request.scope["query_string"] and (unknown := request.query_params.keys() - known):
-                raise InvalidRequestError(f"unknown query parameter {quote(min(unknown))}")
-            if "\ufffd" in request.scope["path"]:
-                try:
-                    unquote_to_bytes(request.scope["raw_path"]).decode()
-                except UnicodeDecodeError:
-                    raise InvalidRequestError("the path is not percent-encoded UTF-8") from None
-            if not path_only:
-                return await handle(request)
-            response: Response = await self.endpoint(request, **request.path_params)
-            return response
+            self._check(request)
+            return await handle(request)
 
         return check_and_handle
+
+    async def _call_directly(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """FastAPI takes as long as a search to pass on nothing but strings from the path."""
+        request = Request(scope, receive)
+        self._check(request)
+        response = await self.endpoint(request, **scope["path_params"])
+        await response(scope, receive, send)
+
+    def _check(self, request: Request) -> None:
+        if request.scope["query_string"] and (unknown := request.query_params.keys() - self._known):
+            raise InvalidRequestError(f"unknown query parameter {quote(min(unknown))}")
+        if "\ufffd" in request.scope["path"]:
+            try:
+                unquote_to_bytes(request.scope["raw_path"]).decode()
+            except UnicodeDecodeError:
+                raise InvalidRequestError("the path is not percent-encoded UTF-8") from None

@@ -1,6 +1,7 @@
 """Batches as one flat array plus offsets: row i is values[offsets[i]:offsets[i + 1]]."""
 
 from collections.abc import Sequence, Sized
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -43,8 +44,7 @@ class Ragged(NamedTuple):
 
 
 def offsets_of(rows: Sequence[Sized]) -> Int64s:
-    offsets = np.fromiter([0, *map(len, rows)], np.int64, len(rows) + 1)
-    return offsets.cumsum(out=offsets)
+    return np.fromiter(accumulate(map(len, rows), initial=0), np.int64, len(rows) + 1)
 
 
 def pack(rows: Sequence[bytes], padding: int = 0) -> Ragged:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 logger = logging.getLogger("nearsift")
 
 _SECONDS_BEFORE_RETRY = 5
+# Without a rest, every small write would be followed by a look for work, under the write lock.
+_SECONDS_OF_REST = 0.05
 
 
 class Maintenance:
@@ -44,3 +46,5 @@ class Maintenance:
                 more = True
             if more:
                 self.wake()
+            else:
+                self._stopping.wait(_SECONDS_OF_REST)

@@ -13,6 +13,8 @@ from index.views import View, Views, view
 
 #: A budget that no search exhausts.
 UNLIMITED = 2**62
+#: In place of the number of candidates, for a query that was over its budget.
+GIVEN_UP = -1
 #: What each query asks. `excluded` is the number of a document to leave out, or 0.
 PLAN = np.dtype(
     [("limit", np.int64), ("threshold", np.float64), ("exact", np.int64), ("excluded", np.int64)]
@@ -25,7 +27,6 @@ _LINES_AHEAD = 6
 class Ranking(NamedTuple):
     """The hits of query i, best first, are items offsets[i]:offsets[i + 1] of the last three."""
 
-    finished: bool
     candidates: Int64s
     offsets: Int64s
     scores: Floats
@@ -46,7 +47,7 @@ def rank(
 ) -> Ranking:
     """Answer the queries of a PLAN. Stop after the one that brings the hits to more than `most`.
 
-    Give up, unfinished, rather than read more than `budget` entries and elements for one query.
+    Give up on a query rather than read more than `budget` entries and elements for it.
     """
     return Ranking(*_rank(views.table, *sets, keys, plan, most, budget, membership.SALT))
 
@@ -61,7 +62,7 @@ def _rank(
     most: int,
     budget: int,
     salt: np.uint64,
-) -> tuple[bool, Int64s, Int64s, Floats, Int64s, Bytes]:
+) -> tuple[Int64s, Int64s, Floats, Int64s, Bytes]:
     """A table of Views, sets uint64[] with offsets int64[n + 1], keys uint32[n, L] -> a Ranking."""
     largest = 0
     for number in range(len(segments)):
@@ -76,20 +77,18 @@ def _rank(
     candidates = np.zeros(len(plan), np.int64)
     ends = np.zeros(len(plan) + 1, np.int64)
     scores, places = np.empty(0, np.float64), np.empty(0, np.int64)
-    total, finished = signed(0), True
+    total = signed(0)
     for query in range(len(plan)):
-        if offsets[query + 1] > offsets[query] and total <= most and finished:
+        if offsets[query + 1] > offsets[query] and total <= most:
             end = total + plan[query]["limit"]
             scores, places = grown(scores, total, end), grown(places, total, end)
             subject = (elements[offsets[query] : offsets[query + 1]], keys[query], salt)
             best = (scores[total:end], places[total:end])
-            finished, candidates[query], kept = _search(
-                segments, subject, plan[query], budget, scratch, best
-            )
+            candidates[query], kept = _search(segments, subject, plan[query], budget, scratch, best)
             total += kept
         ends[query + 1] = total
     numbers, ids = _identify(segments, places[:total])
-    return finished, candidates, ends, scores[:total], numbers, ids
+    return candidates, ends, scores[:total], numbers, ids
 
 
 @subroutine
@@ -100,8 +99,8 @@ def _search(
     budget: int,
     scratch: _Scratch,
     best: heap.Heap,
-) -> tuple[bool, int, int]:
-    """Fill `best` for one query. Say whether it finished, and count its candidates and hits."""
+) -> tuple[int, int]:
+    """Fill `best` for one query. Count its candidates and hits."""
     members, keys, salt = subject
     found = scratch.found
     table = scratch.members[: membership.table_length(len(members))]
@@ -120,7 +119,7 @@ def _search(
             runs, entries = directory.locate(segment.entries, segment.directory, keys, scratch.runs)
             budget -= entries
             if budget < 0:
-                return False, 0, 0
+                break
             count = directory.collect(
                 segment.entries, scratch.runs[:runs], keys, scratch.seen, found
             )
@@ -130,12 +129,14 @@ def _search(
         count, elements = _keep_sized(segment, found[:count], len(members), floor)
         budget -= elements
         if budget < 0:
-            return False, 0, 0
+            break
         wanted = (table, scratch.marks, salt, len(members), floor)
         kept = _score(segments, number, found[:count], wanted, best, kept)
     membership.mark(scratch.marks, salt, members, 0)
+    if budget < 0:
+        return GIVEN_UP, 0
     heap.sort(segments, best, kept)
-    return True, candidates, kept
+    return candidates, kept
 
 
 @inline

@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
 from hashing.ragged import Int64s, Ragged
+from hashing.spelling import LONGEST_FOLD
 from index import ranking
 from index.documents import Document
 from index.errors import DocumentNotFoundError, InvalidQueryError
@@ -22,7 +22,7 @@ from index.threads import Threads, slices
 _QUERIES_PER_CHUNK = 128
 _QUERIES_PER_THREAD = 16
 # What a brief search may hash (characters or tokens, times hashes), read and return.
-_BRIEF_HASHING = 2**22
+_BRIEF_HASHING = 2**21
 _BRIEF_READING = 2**17
 _BRIEF_HITS = 1000
 
@@ -54,7 +54,7 @@ def search(
 
     def answer(part: slice) -> tuple[list[Result], Int64s]:
         sets = to_sets(contents[part], snapshot.settings, limits)
-        if _is_oversized(sets, limits):
+        if len(sets.values) > limits.max_elements and sets.sizes().max() > limits.max_elements:
             where = f"queries[{part.start + sets.sizes().argmax()}]: " if len(queries) > 1 else ""
             raise InvalidQueryError(where + too_many_elements(limits))
         room = limits.max_batch_hits - sum(counts)
@@ -79,23 +79,32 @@ def search(
     return results
 
 
-def search_briefly(snapshot: Snapshot, query: Query, limits: Limits) -> Result | None:
-    """Answer a query unless it needs the disk or turns out to be much work."""
+def search_briefly(
+    snapshot: Snapshot, queries: Sequence[Query], limits: Limits
+) -> list[Result | None]:
+    """Give None for a query that needs the disk, or turns out to be much work."""
     started = time.perf_counter()
-    settings, content = snapshot.settings, query.tokens or query.text or ""
-    hashing = (len(content) + 32) * settings.hashes_per_table * settings.tables
-    if query.exact or query.limit > _BRIEF_HITS or hashing > _BRIEF_HASHING:
-        return None
-    if needs_records([query]) or _is_oversized(
-        sets := to_sets([content], settings, limits), limits
-    ):
-        return None
-    ranked = _rank(snapshot, sets, [query], [0], query.limit, _BRIEF_READING)
-    if not ranked.finished:
-        return None
-    results = _results(snapshot, [query], ranked)
-    _stamp(results, started)
-    return results[0]
+    settings = snapshot.settings
+    hashes = settings.hashes_per_table * settings.tables
+    longest = min(_BRIEF_HASHING // hashes, limits.max_elements // LONGEST_FOLD)
+    contents = {
+        at: content
+        for at, query in enumerate(queries)
+        if not (query.exact or query.include or query.id is not None or query.limit > _BRIEF_HITS)
+        if len(content := query.tokens or query.text or "") <= longest
+    }
+    answers: list[Result | None] = [None] * len(queries)
+    if contents:
+        brief, sets = (
+            [queries[at] for at in contents],
+            to_sets([*contents.values()], settings, limits),
+        )
+        ranked = _rank(snapshot, sets, brief, [0] * len(brief), ranking.UNLIMITED, _BRIEF_READING)
+        results = _results(snapshot, brief, ranked)
+        _stamp(results, started)
+        for at, result in zip(contents, results, strict=True):
+            answers[at] = None if result.candidates == ranking.GIVEN_UP else result
+    return answers
 
 
 def _subjects(
@@ -115,10 +124,6 @@ def _subjects(
     return contents, numbers
 
 
-def _is_oversized(sets: Ragged, limits: Limits) -> bool:
-    return len(sets.values) > limits.max_elements and sets.sizes().max() > limits.max_elements
-
-
 def _rank(
     snapshot: Snapshot,
     sets: Ragged,
@@ -135,20 +140,23 @@ def _rank(
 
 def _results(snapshot: Snapshot, queries: Sequence[Query], ranked: ranking.Ranking) -> list[Result]:
     settings = snapshot.settings
-    recalls = {
-        threshold: settings.expected_recall(settings.threshold if threshold is None else threshold)
-        for threshold in {query.threshold for query in queries}
-    }
     hits = list(map(Hit, split_ids(ranked.ids), ranked.scores.tolist()))
-    spans = zip(queries, pairwise(ranked.offsets.tolist()), ranked.candidates.tolist(), strict=True)
-    return [
-        Result(hits[start:end], candidates, 1.0 if query.exact else recalls[query.threshold], 0.0)
-        for query, (start, end), candidates in spans
-    ]
+    spans = zip(queries, ranked.offsets.tolist()[1:], ranked.candidates.tolist(), strict=True)
+    results, start = [], 0
+    threshold, recall = None, None
+    for query, end, candidates in spans:
+        if recall is None or query.threshold != threshold:
+            threshold = query.threshold
+            recall = settings.expected_recall(
+                settings.threshold if threshold is None else threshold
+            )
+        results.append(Result(hits[start:end], candidates, 1.0 if query.exact else recall, 0.0))
+        start = end
+    return results
 
 
 def _stamp(results: Sequence[Result], started: float) -> None:
-    took_ms = round((time.perf_counter() - started) * 1000 / len(results), 4)
+    took_ms = round((time.perf_counter() - started) * 1e7 / len(results)) / 1e4
     for result in results:
         result.took_ms = took_ms
 

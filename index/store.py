@@ -165,11 +165,10 @@ class Store:
             records = Records(db, snapshot.key)
             return search.search(snapshot, records, queries, self.limits, self._threads)
 
-    def search_briefly(self, name: str, query: Query) -> Result | None:
-        """Answer from memory in well under a millisecond, or return None."""
-        return search.search_briefly(
-            find(self._catalog.state.collections, name), query, self.limits
-        )
+    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+        """Answer from memory, but give None for a query that needs over a millisecond or so."""
+        snapshot = find(self._catalog.state.collections, name)
+        return search.search_briefly(snapshot, queries, self.limits)
 
     def maintain(self) -> bool:
         """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""

@@ -27,9 +27,8 @@ async def search(request: Request, collection: Name) -> Response:
     """Find the most similar documents. Hits go by exact score, then by id."""
     service = Service.of(request)
     body = await service.body(request)
-    # Most searches take less time than handing them to a thread would.
     if body.is_small and (
-        result := service.store.search_briefly(collection, queries.read_one(body))
+        result := await service.coalescer.search(collection, queries.read_one(body))
     ):
         return Json(result)
     return await service.read(
