@@ -3,6 +3,7 @@
 import os
 import random
 import statistics
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from benchmarks.server import Server
 REQUEST_DOCUMENTS = 50_000
 QUERIES, CHECKED_QUERIES = 2000, 200
 _SEARCHES = 15
+_SECONDS_TO_RELEASE_MEMORY = 3
 _MB = 1e6
 
 
@@ -65,7 +67,7 @@ class Workload:
 
 def formula(documents: int, elements: int, tables: int, id_bytes: int) -> int:
     """The bytes that docs/running.md promises, without those of the idle process."""
-    return 8 * elements + id_bytes + documents * (9 * tables + 26)
+    return 8 * elements + id_bytes + documents * (9 * tables + 58)
 
 
 def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> None:
@@ -94,6 +96,7 @@ def measure(workload: Workload) -> Figures:
         with Server(folder) as server:
             acknowledged, _ = timed(_load, server, workload)
             load = acknowledged + server.wait_until_idle()
+            time.sleep(_SECONDS_TO_RELEASE_MEMORY)
             steady, peak = server.memory()
             searches = [_search(server, workload.queries, limit=TOP) for _ in range(_SEARCHES)]
             checked = workload.queries[:CHECKED_QUERIES]

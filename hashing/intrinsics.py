@@ -91,6 +91,14 @@ def _array_at(typing_context: Any, address: Any, shape: Any, item: Any) -> Any:
     return kind(types.int64, shape, item), generate
 
 
+def _count_ones(typing_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.uint64), generate
+
+
+count_ones: Callable[[np.uint64], int] = intrinsic(_count_ones)
 #: The C-order array at an address, given its shape and item type. Its owner must outlive it.
 array_at: Callable[[int, tuple[int, ...], type], NDArray[Any]] = intrinsic(_array_at)
 #: `first if condition else second`, which the compiler may not turn into a branch.

@@ -4,11 +4,15 @@ import logging
 import threading
 from collections.abc import Callable
 
+from index import memory
+
 logger = logging.getLogger("nearsift")
 
 _SECONDS_BEFORE_RETRY = 5
 # Without a rest, every small write would be followed by a look for work, under the write lock.
 _SECONDS_OF_REST = 0.05
+# While writes keep coming, the next one has a use for what the last has freed.
+_SECONDS_BEFORE_RELEASE = 2
 
 
 class Maintenance:
@@ -34,7 +38,10 @@ class Maintenance:
             self._thread.join()
 
     def _run(self) -> None:
-        while self._wanted.wait():
+        while True:
+            if not self._wanted.wait(_SECONDS_BEFORE_RELEASE):
+                memory.release()
+                self._wanted.wait()
             self._wanted.clear()
             if self._stopping.is_set():
                 return

@@ -8,7 +8,7 @@ from hashing import membership
 from hashing.intrinsics import prefetch
 from hashing.jit import allocator, inline, kernel, signed, subroutine
 from hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt32s, UInt64s, copy, grown, longest_row
-from index import directory, heap
+from index import digests, directory, heap
 from index.views import View, Views, view
 
 #: A budget that no search exhausts.
@@ -20,8 +20,9 @@ PLAN = np.dtype(
     [("limit", np.int64), ("threshold", np.float64), ("exact", np.int64), ("excluded", np.int64)]
 )
 
-_LOOKAHEAD = 6
-_LINES_AHEAD = 6
+_DIGESTS_AHEAD = 32
+_SETS_AHEAD = 4
+_LINES_AHEAD = 8
 
 
 class Ranking(NamedTuple):
@@ -40,6 +41,7 @@ class _Scratch(NamedTuple):
     found: UInt32s
     members: UInt64s
     marks: Bytes
+    digest: UInt64s
 
 
 def rank(
@@ -73,6 +75,7 @@ def _rank(
         np.empty(largest + 1, np.uint32),
         np.empty(membership.table_length(longest_row(offsets)), np.uint64),
         np.zeros(membership.MARKS, np.uint8),
+        np.empty(digests.WORDS, np.uint64),
     )
     candidates = np.zeros(len(plan), np.int64)
     ends = np.zeros(len(plan) + 1, np.int64)
@@ -108,6 +111,7 @@ def _search(
     for index in range(len(members)):
         membership.add(table, salt, members[index])
     membership.mark(scratch.marks, salt, members, 1)
+    digests.digest(members, scratch.digest)
     candidates = kept = signed(0)
     for number in range(len(segments)):
         segment = view(segments, number)
@@ -123,15 +127,15 @@ def _search(
             count = directory.collect(
                 segment.entries, scratch.runs[:runs], keys, scratch.seen, found
             )
-        count = _keep_live(segment, found[:count], asked["excluded"])
+        if segment.has_deletions or asked["excluded"]:
+            count = _keep_live(segment, found[:count], asked["excluded"])
         candidates += count
         floor = max(asked["threshold"], heap.entry_score(best, kept))
-        count, elements = _keep_sized(segment, found[:count], len(members), floor)
+        count, elements = _keep_possible(segment, found[:count], scratch.digest, floor)
         budget -= elements
         if budget < 0:
             break
-        wanted = (table, scratch.marks, salt, len(members), floor)
-        kept = _score(segments, number, found[:count], wanted, best, kept)
+        kept = _score(segments, number, found[:count], scratch, table, salt, floor, best, kept)
     membership.mark(scratch.marks, salt, members, 0)
     if budget < 0:
         return GIVEN_UP, 0
@@ -145,23 +149,26 @@ def _keep_live(segment: View, positions: UInt32s, excluded: int) -> int:
     kept = np.uint64(0)
     for index in range(len(positions)):
         position = positions[kept] = positions[index]
-        prefetch(segment.offsets, signed(position))
         wanted = excluded == 0 or segment.numbers[position] != excluded
         kept += np.uint64(segment.live[position] & wanted)
     return signed(kept)
 
 
 @inline
-def _keep_sized(segment: View, positions: UInt32s, size: int, floor: float) -> tuple[int, int]:
-    """Keep the documents whose size lets them reach `floor`. Count them, and their elements."""
+def _keep_possible(
+    segment: View, positions: UInt32s, digest: UInt64s, floor: float
+) -> tuple[int, int]:
+    """Keep the documents whose digest lets them reach `floor`. Count them, and their elements."""
+    for index in range(min(_DIGESTS_AHEAD, len(positions))):
+        prefetch(segment.digests, digests.WORDS * signed(positions[index]))
     kept, elements = np.uint64(0), 0
     for index in range(len(positions)):
+        upcoming = positions[min(index + _DIGESTS_AHEAD, len(positions) - 1)]
+        prefetch(segment.digests, digests.WORDS * signed(upcoming))
         position = positions[kept] = positions[index]
-        other = segment.offsets[np.uint64(position) + np.uint64(1)] - segment.offsets[position]
-        # Rounding is monotonic, so this loses no score that equals the floor.
-        possible = min(size, other) / max(size, other) >= floor
+        possible = digests.may_reach(digest, segment.digests[position], floor)
         kept += np.uint64(possible)
-        elements += other * possible
+        elements += digests.size_of(segment.digests[position]) * possible
     return signed(kept), elements
 
 
@@ -170,34 +177,38 @@ def _score(
     segments: Int64s,
     number: int,
     positions: UInt32s,
-    query: tuple[UInt64s, Bytes, np.uint64, int, float],
+    scratch: _Scratch,
+    table: UInt64s,
+    salt: np.uint64,
+    floor: float,
     best: heap.Heap,
     kept: int,
 ) -> int:
     """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
-    table, marks, salt, size, floor = query
-    segment = view(segments, number)
+    segment, size = view(segments, number), digests.size_of(scratch.digest)
     elements, offsets = segment.elements, segment.offsets
-    share = floor / (1 + floor)
-    for index in range(-_LOOKAHEAD, len(positions)):
-        if index + _LOOKAHEAD < len(positions):
-            upcoming = offsets[positions[index + _LOOKAHEAD]]
+    for index in range(-2 * _SETS_AHEAD, len(positions)):
+        if index + 2 * _SETS_AHEAD < len(positions):
+            prefetch(offsets, signed(positions[index + 2 * _SETS_AHEAD]))
+        if 0 <= index + _SETS_AHEAD < len(positions):
+            upcoming = offsets[positions[index + _SETS_AHEAD]]
             for line in range(_LINES_AHEAD):
                 prefetch(elements, upcoming + 8 * line)
-        if index < 0:
+        # The floor may have risen since the digest was first compared.
+        if index < 0 or not digests.may_reach(
+            scratch.digest, segment.digests[positions[index]], floor
+        ):
             continue
         position = signed(positions[index])
-        start, end = offsets[position], offsets[position + 1]
+        other = elements[offsets[position] : offsets[position + 1]]
         # The overlap that reaches the floor, rounded down so that no error in it can lose a hit.
-        needed = signed(share * (size + end - start))
-        if needed > size or not membership.may_share(marks, salt, elements[start:end], needed):
-            continue
-        shared = membership.overlap(table, salt, elements[start:end])
-        score = shared / (size + end - start - shared)
-        if shared > 0 and score >= floor:
-            kept = heap.offer(segments, best, kept, score, heap.place_of(number, position))
-            floor = max(floor, heap.entry_score(best, kept))
-            share = floor / (1 + floor)
+        needed = signed(floor / (1 + floor) * (size + len(other)))
+        if membership.may_share(scratch.marks, salt, other, max(1, needed)):
+            shared = membership.overlap(table, salt, other)
+            score = shared / (size + len(other) - shared)
+            if shared > 0 and score >= floor:
+                kept = heap.offer(segments, best, kept, score, heap.place_of(number, position))
+                floor = max(floor, heap.entry_score(best, kept))
     return kept
 
 

@@ -1,12 +1,14 @@
 """An immutable run of documents: their ids, sets and bucket tables, and which are still live."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt64s, gather
 from index import tables
+from index.digests import digests_of
 from index.directory import directory_of
 
 #: Ends each id. It sorts before every byte that an id may hold.
@@ -24,6 +26,7 @@ class Segment(NamedTuple):
     sets: Ragged
     entries: UInt64s
     directory: UInt64s
+    digests: UInt64s
     live: Flags
     live_count: int
     live_weight: int
@@ -38,6 +41,7 @@ class Segment(NamedTuple):
             sets,
             entries,
             directory_of(entries),
+            digests_of(sets),
             np.ones(len(numbers), np.bool_),
             len(numbers),
             len(sets.values) + entries.size,
@@ -66,9 +70,20 @@ class Segment(NamedTuple):
         return len(self.sets.values) + self.entries.size
 
     @property
+    def arrays(self) -> tuple[NDArray[Any], ...]:
+        return (
+            self.numbers,
+            self.live,
+            *self.ids,
+            *self.sets,
+            self.entries,
+            self.directory,
+            self.digests,
+        )
+
+    @property
     def memory_bytes(self) -> int:
-        arrays = (self.numbers, *self.ids, *self.sets, self.entries, self.directory, self.live)
-        return sum(array.nbytes for array in arrays)
+        return sum(array.nbytes for array in self.arrays)
 
     def find(self, numbers: Int64s) -> Int64s:
         """Return the positions of those of the ascending `numbers` that are in this range."""

@@ -12,6 +12,7 @@ import numpy as np
 from hashing.intrinsics import array_at
 from hashing.jit import inline
 from hashing.ragged import Bytes, Flags, Int64s, UInt64s
+from index.digests import WORDS
 from index.segment import Segment
 
 
@@ -34,12 +35,14 @@ class View(NamedTuple):
     offsets: Int64s
     entries: UInt64s
     directory: UInt64s
+    digests: UInt64s
+    has_deletions: bool
 
 
 @inline
 def view(table: Int64s, segment: int) -> View:
     row = table[segment]
-    documents, id_bytes, elements, tables, width = row[8], row[9], row[10], row[11], row[12]
+    documents, id_bytes, elements, tables, width = row[9], row[10], row[11], row[12], row[13]
     return View(
         array_at(row[0], (documents,), np.int64),
         array_at(row[1], (documents,), np.bool_),
@@ -49,11 +52,12 @@ def view(table: Int64s, segment: int) -> View:
         array_at(row[5], (documents + 1,), np.int64),
         array_at(row[6], (tables, documents), np.uint64),
         array_at(row[7], (tables, width), np.uint64),
+        array_at(row[8], (documents, WORDS), np.uint64),
+        row[14] < documents,
     )
 
 
 def _row(segment: Segment) -> list[int]:
-    ids, sets, directory = segment.ids, segment.sets, segment.directory
-    arrays = (segment.numbers, segment.live, *ids, *sets, segment.entries, directory)
-    sizes = (len(segment.numbers), len(ids.values), len(sets.values), *directory.shape)
-    return [*(array.ctypes.data for array in arrays), *sizes]
+    lengths = map(len, (segment.numbers, segment.ids.values, segment.sets.values))
+    addresses = (array.ctypes.data for array in segment.arrays)
+    return [*addresses, *lengths, *segment.directory.shape, segment.live_count]
