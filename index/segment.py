@@ -13,14 +13,19 @@ from index.directory import directory_of
 
 #: Ends each id. It sorts before every byte that an id may hold.
 ID_END = 10
-#: The key of a segment that has no row in the database.
-UNSAVED = 0
+
+
+class Home(NamedTuple):
+    """A segment in the file, which holds so many consecutive documents of one in memory."""
+
+    key: int
+    documents: int
 
 
 class Segment(NamedTuple):
     """Every array is contiguous, as kernels read them by address. A delete makes a new `live`."""
 
-    key: int
+    homes: tuple[Home, ...]  # none until it is saved
     numbers: Int64s  # each document's place in the order of writing; ascending
     ids: Ragged  # UTF-8
     sets: Ragged
@@ -35,7 +40,7 @@ class Segment(NamedTuple):
     def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
         id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
         return cls(
-            UNSAVED,
+            (),
             numbers,
             Ragged(ids, id_offsets),
             sets,
@@ -63,6 +68,15 @@ class Segment(NamedTuple):
             gather([(segment.sets, rows) for segment, rows in kept]),
             tables.merge([(segment.entries, segment.live) for segment in segments]),
         )
+
+    @classmethod
+    def fuse(cls, segments: Sequence["Segment"]) -> "Segment":
+        """Join saved segments, with the deleted live again so that each keeps its place."""
+        whole = cls.merge([each._replace(live=np.ones_like(each.live)) for each in segments])
+        return whole._replace(homes=tuple(home for each in segments for home in each.homes))
+
+    def saved_as(self, key: int) -> "Segment":
+        return self._replace(homes=(Home(key, len(self.numbers)),))
 
     @property
     def weight(self) -> int:

@@ -51,11 +51,12 @@ def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
 
 def may_be_oversized(contents: Sequence[Content], lengths: Int64s, limits: Limits) -> bool:
     """Could any set be over the limit? Only folding makes more elements than a content is long."""
-    long = np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist()
-    return any(
-        len(content) > limits.max_elements or (isinstance(content, str) and not content.isascii())
-        for content in map(contents.__getitem__, long)
-    )
+    for row in np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist():
+        content = contents[row]
+        foldable = len(content.encode()) - len(content) if isinstance(content, str) else 0
+        if len(content) + LONGEST_FOLD * foldable > limits.max_elements:
+            return True
+    return False
 
 
 def too_many_elements(limits: Limits) -> str:

@@ -1,7 +1,7 @@
 """A collection as of one commit. A write makes a new snapshot; a search keeps the one it has."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,11 @@ class Snapshot:
     @cached_property
     def views(self) -> Views:
         return Views(self.segments)
+
+    def spliced(self, run: slice, segments: Sequence[Segment]) -> "Snapshot":
+        return replace(
+            self, sealed=(*self.sealed[: run.start], *segments, *self.sealed[run.stop :])
+        )
 
     def elements(self, number: int) -> UInt64s:
         """Return the set of the live document with this number."""

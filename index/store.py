@@ -180,15 +180,18 @@ class Store:
         if (before := self._catalog.state.collections.get(name)) is None:
             return False
         weights = [segment.weight for segment in before.sealed]
-        run = next_merge(weights, [segment.live_weight for segment in before.sealed])
-        if run is None:
+        merge = next_merge(weights, [segment.live_weight for segment in before.sealed])
+        if merge is None:
             return False
-        sources = before.sealed[run]
-        merged = Segment.merge(sources)
-        parts = segments.parts_of(Draft.of(merged), ALONE)
+        sources = before.sealed[merge.run]
+        merged = Segment.merge(sources) if merge.saved else Segment.fuse(sources)
+        parts = segments.parts_of(Draft.of(merged), ALONE) if merge.saved else []
         with self._catalog.writing() as (db, collections):
-            if name in collections and collections[name].key == before.key:
-                collections[name] = changes.swap(db, collections[name], sources, merged, parts)
+            if (now := collections.get(name)) and now.key == before.key:
+                if merge.saved:
+                    collections[name] = changes.swap(db, now, sources, merged, parts)
+                else:
+                    collections[name] = changes.swap_fused(now, sources, merged)
         return True
 
 

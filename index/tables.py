@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hashing.jit import inline, kernel
-from hashing.ragged import Flags, UInt32s, UInt64s, copy
+from hashing.intrinsics import choose
+from hashing.jit import inline, kernel, signed
+from hashing.ragged import Flags, Int64s, UInt32s, UInt64s, copy
 from index.threads import Threads
 
 _HALF = np.uint64(32)
@@ -42,30 +43,76 @@ def sort(entries: UInt64s, threads: Threads) -> None:
 
 def merge(sources: Sequence[tuple[UInt64s, Flags]]) -> UInt64s:
     """Join entries, keeping the documents flagged live and numbering them in order."""
-    count = sum(np.count_nonzero(live) for _, live in sources)
-    merged = np.empty((len(sources[0][0]), count), np.uint64)
-    filled = 0
-    for entries, live in sources:
-        filled = _copy_live(entries, live, merged, filled)
-    _sort_rows(merged)
+    edges = np.cumsum([0, *(np.count_nonzero(live) for _, live in sources)])
+    merged = np.empty((len(sources[0][0]), edges[-1]), np.uint64)
+    for (entries, live), first, end in zip(sources, edges, edges[1:], strict=False):
+        if end - first == len(live):
+            np.add(entries, np.uint64(first), out=merged[:, first:end])
+        else:
+            _copy_live(entries, live, merged, first)
+    _merge_runs(merged, edges)
     return merged
 
 
 @kernel
-def _copy_live(entries: UInt64s, live: Flags, merged: UInt64s, filled: int) -> int:
-    """Append the live entries to merged[:, :filled], renumbered, and return the new length."""
+def _copy_live(entries: UInt64s, live: Flags, merged: UInt64s, first: int) -> None:
+    """Write the live entries to merged[:, first:], numbered from `first`."""
     moved = np.empty(len(live), np.uint32)
-    end = filled
+    end = first
     for position in range(len(live)):
         moved[position] = end
         end += live[position]
     for table in range(len(entries)):
-        cursor = np.uint64(filled)
+        cursor = np.uint64(first)
         for entry in entries[table]:
             if live[entry & _LOW_HALF]:
                 merged[table, cursor] = entry & ~_LOW_HALF | np.uint64(moved[entry & _LOW_HALF])
                 cursor += np.uint64(1)
-    return end
+
+
+@kernel
+def _merge_runs(entries: UInt64s, edges: Int64s) -> None:
+    """Sort rows that are sorted between each two `edges`, by merging neighbours in rounds."""
+    runs = len(edges) - 1
+    spare = np.empty(entries.shape[1], np.uint64)
+    for table in range(len(entries)):
+        source, target, step, in_spare = entries[table], spare, 1, False
+        while step < runs:
+            for run in range(0, runs, 2 * step):
+                start, middle = edges[run], edges[min(run + step, runs)]
+                end = edges[min(run + 2 * step, runs)]
+                _merge_two(source[start:middle], source[middle:end], target[start:end])
+            source, target, step, in_spare = target, source, 2 * step, not in_spare
+        if in_spare:
+            copy(source, target)
+
+
+@inline
+def _merge_two(left: UInt64s, right: UInt64s, target: UInt64s) -> None:
+    """Each step waits for the one before, so the two ends are merged side by side."""
+    one = np.uint64(1)
+    low_left = low_right = np.uint64(0)
+    high_left, high_right = np.uint64(len(left)), np.uint64(len(right))
+    # In so few steps neither side can run out.
+    steps = min(len(left), len(right)) // 2
+    while steps > 0:
+        for _ in range(steps):
+            ours, theirs = left[low_left], right[low_right]
+            target[low_left + low_right] = choose(ours < theirs, ours, theirs)
+            low_left += np.uint64(ours < theirs)
+            low_right += np.uint64(ours >= theirs)
+            ours, theirs = left[high_left - one], right[high_right - one]
+            target[high_left + high_right - one] = choose(ours < theirs, theirs, ours)
+            high_left -= np.uint64(ours >= theirs)
+            high_right -= np.uint64(ours < theirs)
+        steps = min(signed(high_left - low_left), signed(high_right - low_right)) // 2
+    for place in range(signed(low_left + low_right), signed(high_left + high_right)):
+        if low_right == high_right or (low_left < high_left and left[low_left] < right[low_right]):
+            target[place] = left[low_left]
+            low_left += one
+        else:
+            target[place] = right[low_right]
+            low_right += one
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Compiling every kernel ahead of the first request."""
 
+import numpy as np
+
 from index import intake, search
 from index.batch import Batch
 from index.documents import Document
@@ -18,5 +20,7 @@ def warm_up() -> None:
     documents = [Document(1, "plain"), Document(2, "cafe\u0301"), Document(3, tokens=["oak"])]
     batch = Batch(intake.check(documents, limits, False), settings, limits, ALONE)
     segment = batch.draft(1).assemble()
-    snapshot = Snapshot(0, "", settings, (segment,), Segment.merge([segment]))
+    snapshot = Snapshot(
+        0, "", settings, (segment,), Segment.merge([segment.without(np.array([0]))])
+    )
     search.search(snapshot, None, [Query(text="plain")], limits, ALONE)

@@ -56,7 +56,7 @@ def _add(db: Database, snapshot: Snapshot, draft: Draft, threads: Threads) -> Sn
         assembling = threads.start(Draft.assemble, [draft])
         key = segments.save(db, snapshot.key, draft, parts)
         (added,) = assembling.results()
-        return replace(snapshot, sealed=(*snapshot.sealed, added._replace(key=key)))
+        return replace(snapshot, sealed=(*snapshot.sealed, added.saved_as(key)))
     added = draft.assemble()
     snapshot = replace(snapshot, head=Segment.merge([snapshot.head, added]))
     if snapshot.head.weight >= HEAD_WEIGHT:
@@ -76,7 +76,7 @@ def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapsh
     sealed = []
     for segment in snapshot.sealed:
         positions = segment.find(numbers)
-        segments.bury(db, segment.key, positions)
+        segments.bury(db, segment, positions)
         sealed.append(segment.without(positions))
     positions = snapshot.head.find(numbers)
     head.delete(db, snapshot.head.numbers[positions].tolist())
@@ -92,15 +92,25 @@ def swap(
     parts: Sequence[segments.Part],
 ) -> Snapshot:
     """Put a merged segment in place of its sources, with the deletes made since it was begun."""
-    start = [segment.key for segment in snapshot.sealed].index(sources[0].key)
-    end = start + len(sources)
-    pairs = zip(sources, snapshot.sealed[start:end], strict=True)
+    run = _run_of(snapshot, sources)
+    pairs = zip(sources, snapshot.sealed[run], strict=True)
     still_live = np.concatenate([now.live[then.live] for then, now in pairs])
-    merged = merged.without(np.flatnonzero(~still_live))
     for source in sources:
-        segments.remove(db, source.key)
-    saved = _save(db, snapshot, merged, parts)
-    return replace(snapshot, sealed=(*snapshot.sealed[:start], *saved, *snapshot.sealed[end:]))
+        segments.remove(db, source)
+    saved = _save(db, snapshot, merged.without(np.flatnonzero(~still_live)), parts)
+    return snapshot.spliced(run, saved)
+
+
+def swap_fused(snapshot: Snapshot, sources: Sequence[Segment], fused: Segment) -> Snapshot:
+    """The same for a fused segment, which changes nothing in the file."""
+    run = _run_of(snapshot, sources)
+    live = np.concatenate([now.live for now in snapshot.sealed[run]])
+    return snapshot.spliced(run, [fused.without(np.flatnonzero(~live))])
+
+
+def _run_of(snapshot: Snapshot, sources: Sequence[Segment]) -> slice:
+    start = [segment.homes for segment in snapshot.sealed].index(sources[0].homes)
+    return slice(start, start + len(sources))
 
 
 def _seal_head(db: Database, snapshot: Snapshot) -> Snapshot:
@@ -113,9 +123,9 @@ def _seal_head(db: Database, snapshot: Snapshot) -> Snapshot:
 def _save(
     db: Database, snapshot: Snapshot, segment: Segment, parts: Sequence[segments.Part]
 ) -> list[Segment]:
-    """Return the segment with its key, or nothing if none of it is live."""
+    """Return the segment with its home, or nothing if none of it is live."""
     if not segment.live_count:
         return []
-    key = segments.save(db, snapshot.key, Draft.of(segment), parts)
-    segments.bury(db, key, np.flatnonzero(~segment.live))
-    return [segment._replace(key=key)]
+    saved = segment.saved_as(segments.save(db, snapshot.key, Draft.of(segment), parts))
+    segments.bury(db, saved, np.flatnonzero(~saved.live))
+    return [saved]

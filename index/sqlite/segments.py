@@ -56,16 +56,21 @@ def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
     return tuple(sorted(segments, key=lambda segment: int(segment.numbers[0])))
 
 
-def bury(db: Database, key: int, positions: Int64s) -> None:
-    if len(positions):
-        db.execute(
-            "INSERT INTO tombstones SELECT ?, value FROM json_each(?)",
-            [key, json_list(positions.tolist())],
-        )
+def bury(db: Database, segment: Segment, positions: Int64s) -> None:
+    """Record the deletion of these ascending positions, each in its home."""
+    first = 0
+    for key, documents in segment.homes if len(positions) else ():
+        start, end = np.searchsorted(positions, [first, first + documents])
+        if start < end:
+            db.execute(
+                "INSERT INTO tombstones SELECT ?, value FROM json_each(?)",
+                [key, json_list((positions[start:end] - first).tolist())],
+            )
+        first += documents
 
 
-def remove(db: Database, key: int) -> None:
-    db.execute("DELETE FROM segments WHERE key = ?", [key])
+def remove(db: Database, segment: Segment) -> None:
+    db.conn.executemany("DELETE FROM segments WHERE key = ?", [[key] for key, _ in segment.homes])
 
 
 def _load(db: Database, tables: int, key: int, count: int, elements: int, id_bytes: int) -> Segment:
@@ -80,7 +85,7 @@ def _load(db: Database, tables: int, key: int, count: int, elements: int, id_byt
     (buried,) = db.execute(
         "SELECT coalesce(group_concat(position), '') FROM tombstones WHERE segment = ?", [key]
     ).fetchone()
-    segment = Segment.of(numbers, ids, sets, entries)._replace(key=key)
+    segment = Segment.of(numbers, ids, sets, entries).saved_as(key)
     return segment.without(np.fromstring(buried, np.int64, sep=","))
 
 
