@@ -6,19 +6,27 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from hashing.ragged import Int64s, Ragged
+from hashing.ragged import Int64s
 from index import tables
 from index.documents import ids_of, take_rows
 from index.errors import InvalidBatchError, Problem
 from index.intake import MOST_PROBLEMS, Intake
 from index.limits import Limits
-from index.segment import Draft, Segment, join_ids
-from index.sets import bucket_keys, hashing_costs, may_be_oversized, to_sets, too_many_elements
+from index.pile import Pile
+from index.segment import Segment, join_ids
+from index.sets import (
+    bucket_keys,
+    expected_elements,
+    hashing_costs,
+    may_be_oversized,
+    to_sets,
+    too_many_elements,
+)
 from index.settings import Settings
 from index.threads import ALONE, Threads
 
-# A millisecond or two. A chunk's arrays stay in the cache, and the allocator reuses them.
-_CHUNK_COST = 2**19
+# A few milliseconds. A chunk's arrays stay in the cache, and the allocator reuses them.
+_CHUNK_COST = 2**20
 # Only so much hashing may be left for the time when the write holds the lock.
 _OVERLAPPED_COST = 2**26
 
@@ -34,20 +42,21 @@ class Outcome(msgspec.Struct):
 
 
 class Batch:
-    """Documents with distinct ids: `cells` and `ids` at once, and their `draft` when asked."""
+    """Documents with distinct ids: `cells` and `ids` at once, and their `segment` when asked."""
 
     def __init__(self, intake: Intake, settings: Settings, limits: Limits, threads: Threads):
         """Raises InvalidBatchError if the write is refused."""
         contents = intake.contents
+        lengths = np.fromiter(map(len, contents), np.int64, len(contents))
         entries = np.empty((settings.tables, len(contents)), np.uint64)
+        pile = Pile(len(contents), expected_elements(contents, lengths, settings))
 
-        def hash_chunk(chunk: slice) -> Ragged:
+        def hash_chunk(chunk: slice) -> None:
             sets = to_sets(contents[chunk], settings, limits)
             tables.enter(bucket_keys(sets, settings), chunk.start, entries)
-            return sets
+            pile.add(chunk.start, sets)
 
-        lengths = np.fromiter(map(len, contents), np.int64, len(contents))
-        self._intake, self._threads, self._entries = intake, threads, entries
+        self._intake, self._threads, self._entries, self._pile = intake, threads, entries, pile
         costs = hashing_costs(lengths, settings)
         chunks = _chunks(costs)
         self._hashing = (threads if len(chunks) > 1 else ALONE).start(hash_chunk, chunks)
@@ -75,7 +84,8 @@ class Batch:
 
     def sizes(self) -> Int64s:
         """The size of each good record's set, kept or not."""
-        return np.concatenate([sets.sizes() for sets in self._hashing.results()])
+        self._hashing.results()
+        return self._pile.sizes()
 
     def outcome(self) -> Outcome:
         oversized, sizes = len(self._oversized), self.sizes()
@@ -83,17 +93,16 @@ class Batch:
         failed = self._intake.failed + oversized
         return Outcome(len(sizes) - oversized, empty, failed, self._problems)
 
-    def draft(self, first_number: int) -> Draft:
-        pieces = [sets.values for sets in self._hashing.results()]
+    def segment(self, first_number: int) -> Segment:
+        self._hashing.results()
         tables.sort(self._entries, self._threads)
         numbers = np.arange(first_number, first_number + len(self._all_ids))
-        offsets = np.concatenate([[0], self.sizes()]).cumsum()
-        draft = Draft(numbers, join_ids(self._all_ids), pieces, offsets, self._entries)
+        ids = join_ids(self._all_ids)
+        segment = Segment.of(numbers, ids, self._pile.sets(), self._entries, self._threads)
         if self._kept is None:
-            return draft
+            return segment
         dropped = np.setdiff1d(np.arange(len(numbers)), self._kept, assume_unique=True)
-        kept = Segment.merge([draft.assemble().without(dropped)])
-        return Draft.of(kept)._replace(numbers=numbers[: len(self.ids)])
+        return Segment.merge([segment.without(dropped)])._replace(numbers=numbers[: len(self.ids)])
 
 
 def _chunks(costs: Int64s) -> list[slice]:

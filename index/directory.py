@@ -10,6 +10,8 @@ import numpy as np
 from hashing.intrinsics import prefetch
 from hashing.jit import inline, kernel, signed
 from hashing.ragged import Int64s, UInt32s, UInt64s
+from index.tables import share_tables
+from index.threads import Threads
 
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
@@ -18,9 +20,9 @@ _LINES_AHEAD = 6
 _SCANNED = 2 * _ENTRIES_PER_SLOT
 
 
-def directory_of(entries: UInt64s) -> UInt64s:
+def directory_of(entries: UInt64s, threads: Threads) -> UInt64s:
     directory = np.empty((len(entries), entries.shape[1] // _ENTRIES_PER_SLOT + 2), np.uint64)
-    _fill(entries, directory)
+    share_tables(lambda tables: _fill(entries[tables], directory[tables]), entries, threads)
     return directory
 
 

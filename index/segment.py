@@ -10,6 +10,7 @@ from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt64s, gather
 from index import tables
 from index.digests import digests_of
 from index.directory import directory_of
+from index.threads import ALONE, Threads
 
 #: Ends each id. It sorts before every byte that an id may hold.
 ID_END = 10
@@ -37,7 +38,9 @@ class Segment(NamedTuple):
     live_weight: int
 
     @classmethod
-    def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
+    def of(
+        cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s, threads: Threads = ALONE
+    ) -> "Segment":
         id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
         return cls(
             (),
@@ -45,7 +48,7 @@ class Segment(NamedTuple):
             Ragged(ids, id_offsets),
             sets,
             entries,
-            directory_of(entries),
+            directory_of(entries, threads),
             digests_of(sets),
             np.ones(len(numbers), np.bool_),
             len(numbers),
@@ -118,29 +121,6 @@ class Segment(NamedTuple):
             live_count=self.live_count - len(positions),
             live_weight=self.live_weight - elements - len(self.entries) * len(positions),
         )
-
-
-class Draft(NamedTuple):
-    """What is stored of a segment. It can be saved while its pieces are still being joined."""
-
-    numbers: Int64s
-    ids: Bytes
-    pieces: Sequence[UInt64s]  # the elements, in order
-    offsets: Int64s
-    entries: UInt64s
-
-    @classmethod
-    def of(cls, segment: Segment) -> "Draft":
-        values, offsets = segment.sets
-        return cls(segment.numbers, segment.ids.values, [values], offsets, segment.entries)
-
-    @property
-    def weight(self) -> int:
-        return int(self.offsets[-1]) + self.entries.size
-
-    def assemble(self) -> Segment:
-        sets = Ragged(np.concatenate(self.pieces), self.offsets)
-        return Segment.of(self.numbers, self.ids, sets, self.entries)
 
 
 def join_ids(ids: Sequence[str]) -> Bytes:

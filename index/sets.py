@@ -49,6 +49,12 @@ def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
     return lengths + hashes * (4 if settings.scheme == "rehash" else 1)
 
 
+def expected_elements(contents: Sequence[Content], lengths: Int64s, settings: Settings) -> int:
+    """More than the sets are likely to have in all, judging by the first content's kind."""
+    words = bool(contents) and isinstance(contents[0], str) and settings.shingle.unit == "word"
+    return int(lengths.sum()) // (3 if words else 1) + len(contents)
+
+
 def may_be_oversized(contents: Sequence[Content], lengths: Int64s, limits: Limits) -> bool:
     """Could any set be over the limit? Only folding makes more elements than a content is long."""
     for row in np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist():

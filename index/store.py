@@ -23,7 +23,7 @@ from index.limits import Limits
 from index.maintenance import Maintenance
 from index.merge_policy import next_merge
 from index.queries import Query, Result
-from index.segment import Draft, Segment
+from index.segment import Segment
 from index.settings import RequestedSettings, Settings, check_name
 from index.snapshot import find
 from index.sqlite import changes, segments
@@ -185,7 +185,7 @@ class Store:
             return False
         sources = before.sealed[merge.run]
         merged = Segment.merge(sources) if merge.saved else Segment.fuse(sources)
-        parts = segments.parts_of(Draft.of(merged), ALONE) if merge.saved else []
+        parts = segments.parts_of(merged, ALONE) if merge.saved else []
         with self._catalog.writing() as (db, collections):
             if (now := collections.get(name)) and now.key == before.key:
                 if merge.saved:

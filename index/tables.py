@@ -4,7 +4,7 @@
 half and a document's position in the low half, so a bucket is a run of neighbouring entries.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -37,8 +37,11 @@ def enter(keys: UInt32s, first_position: int, entries: UInt64s) -> None:
 
 def sort(entries: UInt64s, threads: Threads) -> None:
     """Sort rows that are in order of position."""
-    least = _ENTRIES_PER_THREAD // (entries.shape[1] + 1) + 1
-    threads.split(lambda tables: _sort_rows(entries[tables]), len(entries), least)
+    share_tables(lambda tables: _sort_rows(entries[tables]), entries, threads)
+
+
+def share_tables(work: Callable[[slice], None], entries: UInt64s, threads: Threads) -> None:
+    threads.split(work, len(entries), least=_ENTRIES_PER_THREAD // (entries.shape[1] + 1) + 1)
 
 
 def merge(sources: Sequence[tuple[UInt64s, Flags]]) -> UInt64s:

@@ -19,7 +19,7 @@ def warm_up() -> None:
     settings = RequestedSettings().resolve(limits)
     documents = [Document(1, "plain"), Document(2, "cafe\u0301"), Document(3, tokens=["oak"])]
     batch = Batch(intake.check(documents, limits, False), settings, limits, ALONE)
-    segment = batch.draft(1).assemble()
+    segment = batch.segment(1)
     snapshot = Snapshot(
         0, "", settings, (segment,), Segment.merge([segment.without(np.array([0]))])
     )

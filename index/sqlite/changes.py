@@ -8,7 +8,7 @@ from sqlite_utils import Database
 
 import hashing
 from index.batch import Batch
-from index.segment import Draft, Segment
+from index.segment import Segment
 from index.settings import Settings
 from index.snapshot import Snapshot
 from index.sqlite import head, segments
@@ -43,21 +43,17 @@ def upsert(db: Database, snapshot: Snapshot, batch: Batch, threads: Threads) -> 
         if snapshot.count:
             snapshot, _ = delete(db, snapshot, batch.ids)
         Records(db, snapshot.key).insert(batch.cells, first)
-    snapshot = _add(db, snapshot, batch.draft(first), threads)
+    snapshot = _add(db, snapshot, batch.segment(first), threads)
     # After the segment, which would push this page to the log before the commit changes it again.
     db.execute("UPDATE counters SET next_number = ?", [first + len(batch.ids)])
     return snapshot
 
 
-def _add(db: Database, snapshot: Snapshot, draft: Draft, threads: Threads) -> Snapshot:
-    if draft.weight >= HEAD_WEIGHT:
+def _add(db: Database, snapshot: Snapshot, added: Segment, threads: Threads) -> Snapshot:
+    if added.weight >= HEAD_WEIGHT:
         snapshot = _seal_head(db, snapshot)
-        parts = segments.parts_of(draft, threads)
-        assembling = threads.start(Draft.assemble, [draft])
-        key = segments.save(db, snapshot.key, draft, parts)
-        (added,) = assembling.results()
-        return replace(snapshot, sealed=(*snapshot.sealed, added.saved_as(key)))
-    added = draft.assemble()
+        saved = segments.save(db, snapshot.key, added, segments.parts_of(added, threads), threads)
+        return replace(snapshot, sealed=(*snapshot.sealed, saved))
     snapshot = replace(snapshot, head=Segment.merge([snapshot.head, added]))
     if snapshot.head.weight >= HEAD_WEIGHT:
         return _seal_head(db, snapshot)
@@ -115,7 +111,7 @@ def _run_of(snapshot: Snapshot, sources: Sequence[Segment]) -> slice:
 
 def _seal_head(db: Database, snapshot: Snapshot) -> Snapshot:
     head.clear(db, snapshot.key)
-    parts = segments.parts_of(Draft.of(snapshot.head), ALONE)
+    parts = segments.parts_of(snapshot.head, ALONE)
     sealed = (*snapshot.sealed, *_save(db, snapshot, snapshot.head, parts))
     return replace(snapshot, sealed=sealed, head=Segment.empty(snapshot.settings.tables))
 
@@ -126,6 +122,4 @@ def _save(
     """Return the segment with its home, or nothing if none of it is live."""
     if not segment.live_count:
         return []
-    saved = segment.saved_as(segments.save(db, snapshot.key, Draft.of(segment), parts))
-    segments.bury(db, saved, np.flatnonzero(~saved.live))
-    return [saved]
+    return [segments.save(db, snapshot.key, segment, parts, ALONE)]

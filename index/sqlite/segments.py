@@ -1,5 +1,6 @@
 """Sealed segments: their arrays as checksummed parts, and their tombstones."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,12 +11,14 @@ from zlib_ng.zlib_ng import crc32
 
 from hashing.ragged import Int64s, Ragged
 from index.errors import StorageError
-from index.segment import Draft, Segment
+from index.segment import Segment
+from index.sqlite import writeback
 from index.sqlite.records import json_list
 from index.threads import Threads
 
 # Far below SQLite's limit for a blob, and small enough to copy within the cache.
 PART_BYTES = 2**20
+_PARTS_AT_ONCE = 8
 
 
 class Part(NamedTuple):
@@ -25,26 +28,32 @@ class Part(NamedTuple):
     data: memoryview
 
 
-def parts_of(draft: Draft, threads: Threads) -> list[Part]:
-    parts = []
-    for name, pieces in _named(draft).items():
-        start = 0
-        for piece in pieces:
-            for at in range(0, len(piece), PART_BYTES):
-                parts.append(Part(name, start + at, 0, piece[at : at + PART_BYTES]))
-            start += len(piece)
-    return threads.map(lambda part: part._replace(crc32=crc32(part.data)), parts)
+def parts_of(segment: Segment, threads: Threads) -> list[Part]:
+    arrays = _named(segment.numbers, segment.ids.values, segment.sets, segment.entries)
+    places = [(name, at) for name, data in arrays.items() for at in range(0, len(data), PART_BYTES)]
+
+    def cut(some: slice) -> list[Part]:
+        pieces = [(name, at, arrays[name][at : at + PART_BYTES]) for name, at in places[some]]
+        return [Part(name, at, crc32(data), data) for name, at, data in pieces]
+
+    return [part for parts in threads.split(cut, len(places), _PARTS_AT_ONCE) for part in parts]
 
 
-def save(db: Database, collection: int, draft: Draft, parts: Sequence[Part]) -> int:
-    """Write a segment, and return its key."""
+def save(
+    db: Database, collection: int, segment: Segment, parts: Sequence[Part], threads: Threads
+) -> Segment:
+    """Write a segment from its `parts_of`, and return it with its home."""
     key: int = db.execute(
         "INSERT INTO segments (collection, documents, elements, id_bytes) VALUES (?, ?, ?, ?)",
-        [collection, len(draft.numbers), int(draft.offsets[-1]), len(draft.ids)],
+        [collection, len(segment.numbers), len(segment.sets.values), len(segment.ids.values)],
     ).lastrowid  # type: ignore[assignment]
-    for part in parts:
+    for count, part in enumerate(parts, 1):
         db.execute("INSERT INTO parts VALUES (?, ?, ?, ?, ?)", [key, *part])
-    return key
+        if count % _PARTS_AT_ONCE == 0:
+            threads.offer(functools.partial(writeback.start, writeback.log_of(db)))
+    saved = segment.saved_as(key)
+    bury(db, saved, np.flatnonzero(~saved.live))
+    return saved
 
 
 def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
@@ -74,18 +83,20 @@ def remove(db: Database, segment: Segment) -> None:
 
 
 def _load(db: Database, tables: int, key: int, count: int, elements: int, id_bytes: int) -> Segment:
-    sets = Ragged(np.empty(elements, np.uint64), np.empty(count + 1, np.int64))
-    numbers, ids = np.empty(count, np.int64), np.empty(id_bytes, np.uint8)
-    entries = np.empty((tables, count), np.uint64)
-    blank = Draft(numbers, ids, [sets.values], sets.offsets, entries)
+    arrays = (
+        np.empty(count, np.int64),
+        np.empty(id_bytes, np.uint8),
+        Ragged(np.empty(elements, np.uint64), np.empty(count + 1, np.int64)),
+        np.empty((tables, count), np.uint64),
+    )
     # Kernels trust these arrays and check no bounds, so every byte is accounted for here.
-    for name, (target,) in _named(blank).items():
+    for name, target in _named(*arrays).items():
         if not _read_array(db, key, name, target):
             raise StorageError(f"segment {key} is damaged: its {name} fail their checksum")
     (buried,) = db.execute(
         "SELECT coalesce(group_concat(position), '') FROM tombstones WHERE segment = ?", [key]
     ).fetchone()
-    segment = Segment.of(numbers, ids, sets, entries).saved_as(key)
+    segment = Segment.of(*arrays).saved_as(key)
     return segment.without(np.fromstring(buried, np.int64, sep=","))
 
 
@@ -102,16 +113,15 @@ def _read_array(db: Database, key: int, name: str, target: memoryview) -> bool:
     return filled == len(target)
 
 
-def _named(draft: Draft) -> dict[str, list[memoryview]]:
+def _named(
+    numbers: Int64s, ids: NDArray[Any], sets: Ragged, entries: NDArray[Any]
+) -> dict[str, memoryview]:
     """The bytes that are stored. The rest of a segment is quickly derived from them."""
-    arrays: dict[str, Sequence[NDArray[Any]]] = {
-        "numbers": [draft.numbers],
-        "ids": [draft.ids],
-        "elements": draft.pieces,
-        "offsets": [draft.offsets],
-        "entries": [draft.entries],
+    arrays = {
+        "numbers": numbers,
+        "ids": ids,
+        "elements": sets.values,
+        "offsets": sets.offsets,
+        "entries": entries,
     }
-    return {
-        name: [piece.reshape(-1).view(np.uint8).data for piece in pieces]
-        for name, pieces in arrays.items()
-    }
+    return {name: array.reshape(-1).view(np.uint8).data for name, array in arrays.items()}

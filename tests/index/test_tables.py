@@ -41,7 +41,7 @@ def test_merge_equals_building_from_the_live_keys(count):
 def test_collect_finds_each_member_of_each_bucket_once(count):
     keys = random_keys(count, seed=1)
     entries = tables.build(keys, Threads(1))
-    slots, runs = directory.directory_of(entries), np.empty((3, 3), np.int64)
+    slots, runs = directory.directory_of(entries, Threads(1)), np.empty((3, 3), np.int64)
     seen, found = np.zeros(count // 64 + 1, np.uint64), np.empty(count + 1, np.uint32)
     lonely = keys[:20] * np.array([1, 0, 2], np.uint32)
     for query in np.concatenate([keys[:20], lonely, random_keys(20, seed=2)]):
