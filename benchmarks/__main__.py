@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import corpus, crowds, frontier, peers, scale, scripts, serving, sketching
+from benchmarks.harness import stolen_seconds, timed
 from benchmarks.report import Report
 from benchmarks.trial import Task
 
@@ -72,7 +73,10 @@ def main() -> int:
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for section in options.only:
-        sections[section]()
+        before = stolen_seconds()
+        seconds, _ = timed(sections[section])
+        stolen = (stolen_seconds() - before) / seconds
+        report.note(f"The section took {seconds:.0f} s. The host took away {stolen:.0%} of a core.")
     return 0 if report.conclude() else 1
 
 

@@ -66,9 +66,9 @@ def run_baskets(report: Report, baskets: corpus.Sets) -> None:
     report.table(["quarter", "candidates", "µs a query", "ns a candidate"], rows)
     recall = task.recall([[int(hit.id) for hit in result.hits] for result in first])
     report.note(f"Recall was {recall:.4f}.")
-    # The first quarter has so few candidates that hashing the query would flatter the ratio.
-    growth = ratio(times[-1], times[1]) * counts[1] / counts[-1]
-    report.at_most("Time a candidate, baskets' last quarter / second", growth, SLACK)
+    # In the first half, the cost of hashing the query would flatter the ratio.
+    growth = ratio(times[-1], times[-2]) * counts[-2] / counts[-1]
+    report.at_most("Time a candidate, baskets' last quarter / third", growth, SLACK)
 
 
 def _take_turns(

@@ -22,6 +22,11 @@ def timed(
     return time.perf_counter() - started, result
 
 
+def stolen_seconds() -> float:
+    """For how long, in all, a hypervisor has kept this machine's cores waiting."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 @contextmanager
 def data_folder() -> Iterator[Path]:
     """Under the working directory, because the system's temporary folder may be in memory."""

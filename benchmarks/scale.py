@@ -29,6 +29,7 @@ class Figures(NamedTuple):
     recall: float
     segments: float
     restart: float
+    settled_restart: float
     cold_restart: float
     formula: float
     steady: float
@@ -44,8 +45,9 @@ _ROWS = {
     "matches": "true matches a query",
     "recall": "recall",
     "segments": "segments",
-    "restart": "restart, s",
-    "cold_restart": "restart with a cold disk cache, s",
+    "restart": "restart until the port opens, s",
+    "settled_restart": "restart until merges end, s",
+    "cold_restart": "the same with a cold disk cache, s",
     "formula": "memory by the formula, MB",
     "steady": "steady resident memory, MB",
     "peak": "peak resident memory, MB",
@@ -86,7 +88,7 @@ def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> Non
     growth = "Ten times the documents:"
     report.at_most(f"{growth} load time a document", ratio(large["load"], small["load"]) / 10, 1.5)
     report.at_most(f"{growth} search time", ratio(large["search"], small["search"]), 2)
-    report.at_most("Restart / load time", ratio(large["restart"], large["load"]), 0.25)
+    report.at_most("Restart / load time", ratio(large["settled_restart"], large["load"]), 0.25)
     report.at_most("Steady memory / formula", ratio(large["steady"], large["formula"]), 1.3)
     report.at_most("Peak memory / steady", ratio(large["peak"], large["steady"]), 1.5)
 
@@ -109,9 +111,9 @@ def measure(workload: Workload) -> Figures:
             )
             described = server.call("GET", "/collections/c")
         hits = [each["hits"] for each in searches[0]]
-        restart = _restart(folder, workload, hits)
+        restart, settled_restart = _restart(folder, workload, hits)
         _evict(folder)
-        cold_restart = _restart(folder, workload, hits)
+        _, cold_restart = _restart(folder, workload, hits)
         disk = sum(file.stat().st_size for file in folder.iterdir())
     sizes = described["sizes"]
     promised = formula(workload.count, sizes["elements"], described["tables"], workload.id_bytes)
@@ -124,6 +126,7 @@ def measure(workload: Workload) -> Figures:
         recall=found / matches,
         segments=sizes["segments"],
         restart=restart,
+        settled_restart=settled_restart,
         cold_restart=cold_restart,
         formula=promised / _MB,
         steady=steady / _MB,
@@ -142,14 +145,15 @@ def _search(server: Server, texts: list[str], **options: object) -> Any:
     return server.call("POST", "/collections/c/search/batch", {"queries": queries})["results"]
 
 
-def _restart(folder: Path, workload: Workload, hits: list[Any]) -> float:
-    """From starting the process, after a kill, until its port is open."""
+def _restart(folder: Path, workload: Workload, hits: list[Any]) -> tuple[float, float]:
+    """From starting the process, after a kill, until its port is open and until it is idle."""
     seconds, server = timed(Server, folder)
     with server:
+        merging = server.wait_until_idle()
         again = [each["hits"] for each in _search(server, workload.queries, limit=TOP)]
         if server.count("c") != workload.count or again != hits:
             raise RuntimeError("the collection changed in a restart")
-    return seconds
+    return seconds, seconds + merging
 
 
 def _evict(folder: Path) -> None:

@@ -7,18 +7,17 @@ import numpy as np
 
 from hashing import membership, spelling
 from hashing.elements import BLOCK, element_of
+from hashing.intrinsics import count_ones, load_word, store_word
 from hashing.jit import inline, kernel, signed
 from hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, grown, longest_row
 from hashing.spelling import SPACE
 
 Unit = Literal["word", "char"]
 
-# ASCII folds and splits by this table alone; other bytes have been through `spelling.spell`.
-_BYTES = np.array(
-    [ord(chr(byte).lower()) if chr(byte).isalnum() else SPACE for byte in range(0x80)]
-    + list(range(0x80, 0x100)),
-    np.uint8,
-)
+_WINDOW = 64
+_ONE = np.uint64(1)
+# Times a word of eight bytes that are 0 or 1, it lines them up as the bits of the top byte.
+_GATHER_BITS = np.uint64(0x0102040810204080)
 
 
 def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragged:
@@ -31,24 +30,62 @@ def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragg
 
 
 @inline
-def _find_words(text: Bytes, words: Bytes, starts: UInt32s) -> int:
+def _fold_ascii(text: Bytes, folded: Bytes, letters: Bytes) -> None:
+    """Lower the case, and flag the bytes of words. Bytes beyond ASCII have been spelt already."""
+    for position in range(len(text)):
+        byte = text[position]
+        alphabetic = np.uint8((byte | 0x20) - 0x61) < 26
+        folded[position] = byte | 0x20 if alphabetic else byte
+        letters[position] = alphabetic | (np.uint8(byte - 0x30) < 10) | (byte >= 0x80)
+    for position in range(len(text), len(text) + _WINDOW):
+        letters[np.uint64(position)] = 0
+
+
+@inline
+def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
+    """Write where each word starts and ends, in turn. Count the words."""
+    count = before = np.uint64(0)
+    for base in range(0, length + 1, _WINDOW):
+        flags = np.uint64(0)
+        for shift in range(0, _WINDOW, 8):
+            flags |= (
+                load_word(letters, base + shift) * _GATHER_BITS >> np.uint64(56) << np.uint64(shift)
+            )
+        changes, before = flags ^ (flags << _ONE | before), flags >> np.uint64(_WINDOW - 1)
+        end = count + np.uint64(count_ones(changes))
+        # Eight at a time, needed or not: a branch for each would be mispredicted.
+        while count < end:
+            for step in range(8):
+                edges[count + np.uint64(step)] = base + count_ones(~changes & (changes - _ONE))
+                changes &= changes - _ONE
+            count += np.uint64(8)
+        count = end
+    return signed(count) // 2
+
+
+@inline
+def _find_words(text: Bytes, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32s) -> int:
     """Write the words, a space after each, and where each starts and the last ends. Count them.
 
-    `text` may be the start of `words`. Every byte takes the same steps, because a branch would
-    be mispredicted at the end of each word.
+    `scratch` is the words, which `text` may be the start of, and two more arrays as long.
     """
-    one = np.uint64(1)
-    length = count = in_word = np.uint64(0)
-    for position in range(len(text)):
-        byte = _BYTES[text[position]]
-        letter = np.uint64(byte != SPACE)
-        words[length] = byte
-        starts[count] = length
-        count += letter & (in_word ^ one)
-        length += letter | in_word
-        in_word = letter
-    starts[count] = length + in_word
-    return signed(count)
+    words, folded, letters = scratch
+    _fold_ascii(text, folded, letters)
+    count = _find_edges(letters, len(text), starts)
+    length = signed(0)
+    for word in range(count):
+        start, end = signed(starts[2 * word]), signed(starts[2 * word + 1])
+        starts[word] = length
+        store_word(words, length, load_word(folded, start))
+        store_word(words, length + 8, load_word(folded, start + 8))
+        done = 16
+        while done < end - start:
+            store_word(words, length + done, load_word(folded, start + done))
+            done += 8
+        length += end - start + 1
+        words[np.uint64(length - 1)] = SPACE
+    starts[count] = length
+    return count
 
 
 @inline
@@ -73,8 +110,9 @@ def _shingle(
     salt: np.uint64,
 ) -> tuple[UInt64s, Int64s]:
     """UTF-8 uint8[] with offsets int64[n + 1] -> elements uint64[] with offsets int64[n + 1]."""
-    room = spelling.GROWTH * longest_row(offsets) + BLOCK + 1
+    room = spelling.GROWTH * longest_row(offsets) + BLOCK + _WINDOW
     words = np.empty(room, np.uint8)
+    buffers = (words, np.empty(room, np.uint8), np.empty(room, np.uint8))
     starts = np.empty(room, np.uint32)
     scratch = np.empty(membership.table_length(min(room, most)), np.uint64)
     elements = np.empty(min(len(texts) // 4, most * len(offsets)), np.uint64)
@@ -83,9 +121,9 @@ def _shingle(
     for row in range(len(offsets) - 1):
         text = texts[offsets[row] : offsets[row + 1]]
         if spelling.is_ascii(text):
-            units = _find_words(text, words, starts)
+            units = _find_words(text, buffers, starts)
         else:
-            units = _find_words(words[: spelling.spell(text, spellings, words)], words, starts)
+            units = _find_words(words[: spelling.spell(text, spellings, words)], buffers, starts)
         if units > 0 and not by_word:
             units = _find_characters(words[: starts[units] - 1], starts)
         span = min(size, units)

@@ -25,8 +25,8 @@ from index.sets import (
 from index.settings import Settings
 from index.threads import ALONE, Threads
 
-# A few milliseconds. A chunk's arrays stay in the cache, and the allocator reuses them.
-_CHUNK_COST = 2**20
+# A millisecond or two. A chunk's arrays stay in the cache, and the allocator reuses them.
+_CHUNK_COST = 2**19
 # Only so much hashing may be left for the time when the write holds the lock.
 _OVERLAPPED_COST = 2**26
 
@@ -39,6 +39,12 @@ class Outcome(msgspec.Struct):
     failed: int
     #: The first MOST_PROBLEMS of the failed.
     problems: list[Problem]
+
+    @classmethod
+    def of(cls, intake: Intake, sizes: Int64s) -> "Outcome":
+        """If none of the good records, whose sets have these sizes, is over the limit."""
+        empty = len(sizes) - int(np.count_nonzero(sizes))
+        return cls(len(sizes), empty, len(intake.failures), intake.problems)
 
 
 class Batch:
@@ -63,7 +69,7 @@ class Batch:
         self._oversized: list[int] = []
         if may_be_oversized(contents, lengths, limits):
             self._oversized = np.flatnonzero(self.sizes() > limits.max_elements).tolist()
-        late = [Problem(intake.positions[n], too_many_elements(limits)) for n in self._oversized]
+        late = [Problem(at, too_many_elements(limits)) for at in intake.positions(self._oversized)]
         self._problems = sorted(intake.problems + late)[:MOST_PROBLEMS]
         if self._problems and not intake.skip_invalid:
             self._hashing.cancel()
@@ -88,10 +94,10 @@ class Batch:
         return self._pile.sizes()
 
     def outcome(self) -> Outcome:
-        oversized, sizes = len(self._oversized), self.sizes()
-        empty = len(sizes) - int(np.count_nonzero(sizes))
-        failed = self._intake.failed + oversized
-        return Outcome(len(sizes) - oversized, empty, failed, self._problems)
+        whole, oversized = Outcome.of(self._intake, self.sizes()), len(self._oversized)
+        return Outcome(
+            whole.indexed - oversized, whole.empty, whole.failed + oversized, self._problems
+        )
 
     def segment(self, first_number: int) -> Segment:
         self._hashing.results()

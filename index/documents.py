@@ -34,7 +34,7 @@ def to_row(document: Document, limits: Limits) -> Row:
         raise InvalidDocumentError("the id is empty")
     if not document_id.isprintable() and _CONTROL.search(document_id):
         raise InvalidDocumentError(f"the id {quote(document_id)} has a control character")
-    if len(document_id.encode()) > limits.max_id_bytes:
+    if len(document_id if document_id.isascii() else document_id.encode()) > limits.max_id_bytes:
         raise InvalidDocumentError(f"the id is longer than {limits.max_id_bytes} bytes")
     if (document.text is None) == (document.tokens is None):
         raise InvalidDocumentError('give exactly one of "text" and "tokens"')

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
+import numpy as np
+
 from index.documents import Cells, Document, to_row
 from index.errors import InvalidDocumentError, Problem
 from index.limits import Limits
@@ -22,33 +24,39 @@ class Intake:
     skip_invalid: bool
     cells: Cells = field(default_factory=list)
     contents: list[Content] = field(default_factory=list)
-    #: Where each good record stood among them all.
-    positions: list[int] = field(default_factory=list)
-    failed: int = 0
+    #: Where each failed record stood among them all.
+    failures: list[int] = field(default_factory=list)
     #: The first MOST_PROBLEMS of the failed.
     problems: list[Problem] = field(default_factory=list)
 
     @property
     def refused(self) -> bool:
-        return self.failed > 0 and not self.skip_invalid
+        return bool(self.failures) and not self.skip_invalid
+
+    def positions(self, rows: Sequence[int]) -> list[int]:
+        """Where some good records stood among them all."""
+        if not rows:
+            return []
+        every = np.arange(len(self.contents) + len(self.failures))
+        positions: list[int] = np.delete(every, self.failures)[rows].tolist()
+        return positions
 
 
 def check(records: Iterable[Record], limits: Limits, skip_invalid: bool) -> Intake:
     intake = Intake(skip_invalid)
-    cells, contents, positions = intake.cells, intake.contents, intake.positions
-    for position, record in enumerate(records):
+    cells, contents, failures = intake.cells, intake.contents, intake.failures
+    for record in records:
         try:
             if not isinstance(record, Document):
                 raise record
             cells += to_row(record, limits)
         except InvalidDocumentError as error:
-            intake.failed += 1
-            if intake.failed <= MOST_PROBLEMS:
-                intake.problems.append(Problem(position, error.message))
+            failures.append(len(contents) + len(failures))
+            if len(failures) <= MOST_PROBLEMS:
+                intake.problems.append(Problem(failures[-1], error.message))
             elif not skip_invalid:
                 break
         else:
-            positions.append(position)
             contents.append(record.tokens or record.text or "")
     return intake
 
@@ -57,4 +65,4 @@ def join(intakes: Sequence[Intake]) -> Intake:
     """The good records of several writes, as one write that any further problem refuses."""
     cells = list(chain.from_iterable(intake.cells for intake in intakes))
     contents = list(chain.from_iterable(intake.contents for intake in intakes))
-    return Intake(False, cells, contents, list(range(len(contents))))
+    return Intake(False, cells, contents)

@@ -6,6 +6,8 @@ import numpy as np
 
 from hashing.ragged import Int64s, Ragged
 
+_MOST_RESERVED = 2**27
+
 
 class Pile:
     """Each chunk is copied while it is in the cache, and its memory then serves the next.
@@ -15,7 +17,7 @@ class Pile:
 
     def __init__(self, rows: int, expected_elements: int) -> None:
         # Memory that is never written costs nothing, so the expectation may be generous.
-        self._values = np.empty(expected_elements, np.uint64)
+        self._values = np.empty(min(expected_elements, _MOST_RESERVED), np.uint64)
         self._offsets = np.zeros(rows + 1, np.int64)
         self._rows = 0
         self._early: dict[int, Ragged] = {}

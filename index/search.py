@@ -19,7 +19,7 @@ from index.snapshot import Snapshot
 from index.threads import Threads, slices
 
 # Small enough that one thread's Python overlaps with another's kernels.
-_QUERIES_PER_CHUNK = 128
+_QUERIES_PER_CHUNK = 256
 _QUERIES_PER_THREAD = 16
 # What a brief search may hash (characters or tokens, times hashes), read and return.
 _BRIEF_HASHING = 2**21

@@ -58,6 +58,8 @@ def view(table: Int64s, segment: int) -> View:
 
 
 def _row(segment: Segment) -> list[int]:
+    if not all(array.flags.c_contiguous for array in segment.arrays):
+        raise ValueError("a segment's arrays must be contiguous")
     lengths = map(len, (segment.numbers, segment.ids.values, segment.sets.values))
     addresses = (array.ctypes.data for array in segment.arrays)
     return [*addresses, *lengths, *segment.directory.shape, segment.live_count]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,16 +97,8 @@ class Writer:
             collections[name] = changes.upsert(db, snapshot, batch, self._threads)
             if len(intakes) == 1:
                 return [batch.outcome()]
-            empty = iter(np.equal(batch.sizes(), 0).tolist())
-        return [
-            Outcome(
-                len(each.contents),
-                sum(next(empty) for _ in each.contents),
-                each.failed,
-                each.problems,
-            )
-            for each in intakes
-        ]
+            ends = list(accumulate(len(intake.contents) for intake in intakes))
+            return list(map(Outcome.of, intakes, np.split(batch.sizes(), ends[:-1])))
 
 
 def _kind(write: _Write) -> tuple[str, type]:

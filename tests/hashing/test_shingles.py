@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from hashing import repertoire
 from hashing.repertoire import Kind, kinds
 from hashing.shingles import shingle_sets
+from hashing.spelling import LONGEST_FOLD
 from hashing.tokens import token_sets
 from tests.hashing import reference
 from tests.hashing.reference import rows
@@ -37,6 +38,20 @@ def expected(texts, unit, size):
 )
 def test_matches_reference(texts, unit, size):
     assert shingles(texts, unit, size) == expected(texts, unit, size)
+
+
+@pytest.mark.parametrize("unit", ["word", "char"])
+def test_words_of_any_length_at_any_place_in_a_window(unit):
+    lengths = (1, 7, 8, 15, 16, 17, 24, 25, 63, 64, 65, 130)
+    texts = ["." * gap + "Wx" * 65 for gap in range(130)] + ["a " * n for n in range(70)]
+    texts += [f"{' ' * gap}{('Wxy' * 50)[:n]}-z" for gap in range(66) for n in lengths]
+    assert shingles(texts, unit, 2) == expected(texts, unit, 2)
+
+
+def test_no_character_folds_to_more_than_the_longest_fold():
+    points = np.flatnonzero(kinds()[:0x30000] <= Kind.WORD).tolist()
+    spelt = (" ".join(reference.words(f"a{chr(p)}b")) for p in points if not 0xD800 <= p < 0xF900)
+    assert max(map(len, spelt)) - 2 == LONGEST_FOLD
 
 
 def test_every_character_matches_reference_between_letters():

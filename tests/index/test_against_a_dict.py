@@ -4,11 +4,13 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from index.documents import Document
+from index.merge_policy import Merge, next_merge
 from index.queries import Query
 from index.segment import Segment
 from index.settings import RequestedSettings
@@ -39,7 +41,7 @@ def share_a_bucket(left, right):
 
 
 class StoreAndDict(RuleBasedStateMachine):
-    merges = 0
+    merges = fused = 0
 
     def __init__(self):
         super().__init__()
@@ -73,6 +75,8 @@ class StoreAndDict(RuleBasedStateMachine):
     @rule()
     def merge(self):
         StoreAndDict.merges += self.store.maintain()
+        snapshots = self.store._catalog.state.collections.values()
+        StoreAndDict.fused += any(len(s.homes) > 1 for each in snapshots for s in each.sealed)
 
     @rule(name=names, batch=batches, doomed=st.lists(ids, max_size=8), drop=st.booleans())
     def write_during_a_merge(self, name, batch, doomed, drop):
@@ -146,11 +150,21 @@ class StoreAndDict(RuleBasedStateMachine):
                 assert all(hit.metadata == model[hit.id].get("metadata") for hit in result.hits)
 
 
-def test_the_store_behaves_like_a_dict(monkeypatch):
+def fuse_eagerly(weights, live_weights):
+    if len(weights) > 2:
+        return Merge(slice(len(weights) % 2, len(weights)), saved=False)
+    return next_merge(weights, live_weights)
+
+
+@pytest.mark.parametrize("policy", [next_merge, fuse_eagerly], ids=["merging", "fusing"])
+def test_the_store_behaves_like_a_dict(monkeypatch, policy):
+    StoreAndDict.merges = StoreAndDict.fused = 0
     # Tiny heads and parts, so that a few documents make many segments of many parts.
     monkeypatch.setattr(changes, "HEAD_WEIGHT", 16)
     monkeypatch.setattr(segments, "PART_BYTES", 40)
+    monkeypatch.setattr("index.store.next_merge", policy)
     run_state_machine_as_test(
-        StoreAndDict, settings=settings(max_examples=50, stateful_step_count=40)
+        StoreAndDict, settings=settings(max_examples=30, stateful_step_count=40)
     )
-    assert StoreAndDict.merges > 30
+    assert StoreAndDict.merges > 15
+    assert (StoreAndDict.fused > 10) == (policy is fuse_eagerly)

@@ -1,9 +1,15 @@
+import queue
+import sys
 import threading
 import weakref
+from pathlib import Path
 
+import numpy as np
 import pytest
 
-from index import maintenance
+from benchmarks.scale import formula
+from index import maintenance, memory
+from index.documents import Document
 from index.errors import StorageFullError
 from index.maintenance import Maintenance
 from index.store import Store
@@ -16,18 +22,54 @@ def disk_bytes(folder):
 
 def test_adding_and_deleting_fifty_times_levels_off(store, tmp_path):
     batch = disjoint(0, 20_000)
-    memory, disk, arrays = [], [], []
+    held, disk, arrays = [], [], []
     for _ in range(50):
         store.upsert("c", batch)
         assert hits(store, id="7") == []
-        memory.append(store.describe("c").sizes.memory_bytes)
+        held.append(store.describe("c").sizes.memory_bytes)
         arrays.append(weakref.ref(store._catalog.state.collections["c"].sealed[0].entries))
         assert store.delete("c", range(20_000)) == (20_000, [])
         settle(store)
         disk.append(disk_bytes(tmp_path))
-    assert max(memory) == memory[0]
+    assert max(held) == held[0]
     assert max(disk[10:]) <= 1.05 * max(disk[:10])
     assert [array() for array in arrays] == [None] * 50
+
+
+def test_memory_follows_the_documented_formula(store):
+    batch = disjoint(0, 5000)
+    store.upsert("c", batch)
+    promised = formula(5000, 50_000, 72, sum(len(each.id) for each in batch))
+    assert store.describe("c").sizes.memory_bytes == pytest.approx(promised, rel=0.002)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_large_write_passes_through_the_log_once(store, tmp_path):
+    def traffic():
+        return np.array(Path("/proc/self/io").read_text().split()[1:4:2], int)
+
+    store.upsert("first", disjoint(0, 500))
+    before = traffic()
+    store.upsert("c", [Document(n, f"{n} " * 100) for n in range(20_000)])
+    read, written = traffic() - before
+    logged = (tmp_path / "nearsift.db-wal").stat().st_size
+    assert logged > 20 * 2**20
+    assert read < logged / 20
+    assert written < 1.05 * logged
+
+
+def test_memory_is_released_once_after_writes_stop(monkeypatch):
+    events = queue.SimpleQueue()
+    monkeypatch.setattr(maintenance, "_SECONDS_BEFORE_RELEASE", 0.01)
+    monkeypatch.setattr(memory, "release", lambda real=memory.release: events.put(real()))
+    background = Maintenance(lambda: events.put("step"))
+    background.start()
+    while events.get(timeout=30) != "step":
+        pass
+    assert events.get(timeout=30) is None
+    with pytest.raises(queue.Empty):
+        events.get(timeout=0.2)
+    background.stop()
 
 
 def test_merges_reclaim_deleted_documents(store):

@@ -37,6 +37,20 @@ def test_merge_equals_building_from_the_live_keys(count):
     assert merged.tolist() == expected_entries(np.concatenate(blocks)[np.concatenate(flags)])
 
 
+@pytest.mark.parametrize("sizes", [[7], [0, 5], [900, 1], [3, 900, 2], [40] * 13])
+def test_whole_tables_of_any_sizes_merge(sizes):
+    blocks = [random_keys(size, seed) for seed, size in enumerate(sizes)]
+    sources = [(tables.build(keys, Threads(1)), np.ones(len(keys), bool)) for keys in blocks]
+    assert tables.merge(sources).tolist() == expected_entries(np.concatenate(blocks))
+
+
+def test_the_directory_rules_out_most_absent_keys():
+    entries = tables.build(random_keys(8000, seed=1)[:, :1].copy(), Threads(1))
+    slots, runs = directory.directory_of(entries, Threads(1)), np.empty((1, 3), np.int64)
+    absent = random_keys(2000, seed=2)[:, :1].copy()
+    assert sum(directory.locate(entries, slots, keys, runs)[0] for keys in absent) < 400
+
+
 @pytest.mark.parametrize("count", [1, 9, 64, 3000])
 def test_collect_finds_each_member_of_each_bucket_once(count):
     keys = random_keys(count, seed=1)

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -40,6 +41,26 @@ def test_answers_survive_kill_9_and_another_hash_seed(tmp_path):
     assert all(hits for hits, _ in before)
     with Server(tmp_path, PYTHONHASHSEED="2") as server:
         assert answers(server, queries) == before
+
+
+def test_many_clients_each_get_their_own_answers_and_lose_no_write(tmp_path):
+    def client(number):
+        collection = f"/collections/c{number % 2}"
+        for n in range(100 * number, 100 * number + 20):
+            assert (
+                server.call("PUT", f"{collection}/documents/{n}", {"tokens": [n]})["indexed"] == 1
+            )
+            hits = server.call("POST", f"{collection}/search", {"tokens": [n]})["hits"]
+            assert hits == [{"id": str(n), "score": 1.0}]
+            with pytest.raises(RuntimeError, match="422"):
+                server.call("PUT", f"{collection}/documents/bad", {})
+            if n % 2:
+                assert server.call("DELETE", f"{collection}/documents/{n}")["deleted"] == 1
+
+    with Server(tmp_path) as server, ThreadPoolExecutor(16) as clients:
+        list(clients.map(client, range(16)))
+    with Server(tmp_path) as server:
+        assert [server.count("c0"), server.count("c1")] == [80, 80]
 
 
 def test_a_kill_among_writes_and_merges_leaves_whole_requests(tmp_path):
