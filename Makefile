@@ -22,9 +22,9 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/.installed-bench
-	@test -n "$(FILE)" || { echo 'Usage: make bench FILE=documents.jsonl.gz' >&2; exit 2; }
-	$(BIN)/python -m benchmarks.load "$(FILE)"
-	$(BIN)/python -m benchmarks.recall "$(FILE)"
+	@test -n "$(DATA)" || { echo 'Usage: make bench DATA=folder [OPTIONS=...]; see docs/performance.md' >&2; exit 2; }
+	$(BIN)/python -m benchmarks --texts "$(DATA)/debian.jsonl.gz" --vectors "$(DATA)/rcv1.svm.gz" \
+		--baskets "$(DATA)/retail.dat.gz" $(OPTIONS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("nearsift needs Python 3.11 or later: name one with make PYTHON=...")'

@@ -8,7 +8,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterable, Sequence
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, count, repeat
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -79,9 +79,9 @@ class Nearsift(Contender):
         from index.documents import Document
 
         if self.setup.texts:
-            self.store.upsert("c", (Document(n, text) for n, text in enumerate(items)))
+            self.store.upsert("c", map(Document, count(), items))
         else:
-            self.store.upsert("c", (Document(n, None, tokens) for n, tokens in enumerate(items)))
+            self.store.upsert("c", map(Document, count(), repeat(None), items))
 
     def settle(self, items: Sequence[Item]) -> None:
         while self.store.maintain():

@@ -12,7 +12,8 @@ from benchmarks.contenders import THRESHOLD, TOP, Answers, Contender, Item, Near
 from benchmarks.harness import isolated, timed
 
 QUERIES = 2000
-_SEARCHES = 3
+# A batch is searched again and again, until either of these is reached.
+_SEARCHES, _SEARCH_SECONDS = 15, 2.0
 _WARM_UP = 1000
 
 
@@ -77,5 +78,7 @@ def _once(
     with contender.resources:
         build, _ = timed(contender.build, documents)
         settle, _ = timed(contender.settle, documents)
-        searches = [timed(contender.search, queries) for _ in range(_SEARCHES)]
+        searches = [timed(contender.search, queries)]
+        while len(searches) < _SEARCHES and sum(each for each, _ in searches) < _SEARCH_SECONDS:
+            searches.append(timed(contender.search, queries))
     return build, settle, statistics.median(each for each, _ in searches), searches[0][1]

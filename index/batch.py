@@ -1,5 +1,8 @@
 """Hashing the documents of one write. Helpers go on with it while the rows are inserted."""
 
+import operator
+from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from typing import Self
 
@@ -7,8 +10,7 @@ import msgspec
 import numpy as np
 
 from hashing.ragged import Int64s
-from index import tables
-from index.documents import ids_of, take_rows
+from index import digests, directory, tables
 from index.errors import InvalidBatchError, Problem
 from index.intake import MOST_PROBLEMS, Intake
 from index.limits import Limits
@@ -23,7 +25,7 @@ from index.sets import (
     too_many_elements,
 )
 from index.settings import Settings
-from index.threads import ALONE, Threads
+from index.threads import ALONE, Job, Threads, slices
 
 # A millisecond or two. A chunk's arrays stay in the cache, and the allocator reuses them.
 _CHUNK_COST = 2**19
@@ -48,7 +50,7 @@ class Outcome(msgspec.Struct):
 
 
 class Batch:
-    """Documents with distinct ids: `cells` and `ids` at once, and their `segment` when asked."""
+    """Documents with distinct ids: their `rows` at once, and their `segment` when asked."""
 
     def __init__(self, intake: Intake, settings: Settings, limits: Limits, threads: Threads):
         """Raises InvalidBatchError if the write is refused."""
@@ -62,10 +64,12 @@ class Batch:
             tables.enter(bucket_keys(sets, settings), chunk.start, entries)
             pile.add(chunk.start, sets)
 
-        self._intake, self._threads, self._entries, self._pile = intake, threads, entries, pile
+        self._intake, self._entries, self._pile = intake, entries, pile
         costs = hashing_costs(lengths, settings)
         chunks = _chunks(costs)
-        self._hashing = (threads if len(chunks) > 1 else ALONE).start(hash_chunk, chunks)
+        self._threads = threads if len(chunks) > 1 else ALONE
+        self._hashing = self._threads.start(hash_chunk, chunks)
+        self._finishing: Job[Callable[[], None], None] = ALONE.start(operator.call, [])
         self._oversized: list[int] = []
         if may_be_oversized(contents, lengths, limits):
             self._oversized = np.flatnonzero(self.sizes() > limits.max_elements).tolist()
@@ -74,12 +78,8 @@ class Batch:
         if self._problems and not intake.skip_invalid:
             self._hashing.cancel()
             raise InvalidBatchError(self._problems)
-        self._all_ids = ids_of(intake.cells)
-        self._kept = _last_of_each(self._all_ids, self._oversized)
-        self.cells, self.ids = intake.cells, self._all_ids
-        if self._kept is not None:
-            self.cells = take_rows(self.cells, self._kept)
-            self.ids = ids_of(self.cells)
+        self._kept = _last_of_each(intake.rows.ids, self._oversized)
+        self.rows = intake.rows if self._kept is None else intake.rows.take(self._kept)
         self._hashing.work_until(_OVERLAPPED_COST // max(_CHUNK_COST, int(costs.max(initial=0))))
 
     def __enter__(self) -> Self:
@@ -100,15 +100,30 @@ class Batch:
         )
 
     def segment(self, first_number: int) -> Segment:
+        """Its ids and sets can be read at once. Helpers work on the rest until `finish`."""
         self._hashing.results()
-        tables.sort(self._entries, self._threads)
-        numbers = np.arange(first_number, first_number + len(self._all_ids))
-        ids = join_ids(self._all_ids)
-        segment = Segment.of(numbers, ids, self._pile.sets(), self._entries, self._threads)
+        numbers = np.arange(first_number, first_number + len(self._intake.contents))
+        ids, sets = join_ids(self._intake.rows.ids), self._pile.sets()
+        segment = Segment.unfinished(numbers, ids, sets, self._entries)
+
+        def finish_tables(some: slice) -> None:
+            tables.sort(segment.entries[some])
+            directory.fill(segment.entries[some], segment.directory[some])
+
+        count = len(segment.entries)
+        groups = slices(count, min(count, segment.entries.size // _CHUNK_COST))
+        tasks: list[Callable[[], None]] = [partial(finish_tables, some) for some in groups]
+        tasks.append(partial(digests.fill, *sets, segment.digests))
+        self._finishing = self._threads.start(operator.call, tasks)
         if self._kept is None:
             return segment
+        self.finish()
         dropped = np.setdiff1d(np.arange(len(numbers)), self._kept, assume_unique=True)
-        return Segment.merge([segment.without(dropped)])._replace(numbers=numbers[: len(self.ids)])
+        kept = Segment.merge([segment.without(dropped)])
+        return kept._replace(numbers=numbers[: len(self._kept)])
+
+    def finish(self) -> None:
+        self._finishing.results()
 
 
 def _chunks(costs: Int64s) -> list[slice]:

@@ -18,13 +18,11 @@ _HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
 _BITS = np.uint64(64 * WORDS - 32)
 
 
-def digests_of(sets: Ragged) -> UInt64s:
+def blank(sets: Ragged) -> UInt64s:
     """Return uint64[sets, WORDS], placed so that no digest spans two cache lines."""
     length = WORDS * (len(sets.offsets) - 1)
     room = np.empty(length + WORDS, np.uint64)
-    digests = room[-room.ctypes.data // 8 % WORDS :][:length].reshape(-1, WORDS)
-    _digest_all(*sets, digests)
-    return digests
+    return room[-room.ctypes.data // 8 % WORDS :][:length].reshape(-1, WORDS)
 
 
 @inline
@@ -60,6 +58,7 @@ def size_of(digest: UInt64s) -> int:
 
 
 @kernel
-def _digest_all(elements: UInt64s, offsets: Int64s, digests: UInt64s) -> None:
+def fill(elements: UInt64s, offsets: Int64s, digests: UInt64s) -> None:
+    """Sets uint64[] with offsets int64[n + 1] -> `blank` digests."""
     for row in range(len(digests)):
         digest(elements[offsets[row] : offsets[row + 1]], digests[row])

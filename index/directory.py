@@ -10,8 +10,6 @@ import numpy as np
 from hashing.intrinsics import prefetch
 from hashing.jit import inline, kernel, signed
 from hashing.ragged import Int64s, UInt32s, UInt64s
-from index.tables import share_tables
-from index.threads import Threads
 
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
@@ -20,10 +18,8 @@ _LINES_AHEAD = 6
 _SCANNED = 2 * _ENTRIES_PER_SLOT
 
 
-def directory_of(entries: UInt64s, threads: Threads) -> UInt64s:
-    directory = np.empty((len(entries), entries.shape[1] // _ENTRIES_PER_SLOT + 2), np.uint64)
-    share_tables(lambda tables: _fill(entries[tables], directory[tables]), entries, threads)
-    return directory
+def blank(entries: UInt64s) -> UInt64s:
+    return np.empty((len(entries), entries.shape[1] // _ENTRIES_PER_SLOT + 2), np.uint64)
 
 
 @inline
@@ -106,7 +102,8 @@ def _count_below(slot: UInt64s, least: np.uint64) -> int:
 
 
 @kernel
-def _fill(entries: UInt64s, directory: UInt64s) -> None:
+def fill(entries: UInt64s, directory: UInt64s) -> None:
+    """Sorted entries uint64[tables, n] -> the same tables of a `blank` directory."""
     width = directory.shape[1]
     for table in range(len(entries)):
         row, slots = entries[table], directory[table]

@@ -1,8 +1,9 @@
 """Documents, and the rules that one must meet to be stored."""
 
 import re
-from collections.abc import Iterable
-from typing import Any, cast
+from collections.abc import Sequence
+from types import NoneType
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -12,9 +13,6 @@ from index.limits import Limits
 Token = str | int
 #: A document as SQLite holds it: id, text, tokens as JSON, metadata as JSON.
 Row = tuple[str, str | None, str | None, str | None]
-#: Rows laid end to end. A tuple for each would keep the garbage collector busy.
-Cells = list[str | None]
-ROW_CELLS = 4
 
 # Segments end each id with a newline, and SQLite's JSON functions stop at a NUL.
 _CONTROL = re.compile("[\x00-\x1f\x7f]")
@@ -25,6 +23,29 @@ class Document(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, g
     text: str | None = None
     tokens: list[Token] | None = None
     metadata: dict[str, Any] | None = None
+
+
+class Rows(NamedTuple):
+    """Rows, column by column."""
+
+    ids: list[str]
+    texts: list[str | None]
+    tokens: list[str | None]
+    metadata: list[str | None]
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "Rows":
+        columns: list[list[Any]] = [[row[at] for row in rows] for at in range(len(cls._fields))]
+        return cls(*columns)
+
+    def extend(self, more: "Rows") -> None:
+        self.ids.extend(more.ids)
+        for column, cells in zip(self[1:], more[1:], strict=True):
+            column.extend(cells)
+
+    def take(self, rows: Sequence[int]) -> "Rows":
+        columns: list[list[Any]] = [[column[row] for row in rows] for column in self]
+        return Rows(*columns)
 
 
 def to_row(document: Document, limits: Limits) -> Row:
@@ -53,12 +74,18 @@ def from_row(row: Row) -> Document:
     )
 
 
-def ids_of(cells: Cells) -> list[str]:
-    return cast(list[str], cells[::ROW_CELLS])
-
-
-def take_rows(cells: Cells, rows: Iterable[int]) -> Cells:
-    return [cell for row in rows for cell in cells[ROW_CELLS * row : ROW_CELLS * (row + 1)]]
+def plain_rows(documents: Sequence[Document], limits: Limits) -> Rows | None:
+    """A short cut to `to_row` for the usual case: nothing but texts, under printable ASCII ids."""
+    texts = [each.text for each in documents if each.tokens is None and each.metadata is None]
+    if len(texts) < len(documents) or NoneType in set(map(type, texts)):
+        return None
+    ids = [str(each.id) for each in documents]
+    joined = "".join(ids)
+    if not (all(ids) and joined.isascii() and joined.isprintable()):
+        return None
+    if max(map(len, ids)) > limits.max_id_bytes:
+        return None
+    return Rows(ids, texts, [None] * len(ids), [None] * len(ids))
 
 
 def _encode_metadata(metadata: dict[str, Any], limits: Limits) -> str:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import islice
+from typing import cast
 
 import numpy as np
 
-from index.documents import Cells, Document, to_row
+from index.documents import Document, Rows, plain_rows, to_row
 from index.errors import InvalidDocumentError, Problem
 from index.limits import Limits
 from index.sets import Content
@@ -15,6 +16,7 @@ from index.sets import Content
 Record = Document | InvalidDocumentError
 
 MOST_PROBLEMS = 100
+_BLOCK = 256
 
 
 @dataclass
@@ -22,7 +24,7 @@ class Intake:
     """The good records of a write, and why the others are not."""
 
     skip_invalid: bool
-    cells: Cells = field(default_factory=list)
+    rows: Rows = field(default_factory=lambda: Rows([], [], [], []))
     contents: list[Content] = field(default_factory=list)
     #: Where each failed record stood among them all.
     failures: list[int] = field(default_factory=list)
@@ -43,26 +45,39 @@ class Intake:
 
 
 def check(records: Iterable[Record], limits: Limits, skip_invalid: bool) -> Intake:
-    intake = Intake(skip_invalid)
-    cells, contents, failures = intake.cells, intake.contents, intake.failures
-    for record in records:
-        try:
-            if not isinstance(record, Document):
-                raise record
-            cells += to_row(record, limits)
-        except InvalidDocumentError as error:
-            failures.append(len(contents) + len(failures))
-            if len(failures) <= MOST_PROBLEMS:
-                intake.problems.append(Problem(failures[-1], error.message))
-            elif not skip_invalid:
-                break
+    intake, unread = Intake(skip_invalid), iter(records)
+    while block := list(islice(unread, _BLOCK)):
+        documents = [record for record in block if isinstance(record, Document)]
+        if len(documents) == len(block) and (rows := plain_rows(documents, limits)):
+            intake.rows.extend(rows)
+            intake.contents += cast(list[str], rows.texts)
         else:
-            contents.append(record.tokens or record.text or "")
+            _check_each(block, limits, intake)
+        if intake.refused and len(intake.failures) > MOST_PROBLEMS:
+            break
     return intake
 
 
 def join(intakes: Sequence[Intake]) -> Intake:
     """The good records of several writes, as one write that any further problem refuses."""
-    cells = list(chain.from_iterable(intake.cells for intake in intakes))
-    contents = list(chain.from_iterable(intake.contents for intake in intakes))
-    return Intake(False, cells, contents)
+    whole = Intake(skip_invalid=False)
+    for intake in intakes:
+        whole.rows.extend(intake.rows)
+        whole.contents += intake.contents
+    return whole
+
+
+def _check_each(records: Sequence[Record], limits: Limits, intake: Intake) -> None:
+    rows = []
+    for record in records:
+        try:
+            if not isinstance(record, Document):
+                raise record
+            rows.append(to_row(record, limits))
+        except InvalidDocumentError as error:
+            intake.failures.append(len(intake.contents) + len(intake.failures))
+            if len(intake.problems) < MOST_PROBLEMS:
+                intake.problems.append(Problem(intake.failures[-1], error.message))
+        else:
+            intake.contents.append(record.tokens or record.text or "")
+    intake.rows.extend(Rows.of(rows))

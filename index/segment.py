@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt64s, gather
-from index import tables
-from index.digests import digests_of
-from index.directory import directory_of
-from index.threads import ALONE, Threads
+from index import digests, directory, tables
 
 #: Ends each id. It sorts before every byte that an id may hold.
 ID_END = 10
@@ -38,9 +35,15 @@ class Segment(NamedTuple):
     live_weight: int
 
     @classmethod
-    def of(
-        cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s, threads: Threads = ALONE
-    ) -> "Segment":
+    def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
+        segment = cls.unfinished(numbers, ids, sets, entries)
+        directory.fill(entries, segment.directory)
+        digests.fill(*sets, segment.digests)
+        return segment
+
+    @classmethod
+    def unfinished(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
+        """The directory and the digests are left to be filled."""
         id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
         return cls(
             (),
@@ -48,8 +51,8 @@ class Segment(NamedTuple):
             Ragged(ids, id_offsets),
             sets,
             entries,
-            directory_of(entries, threads),
-            digests_of(sets),
+            directory.blank(entries),
+            digests.blank(sets),
             np.ones(len(numbers), np.bool_),
             len(numbers),
             len(sets.values) + entries.size,

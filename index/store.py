@@ -26,11 +26,11 @@ from index.queries import Query, Result
 from index.segment import Segment
 from index.settings import RequestedSettings, Settings, check_name
 from index.snapshot import find
-from index.sqlite import changes, segments
+from index.sqlite import changes
 from index.sqlite.catalog import Catalog
 from index.sqlite.file import File
 from index.sqlite.records import Records
-from index.threads import ALONE, Threads, usable_cores
+from index.threads import Threads, usable_cores
 from index.writer import Deletion, Writer
 
 _EXPORT_PAGE = 500
@@ -53,7 +53,7 @@ class Store:
             try:
                 self._file = File(directory)
                 stack.callback(self._file.close)
-                self._catalog = Catalog(self._file, self._threads)
+                self._catalog = Catalog(self._file)
             except StorageError as error:
                 raise StorageError(f"cannot open {directory}: {error.message}") from error
             self._maintenance = Maintenance(self.maintain)
@@ -185,11 +185,10 @@ class Store:
             return False
         sources = before.sealed[merge.run]
         merged = Segment.merge(sources) if merge.saved else Segment.fuse(sources)
-        parts = segments.parts_of(merged, ALONE) if merge.saved else []
         with self._catalog.writing() as (db, collections):
             if (now := collections.get(name)) and now.key == before.key:
                 if merge.saved:
-                    collections[name] = changes.swap(db, now, sources, merged, parts)
+                    collections[name] = changes.swap(db, now, sources, merged)
                 else:
                     collections[name] = changes.swap_fused(now, sources, merged)
         return True

@@ -4,25 +4,23 @@
 half and a document's position in the low half, so a bucket is a run of neighbouring entries.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from hashing.intrinsics import choose
 from hashing.jit import inline, kernel, signed
 from hashing.ragged import Flags, Int64s, UInt32s, UInt64s, copy
-from index.threads import Threads
 
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
-_ENTRIES_PER_THREAD = 200_000
 
 
-def build(keys: UInt32s, threads: Threads) -> UInt64s:
+def build(keys: UInt32s) -> UInt64s:
     """Return the entries for keys uint32[documents, L]."""
     entries = np.empty(keys.shape[::-1], np.uint64)
     enter(keys, 0, entries)
-    sort(entries, threads)
+    sort(entries)
     return entries
 
 
@@ -33,15 +31,6 @@ def enter(keys: UInt32s, first_position: int, entries: UInt64s) -> None:
         row = entries[table, first_position:]
         for index in range(len(keys)):
             row[index] = np.uint64(keys[index, table]) << _HALF | np.uint64(first_position + index)
-
-
-def sort(entries: UInt64s, threads: Threads) -> None:
-    """Sort rows that are in order of position."""
-    share_tables(lambda tables: _sort_rows(entries[tables]), entries, threads)
-
-
-def share_tables(work: Callable[[slice], None], entries: UInt64s, threads: Threads) -> None:
-    threads.split(work, len(entries), least=_ENTRIES_PER_THREAD // (entries.shape[1] + 1) + 1)
 
 
 def merge(sources: Sequence[tuple[UInt64s, Flags]]) -> UInt64s:
@@ -119,7 +108,7 @@ def _merge_two(left: UInt64s, right: UInt64s, target: UInt64s) -> None:
 
 
 @kernel
-def _sort_rows(entries: UInt64s) -> None:
+def sort(entries: UInt64s) -> None:
     """Sort each row by key with a stable radix sort, in linear time however the keys fall."""
     length = entries.shape[1]
     if length < 2:

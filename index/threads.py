@@ -38,10 +38,6 @@ class Threads:
             return list(map(work, items))
         return self.start(work, items).results()
 
-    def split(self, work: Callable[[slice], Result], items: int, least: int) -> list[Result]:
-        """Run `work` on consecutive slices of range(items), each of `least` items or more."""
-        return self.map(work, slices(items, min(self.count, items // least)))
-
 
 class Job(Generic[Item, Result]):
     """The caller takes whatever the helpers have not, so it never queues behind another job."""

@@ -20,6 +20,7 @@ def warm_up() -> None:
     documents = [Document(1, "plain"), Document(2, "cafe\u0301"), Document(3, tokens=["oak"])]
     batch = Batch(intake.check(documents, limits, False), settings, limits, ALONE)
     segment = batch.segment(1)
+    batch.finish()
     snapshot = Snapshot(
         0, "", settings, (segment,), Segment.merge([segment.without(np.array([0]))])
     )

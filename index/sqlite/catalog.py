@@ -12,7 +12,6 @@ from index.settings import Settings
 from index.snapshot import Snapshot
 from index.sqlite import head, segments
 from index.sqlite.file import File
-from index.threads import Threads
 
 _MOST_TRIES = 100
 
@@ -23,11 +22,11 @@ class State(NamedTuple):
 
 
 class Catalog:
-    def __init__(self, file: File, threads: Threads) -> None:
+    def __init__(self, file: File) -> None:
         self._file = file
         with file.reading() as db:
             #: As of the last commit. It is replaced whole, so reading it takes no lock.
-            self.state = State(_commits(db), _load(db, threads))
+            self.state = State(_commits(db), _load(db))
         self._committing = self.state
 
     @contextmanager
@@ -65,7 +64,7 @@ def _commits(db: Database) -> int:
     return commits
 
 
-def _load(db: Database, threads: Threads) -> dict[str, Snapshot]:
+def _load(db: Database) -> dict[str, Snapshot]:
     collections = {}
     rows = db.execute("SELECT key, name, settings, hashing_version FROM collections").fetchall()
     for key, name, stored, version in rows:
@@ -73,7 +72,5 @@ def _load(db: Database, threads: Threads) -> dict[str, Snapshot]:
             raise StorageError(f"{quote(name)} has hashing version {version}: upgrade nearsift")
         settings = Settings.model_validate_json(stored)
         sealed = segments.load(db, key, settings.tables)
-        collections[name] = Snapshot(
-            key, name, settings, sealed, head.load(db, key, settings, threads)
-        )
+        collections[name] = Snapshot(key, name, settings, sealed, head.load(db, key, settings))
     return collections

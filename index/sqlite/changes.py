@@ -1,6 +1,6 @@
 """Changes to a collection. Each runs in the caller's transaction and returns the new snapshot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from index.snapshot import Snapshot
 from index.sqlite import head, segments
 from index.sqlite.file import roomy_cache
 from index.sqlite.records import Records
-from index.threads import ALONE, Threads
+from index.threads import Threads
 
 #: A head is rebuilt by each small write, so it is sealed at this weight: about 250 documents.
 HEAD_WEIGHT = 2**15
@@ -35,25 +35,28 @@ def drop(db: Database, snapshot: Snapshot) -> None:
 
 
 def upsert(db: Database, snapshot: Snapshot, batch: Batch, threads: Threads) -> Snapshot:
-    if not batch.ids:
+    if not batch.rows.ids:
         return snapshot
     # SQLite would reuse the highest number after a delete, while a segment still holds it.
     (first,) = db.execute("SELECT next_number FROM counters").fetchone()
     with roomy_cache(db):
         if snapshot.count:
-            snapshot, _ = delete(db, snapshot, batch.ids)
-        Records(db, snapshot.key).insert(batch.cells, first)
-    snapshot = _add(db, snapshot, batch.segment(first), threads)
+            snapshot, _ = delete(db, snapshot, batch.rows.ids)
+        Records(db, snapshot.key).insert(batch.rows, first)
+    snapshot = _add(db, snapshot, batch.segment(first), batch.finish, threads)
     # After the segment, which would push this page to the log before the commit changes it again.
-    db.execute("UPDATE counters SET next_number = ?", [first + len(batch.ids)])
+    db.execute("UPDATE counters SET next_number = ?", [first + len(batch.rows.ids)])
     return snapshot
 
 
-def _add(db: Database, snapshot: Snapshot, added: Segment, threads: Threads) -> Snapshot:
+def _add(
+    db: Database, snapshot: Snapshot, added: Segment, finish: Callable[[], None], threads: Threads
+) -> Snapshot:
     if added.weight >= HEAD_WEIGHT:
         snapshot = _seal_head(db, snapshot)
-        saved = segments.save(db, snapshot.key, added, segments.parts_of(added, threads), threads)
+        saved = segments.save(db, snapshot.key, added, threads, finish)
         return replace(snapshot, sealed=(*snapshot.sealed, saved))
+    finish()
     snapshot = replace(snapshot, head=Segment.merge([snapshot.head, added]))
     if snapshot.head.weight >= HEAD_WEIGHT:
         return _seal_head(db, snapshot)
@@ -85,7 +88,6 @@ def swap(
     snapshot: Snapshot,
     sources: Sequence[Segment],
     merged: Segment,
-    parts: Sequence[segments.Part],
 ) -> Snapshot:
     """Put a merged segment in place of its sources, with the deletes made since it was begun."""
     run = _run_of(snapshot, sources)
@@ -93,7 +95,7 @@ def swap(
     still_live = np.concatenate([now.live[then.live] for then, now in pairs])
     for source in sources:
         segments.remove(db, source)
-    saved = _save(db, snapshot, merged.without(np.flatnonzero(~still_live)), parts)
+    saved = _save(db, snapshot, merged.without(np.flatnonzero(~still_live)))
     return snapshot.spliced(run, saved)
 
 
@@ -111,15 +113,12 @@ def _run_of(snapshot: Snapshot, sources: Sequence[Segment]) -> slice:
 
 def _seal_head(db: Database, snapshot: Snapshot) -> Snapshot:
     head.clear(db, snapshot.key)
-    parts = segments.parts_of(snapshot.head, ALONE)
-    sealed = (*snapshot.sealed, *_save(db, snapshot, snapshot.head, parts))
+    sealed = (*snapshot.sealed, *_save(db, snapshot, snapshot.head))
     return replace(snapshot, sealed=sealed, head=Segment.empty(snapshot.settings.tables))
 
 
-def _save(
-    db: Database, snapshot: Snapshot, segment: Segment, parts: Sequence[segments.Part]
-) -> list[Segment]:
+def _save(db: Database, snapshot: Snapshot, segment: Segment) -> list[Segment]:
     """Return the segment with its home, or nothing if none of it is live."""
     if not segment.live_count:
         return []
-    return [segments.save(db, snapshot.key, segment, parts, ALONE)]
+    return [segments.save(db, snapshot.key, segment)]

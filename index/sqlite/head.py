@@ -11,7 +11,6 @@ from index.segment import Segment, join_ids
 from index.sets import bucket_keys
 from index.settings import Settings
 from index.sqlite.records import LISTED, json_list
-from index.threads import Threads
 
 
 def append(db: Database, collection: int, added: Segment) -> None:
@@ -31,7 +30,7 @@ def clear(db: Database, collection: int) -> None:
     db.execute("DELETE FROM head WHERE collection = ?", [collection])
 
 
-def load(db: Database, collection: int, settings: Settings, threads: Threads) -> Segment:
+def load(db: Database, collection: int, settings: Settings) -> Segment:
     rows = db.execute(
         "SELECT number, id, elements FROM head CROSS JOIN documents USING (number) "
         "WHERE head.collection = ? ORDER BY number",
@@ -41,5 +40,5 @@ def load(db: Database, collection: int, settings: Settings, threads: Threads) ->
         return Segment.empty(settings.tables)
     numbers, ids, blobs = zip(*rows, strict=True)
     sets = Ragged.of([np.frombuffer(blob, np.uint64) for blob in blobs])
-    entries = tables.build(bucket_keys(sets, settings), threads)
+    entries = tables.build(bucket_keys(sets, settings))
     return Segment.of(np.array(numbers, np.int64), join_ids(ids), sets, entries)

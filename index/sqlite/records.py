@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 from sqlite_utils import Database
 
-from index.documents import ROW_CELLS, Cells, Document, from_row
+from index.documents import Document, Rows, from_row
 
 # A statement a row would take the GIL back once a row, and wait for it on a busy server.
 _ROWS_PER_STATEMENT = 512
@@ -23,20 +23,25 @@ class Records:
         self._db = db
         self._collection = collection
 
-    def insert(self, cells: Cells, first_number: int) -> None:
-        start, count = 0, len(cells) // ROW_CELLS
-        while start < count:
+    def insert(self, rows: Rows, first_number: int) -> None:
+        """`first_number` is above every other, so SQLite numbers the later rows on from it."""
+        self._db.execute(
+            f"INSERT OR ROLLBACK INTO documents (number, collection, {_COLUMNS}) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
+            [first_number, self._collection, *(column[0] for column in rows)],
+        )
+        start = 1
+        while left := len(rows.ids) - start:
             # Powers of two, so that a few prepared statements serve every write.
-            rows = min(_ROWS_PER_STATEMENT, 1 << ((count - start).bit_length() - 1))
-            some = cells[ROW_CELLS * start : ROW_CELLS * (start + rows)]
+            count = min(_ROWS_PER_STATEMENT, 1 << (left.bit_length() - 1))
             # Python binds None very slowly, so a column of nothing else is left out.
-            names, nulls = list(_NAMES), [None] * rows
-            for column in reversed(range(1, ROW_CELLS)):
-                if some[column :: len(names)] == nulls:
-                    del some[column :: len(names)], names[column]
-            parameters = [first_number + start, self._collection, *some]
-            self._db.execute(_insertion(tuple(names), rows), parameters)
-            start += rows
+            some = zip(_NAMES, (column[start : start + count] for column in rows), strict=True)
+            used = {name: cells for name, cells in some if cells != [None] * count}
+            parameters: list[object] = [self._collection] * (1 + len(used) * count)
+            for place, cells in enumerate(used.values(), 1):
+                parameters[place :: len(used)] = cells
+            self._db.execute(_insertion(tuple(used), count), parameters)
+            start += count
 
     def delete(self, numbers: Sequence[int]) -> None:
         self._db.execute(f"DELETE FROM documents WHERE number IN {LISTED}", [json_list(numbers)])
@@ -71,9 +76,9 @@ class Records:
 @functools.cache
 def _insertion(names: tuple[str, ...], rows: int) -> str:
     """An error undoes the whole transaction, so SQLite need keep no journal for the statement."""
-    values = ", ".join(f"(?1 + {row}, ?2{', ?' * len(names)})" for row in range(rows))
+    values = ", ".join([f"(?1{', ?' * len(names)})"] * rows)
     columns = ", ".join(names)
-    return f"INSERT OR ROLLBACK INTO documents (number, collection, {columns}) VALUES {values}"
+    return f"INSERT OR ROLLBACK INTO documents (collection, {columns}) VALUES {values}"
 
 
 def json_list(values: Sequence[str] | Sequence[int]) -> str:

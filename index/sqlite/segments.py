@@ -1,8 +1,8 @@
 """Sealed segments: their arrays as checksummed parts, and their tombstones."""
 
 import functools
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,43 +14,36 @@ from index.errors import StorageError
 from index.segment import Segment
 from index.sqlite import writeback
 from index.sqlite.records import json_list
-from index.threads import Threads
+from index.threads import ALONE, Threads
 
 # Far below SQLite's limit for a blob, and small enough to copy within the cache.
 PART_BYTES = 2**20
-_PARTS_AT_ONCE = 8
-
-
-class Part(NamedTuple):
-    array: str
-    start: int
-    crc32: int
-    data: memoryview
-
-
-def parts_of(segment: Segment, threads: Threads) -> list[Part]:
-    arrays = _named(segment.numbers, segment.ids.values, segment.sets, segment.entries)
-    places = [(name, at) for name, data in arrays.items() for at in range(0, len(data), PART_BYTES)]
-
-    def cut(some: slice) -> list[Part]:
-        pieces = [(name, at, arrays[name][at : at + PART_BYTES]) for name, at in places[some]]
-        return [Part(name, at, crc32(data), data) for name, at, data in pieces]
-
-    return [part for parts in threads.split(cut, len(places), _PARTS_AT_ONCE) for part in parts]
+_PARTS_PER_WRITEBACK = 4
 
 
 def save(
-    db: Database, collection: int, segment: Segment, parts: Sequence[Part], threads: Threads
+    db: Database,
+    collection: int,
+    segment: Segment,
+    threads: Threads = ALONE,
+    finish: Callable[[], None] = lambda: None,
 ) -> Segment:
-    """Write a segment from its `parts_of`, and return it with its home."""
+    """Write a segment, and return it with its home. `finish` runs before its entries are read."""
     key: int = db.execute(
         "INSERT INTO segments (collection, documents, elements, id_bytes) VALUES (?, ?, ?, ?)",
         [collection, len(segment.numbers), len(segment.sets.values), len(segment.ids.values)],
     ).lastrowid  # type: ignore[assignment]
-    for count, part in enumerate(parts, 1):
-        db.execute("INSERT INTO parts VALUES (?, ?, ?, ?, ?)", [key, *part])
-        if count % _PARTS_AT_ONCE == 0:
-            threads.offer(functools.partial(writeback.start, writeback.log_of(db)))
+    arrays = _named(segment.numbers, segment.ids.values, segment.sets, segment.entries)
+    for name, data in arrays.items():
+        if name == "entries":
+            finish()
+        for count, start in enumerate(range(0, len(data), PART_BYTES), 1):
+            part = data[start : start + PART_BYTES]
+            db.execute(
+                "INSERT INTO parts VALUES (?, ?, ?, ?, ?)", [key, name, start, crc32(part), part]
+            )
+            if count % _PARTS_PER_WRITEBACK == 0:
+                threads.offer(functools.partial(writeback.start, writeback.log_of(db)))
     saved = segment.saved_as(key)
     bury(db, saved, np.flatnonzero(~saved.live))
     return saved

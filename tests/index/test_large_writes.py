@@ -5,7 +5,7 @@ import pytest
 
 from hashing.ragged import Ragged
 from index import batch, merge_policy
-from index.documents import Document
+from index.documents import Document, Rows, plain_rows, to_row
 from index.errors import InvalidBatchError
 from index.limits import Limits
 from index.pile import Pile
@@ -49,6 +49,22 @@ def test_mixed_records_with_repeats_and_faults_across_chunks(tmp_path, threads):
     with Store(tmp_path) as store:
         assert exported(store) == list(kept.values())
         assert found(store, kept.values()) == [[name] for name in kept]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["a", 7, "", "a\n", "\x7f", "é", "a" * 512, "a" * 513, "é" * 257],
+    ids=lambda name: ascii(name)[:9],
+)
+@pytest.mark.parametrize(
+    "fields",
+    [{"text": "a"}, {"text": ""}, {}, {"text": "a", "tokens": []}, {"text": "a", "metadata": {}}],
+)
+def test_the_short_cut_for_plain_rows_agrees_with_the_rules(name, fields):
+    documents, limits = [Document("first", "text"), Document(name, **fields)], Limits()
+    plain = plain_rows(documents, limits)
+    assert (plain is not None) == (name in ("a", 7, "a" * 512) and list(fields) == ["text"])
+    assert plain is None or plain == Rows.of([to_row(each, limits) for each in documents])
 
 
 def test_a_short_text_that_folds_to_too_many_elements_is_refused(tmp_path):

@@ -40,7 +40,8 @@ def test_every_score_is_found_at_a_threshold_of_exactly_itself(store, size):
 
 def test_digests_match_their_definition_and_rule_out_strangers():
     sets = [range(100 * n, 100 * n + 60) for n in range(200)]
-    found = digests.digests_of(token_sets(sets))
+    found = digests.blank(token_sets(sets))
+    digests.fill(*token_sets(sets), found)
     for members, digest in zip(sets, found, strict=True):
         expected = len(members) << 224
         for member in members:

@@ -2,15 +2,15 @@ import threading
 
 import pytest
 
-from index.threads import Threads
+from index.threads import Threads, slices
 
 
 @pytest.mark.parametrize("count", [1, 2, 5])
 def test_results_come_in_order(count):
     threads = Threads(count)
     assert threads.map(str, range(200)) == list(map(str, range(200)))
-    parts = threads.split(lambda part: list(range(100))[part], 100, least=30)
-    assert len(parts) == min(count, 3)
+    parts = threads.map(lambda part: list(range(100))[part], slices(100, count))
+    assert len(parts) == count
     assert [item for part in parts for item in part] == list(range(100))
 
 
