@@ -21,6 +21,7 @@ def run(report: Report, task: Task, plot: Path) -> None:
         [name, *(f"{each.queries_per_second:,.0f} at {each.recall:.3f}" for each in trials)]
         for name, trials in curves.items()
     ]
+    rows = [row + [""] * (1 + len(TABLES) - len(row)) for row in rows]
     report.table(["queries/s at recall", *(f"L = {tables}" for tables in TABLES)], rows)
     _draw(curves, plot)
     report.note(f"The plot is {plot}.")

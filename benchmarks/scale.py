@@ -23,6 +23,7 @@ _MB = 1e6
 class Figures(NamedTuple):
     acknowledged: float
     load: float
+    numbered_load: float
     search: float
     candidates: float
     matches: float
@@ -40,6 +41,7 @@ class Figures(NamedTuple):
 _ROWS = {
     "acknowledged": "load until the last reply, s",
     "load": "load until merges end, s",
+    "numbered_load": "the same with counted ids, s",
     "search": "batch search, µs a query",
     "candidates": "candidates a query",
     "matches": "true matches a query",
@@ -58,9 +60,9 @@ _ROWS = {
 class Workload:
     def __init__(self, texts: corpus.Texts, count: int) -> None:
         documents, draw = synthetic.generate(texts, count), random.Random(2)
-        starts = range(0, count, REQUEST_DOCUMENTS)
         self.count = count
-        self.bodies = [corpus.to_ndjson(documents[at : at + REQUEST_DOCUMENTS]) for at in starts]
+        self.bodies = _bodies(documents)
+        self.numbered_bodies = _bodies([(str(n), text) for n, (_, text) in enumerate(documents)])
         self.id_bytes = sum(len(name.encode()) for name, _ in documents)
         self.queries = [
             synthetic.edit(text, draw) for _, text in draw.choices(documents, k=QUERIES)
@@ -86,7 +88,9 @@ def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> Non
     ]
     report.table(["documents", *(f"{each.count:,}" for each in workloads)], rows)
     growth = "Ten times the documents:"
-    report.at_most(f"{growth} load time a document", ratio(large["load"], small["load"]) / 10, 1.5)
+    for field, ids in (("load", "scattered"), ("numbered_load", "counted")):
+        each = ratio(large[field], small[field]) / 10
+        report.at_most(f"{growth} load time a document, {ids} ids", each, 1.5)
     report.at_most(f"{growth} search time", ratio(large["search"], small["search"]), 2)
     report.at_most("Restart / load time", ratio(large["settled_restart"], large["load"]), 0.25)
     report.at_most("Steady memory / formula", ratio(large["steady"], large["formula"]), 1.3)
@@ -94,9 +98,11 @@ def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> Non
 
 
 def measure(workload: Workload) -> Figures:
+    with data_folder() as folder, Server(folder) as server:
+        numbered_load = timed(_load, server, workload.numbered_bodies)[0] + server.wait_until_idle()
     with data_folder() as folder:
         with Server(folder) as server:
-            acknowledged, _ = timed(_load, server, workload)
+            acknowledged, _ = timed(_load, server, workload.bodies)
             load = acknowledged + server.wait_until_idle()
             time.sleep(_SECONDS_TO_RELEASE_MEMORY)
             steady, peak = server.memory()
@@ -120,6 +126,7 @@ def measure(workload: Workload) -> Figures:
     return Figures(
         acknowledged=acknowledged,
         load=load,
+        numbered_load=numbered_load,
         search=statistics.median(results[0]["took_ms"] for results in searches) * 1000,
         candidates=statistics.mean(each["candidates"] for each in searches[0]),
         matches=matches / len(checked),
@@ -135,8 +142,13 @@ def measure(workload: Workload) -> Figures:
     )
 
 
-def _load(server: Server, workload: Workload) -> None:
-    for body in workload.bodies:
+def _bodies(documents: list[tuple[str, str]]) -> list[bytes]:
+    starts = range(0, len(documents), REQUEST_DOCUMENTS)
+    return [corpus.to_ndjson(documents[at : at + REQUEST_DOCUMENTS]) for at in starts]
+
+
+def _load(server: Server, bodies: list[bytes]) -> None:
+    for body in bodies:
         server.call("POST", "/collections/c/documents", body)
 
 

@@ -79,4 +79,11 @@ class Server:
         # The first thread is left out: its event loop wakes ten times a second for good.
         tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
         others = (task for task in tasks if task.name != str(self.process.pid))
-        return any((task / "stat").read_text().rpartition(") ")[2][0] in "RD" for task in others)
+        return any(map(_is_working, others))
+
+
+def _is_working(task: Path) -> bool:
+    try:
+        return (task / "stat").read_text().rpartition(") ")[2][0] in "RD"
+    except OSError:  # It has just ended.
+        return True

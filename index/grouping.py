@@ -2,8 +2,10 @@
 
 import queue
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 from index.errors import StorageError
@@ -12,10 +14,13 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LARGEST_GROUP = 256
+_SECONDS_TO_GATHER = 0.003
 
 
 class Grouper(Generic[Item, Result]):
-    """It never waits for a group to form, so a lone item loses no time."""
+    """Those who have just been answered tend to come straight back, so it waits a moment for a
+    group as large as the last. A lone submitter never waits.
+    """
 
     def __init__(self, run: Callable[[Sequence[Item]], Sequence[Result]]) -> None:
         """`run` gives a result for each item, or raises and has no effect."""
@@ -23,6 +28,7 @@ class Grouper(Generic[Item, Result]):
         self._queue: queue.SimpleQueue[tuple[Item, Future[Result]] | None] = queue.SimpleQueue()
         self._lock = threading.Lock()
         self._closed = False
+        self._expected = 1
         self._thread = threading.Thread(target=self._serve, name="nearsift-commit", daemon=True)
         self._thread.start()
 
@@ -47,11 +53,14 @@ class Grouper(Generic[Item, Result]):
 
     def _serve_group(self) -> bool:
         taken = [self._queue.get()]
-        while len(taken) < _LARGEST_GROUP and not self._queue.empty():
-            taken.append(self._queue.get())
+        deadline = time.monotonic() + _SECONDS_TO_GATHER
+        with suppress(queue.Empty):
+            while len(taken) < _LARGEST_GROUP and taken[-1] is not None:
+                patience = deadline - time.monotonic() if len(taken) < self._expected else 0
+                taken.append(self._queue.get(timeout=max(0, patience)))
         if group := [each for each in taken if each and each[1].set_running_or_notify_cancel()]:
             self._settle(group)
-        return None not in taken
+        return taken[-1] is not None
 
     def _settle(self, group: Sequence[tuple[Item, Future[Result]]]) -> None:
         """A group that fails is halved until the fault is with the items that cause it."""
@@ -62,6 +71,8 @@ class Grouper(Generic[Item, Result]):
                 group[0][1].set_exception(error)
                 return
         else:
+            # Counted before anyone is answered, or a lone submitter would count twice.
+            self._expected = len(group) + self._queue.qsize()
             for (_, future), result in zip(group, results, strict=True):
                 future.set_result(result)
             return

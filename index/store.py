@@ -185,7 +185,7 @@ class Store:
             return False
         sources = before.sealed[merge.run]
         merged = Segment.merge(sources) if merge.saved else Segment.fuse(sources)
-        with self._catalog.writing() as (db, collections):
+        with self._catalog.writing(large=merge.saved) as (db, collections):
             if (now := collections.get(name)) and now.key == before.key:
                 if merge.saved:
                     collections[name] = changes.swap(db, now, sources, merged)

@@ -28,11 +28,6 @@ class Threads:
         """Set the helpers to work. The caller must take the job's results, or cancel it."""
         return Job(work, items, self._pool, helpers=min(self.count - 1, len(items)))
 
-    def offer(self, work: Callable[[], None]) -> None:
-        """Leave to a helper, if there is one, work that nobody waits for or depends on."""
-        if self.count > 1:
-            self._pool.submit(work)
-
     def map(self, work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         if self.count == 1 or len(items) <= 1:
             return list(map(work, items))

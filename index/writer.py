@@ -50,14 +50,14 @@ class Writer:
         known = self._catalog.state.collections.get(name)
         settings = known.settings if known else self._defaults()
         with Batch(intake, settings, self._limits, self._threads) as batch:
-            with self._catalog.writing() as (db, collections):
+            with self._catalog.writing(large=True) as (db, collections):
                 snapshot = collections.get(name) or changes.create(db, name, settings)
                 if snapshot.settings != settings:
                     raise ConflictError(
                         f"{quote(name)} was created with other settings during this write; "
                         "nothing was written, so send it again"
                     )
-                collections[name] = changes.upsert(db, snapshot, batch, self._threads)
+                collections[name] = changes.upsert(db, snapshot, batch)
             self._committed()
             return batch.outcome()
 
@@ -94,7 +94,7 @@ class Writer:
                 raise InvalidBatchError(refused[0].problems)
             whole = join(intakes)
         with Batch(whole, snapshot.settings, self._limits, self._threads) as batch:
-            collections[name] = changes.upsert(db, snapshot, batch, self._threads)
+            collections[name] = changes.upsert(db, snapshot, batch)
             if len(intakes) == 1:
                 return [batch.outcome()]
             ends = list(accumulate(len(intake.contents) for intake in intakes))

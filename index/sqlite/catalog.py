@@ -30,9 +30,9 @@ class Catalog:
         self._committing = self.state
 
     @contextmanager
-    def writing(self) -> Iterator[tuple[Database, dict[str, Snapshot]]]:
+    def writing(self, large: bool = False) -> Iterator[tuple[Database, dict[str, Snapshot]]]:
         """Run one transaction. Changes to the dict are published once it is durable, or never."""
-        with self._file.writing() as db:
+        with self._file.writing(large) as db:
             collections = dict(self.state.collections)
             with db.atomic():
                 yield db, collections

@@ -1,6 +1,7 @@
 """Changes to a collection. Each runs in the caller's transaction and returns the new snapshot."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +15,10 @@ from index.snapshot import Snapshot
 from index.sqlite import head, segments
 from index.sqlite.file import roomy_cache
 from index.sqlite.records import Records
-from index.threads import Threads
 
 #: A head is rebuilt by each small write, so it is sealed at this weight: about 250 documents.
 HEAD_WEIGHT = 2**15
+_FEW_ROWS = 100
 
 
 def create(db: Database, name: str, settings: Settings) -> Snapshot:
@@ -34,27 +35,25 @@ def drop(db: Database, snapshot: Snapshot) -> None:
     db.execute("DELETE FROM collections WHERE key = ?", [snapshot.key])
 
 
-def upsert(db: Database, snapshot: Snapshot, batch: Batch, threads: Threads) -> Snapshot:
+def upsert(db: Database, snapshot: Snapshot, batch: Batch) -> Snapshot:
     if not batch.rows.ids:
         return snapshot
     # SQLite would reuse the highest number after a delete, while a segment still holds it.
     (first,) = db.execute("SELECT next_number FROM counters").fetchone()
-    with roomy_cache(db):
+    with roomy_cache(db) if len(batch.rows.ids) > _FEW_ROWS else nullcontext():
         if snapshot.count:
             snapshot, _ = delete(db, snapshot, batch.rows.ids)
         Records(db, snapshot.key).insert(batch.rows, first)
-    snapshot = _add(db, snapshot, batch.segment(first), batch.finish, threads)
+    snapshot = _add(db, snapshot, batch.segment(first), batch.finish)
     # After the segment, which would push this page to the log before the commit changes it again.
     db.execute("UPDATE counters SET next_number = ?", [first + len(batch.rows.ids)])
     return snapshot
 
 
-def _add(
-    db: Database, snapshot: Snapshot, added: Segment, finish: Callable[[], None], threads: Threads
-) -> Snapshot:
+def _add(db: Database, snapshot: Snapshot, added: Segment, finish: Callable[[], None]) -> Snapshot:
     if added.weight >= HEAD_WEIGHT:
         snapshot = _seal_head(db, snapshot)
-        saved = segments.save(db, snapshot.key, added, threads, finish)
+        saved = segments.save(db, snapshot.key, added, finish)
         return replace(snapshot, sealed=(*snapshot.sealed, saved))
     finish()
     snapshot = replace(snapshot, head=Segment.merge([snapshot.head, added]))

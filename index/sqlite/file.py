@@ -11,7 +11,7 @@ import filelock
 from sqlite_utils import Database
 
 from index.errors import StorageError, StorageFullError
-from index.sqlite import schema
+from index.sqlite import schema, writeback
 
 FILE_NAME = "nearsift.db"
 
@@ -40,6 +40,7 @@ _PRAGMAS = (
 class File:
     def __init__(self, directory: Path) -> None:
         self.path = directory.absolute() / FILE_NAME
+        self._log = Path(f"{self.path}-wal")
         self._write_lock = threading.Lock()
         self._readers: deque[Database] = deque()
         self._closed = False
@@ -50,8 +51,11 @@ class File:
                 stack.enter_context(owner.acquire(blocking=False))
             except filelock.Timeout:
                 raise StorageError("another nearsift process is using it") from None
+            last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)
+            # Closed after the connections: closing any descriptor drops their locks on the file.
+            self._handle = last.enter_context(self.path.open("rb", buffering=0))
             schema.check(self._writer)
             (pages,) = self._writer.execute("PRAGMA page_count").fetchone()
             for pragma in _PRAGMAS if pages else _NEW_FILE_PRAGMAS + _PRAGMAS:
@@ -60,10 +64,13 @@ class File:
             self._release = stack.pop_all()
 
     @contextmanager
-    def writing(self) -> Iterator[Database]:
+    def writing(self, large: bool = False) -> Iterator[Database]:
         """Hold the one connection that writes and checkpoints."""
-        with self._write_lock, _translated():
+        with self._write_lock, _translated(), ExitStack() as stack:
             self._check_open()
+            if large:
+                log = stack.enter_context(self._log.open("rb", buffering=0))
+                stack.enter_context(writeback.early(log))
             yield self._writer
 
     @contextmanager
@@ -95,11 +102,12 @@ class File:
             if trim:
                 db.executescript(f"PRAGMA incremental_vacuum({_PAGES_PER_TRIM})")
             with suppress(FileNotFoundError):
-                logged = Path(f"{self.path}-wal").stat().st_size
+                logged = self._log.stat().st_size
                 if trim or logged > _LOG_BYTES:
                     # Overwriting a short log syncs faster than growing an empty one.
                     mode = "TRUNCATE" if trim or logged > 2 * _LOG_BYTES else "PASSIVE"
-                    db.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
+                    with writeback.early(self._handle):
+                        db.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
             return trim
 
     def close(self) -> None:

@@ -1,6 +1,8 @@
 """The head's sets, a row each, so that a small write changes few pages."""
 
+import json
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from sqlite_utils import Database
@@ -14,10 +16,14 @@ from index.sqlite.records import LISTED, json_list
 
 
 def append(db: Database, collection: int, added: Segment) -> None:
-    numbers = enumerate(added.numbers.tolist())
-    db.conn.executemany(
-        "INSERT INTO head VALUES (?, ?, ?)",
-        [(number, collection, added.sets.row(at).tobytes()) for at, number in numbers],
+    """One statement, since each takes the GIL back several times from a busy event loop."""
+    bounds = (added.sets.offsets * added.sets.values.itemsize).tolist()
+    spans = [[start + 1, end - start] for start, end in pairwise(bounds)]
+    # The spare byte keeps the blob from being empty, whose substr() is NULL.
+    db.execute(
+        "INSERT INTO head SELECT ? + key, ?, "
+        "substr(?, json_extract(value, '$[0]'), json_extract(value, '$[1]')) FROM json_each(?)",
+        [int(added.numbers[0]), collection, added.sets.values.tobytes() + b"\0", json.dumps(spans)],
     )
 
 

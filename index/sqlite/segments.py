@@ -1,6 +1,5 @@
 """Sealed segments: their arrays as checksummed parts, and their tombstones."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,20 +11,16 @@ from zlib_ng.zlib_ng import crc32
 from hashing.ragged import Int64s, Ragged
 from index.errors import StorageError
 from index.segment import Segment
-from index.sqlite import writeback
 from index.sqlite.records import json_list
-from index.threads import ALONE, Threads
 
 # Far below SQLite's limit for a blob, and small enough to copy within the cache.
 PART_BYTES = 2**20
-_PARTS_PER_WRITEBACK = 4
 
 
 def save(
     db: Database,
     collection: int,
     segment: Segment,
-    threads: Threads = ALONE,
     finish: Callable[[], None] = lambda: None,
 ) -> Segment:
     """Write a segment, and return it with its home. `finish` runs before its entries are read."""
@@ -37,13 +32,11 @@ def save(
     for name, data in arrays.items():
         if name == "entries":
             finish()
-        for count, start in enumerate(range(0, len(data), PART_BYTES), 1):
+        for start in range(0, len(data), PART_BYTES):
             part = data[start : start + PART_BYTES]
             db.execute(
                 "INSERT INTO parts VALUES (?, ?, ?, ?, ?)", [key, name, start, crc32(part), part]
             )
-            if count % _PARTS_PER_WRITEBACK == 0:
-                threads.offer(functools.partial(writeback.start, writeback.log_of(db)))
     saved = segment.saved_as(key)
     bury(db, saved, np.flatnonzero(~saved.live))
     return saved

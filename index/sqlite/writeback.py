@@ -1,28 +1,34 @@
-"""Sending the log to the disk from a spare thread, so that the commit's sync finds little left.
+"""Sending a file to the disk while SQLite is still writing it, so that its sync finds little left.
 
 This is a hint, and only Linux takes it. Durability rests on SQLite's own sync.
 """
 
 import ctypes
-import os
 import sys
-from contextlib import suppress
-from pathlib import Path
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
 
-from sqlite_utils import Database
-
-# SYNC_FILE_RANGE_WRITE. It does not wait, and so leaves any error for the sync to report.
+# SYNC_FILE_RANGE_WRITE. It does not wait for the disk, so it leaves any error to the sync.
 _START_ONLY = 2
 _SYNC = getattr(ctypes.CDLL(None), "sync_file_range", None) if sys.platform == "linux" else None
+_SECONDS_BETWEEN = 0.004
 
 
-def log_of(db: Database) -> Path:
-    query = "SELECT CAST(file AS BLOB) FROM pragma_database_list WHERE name = 'main'"
-    return Path(os.fsdecode(db.execute(query).fetchone()[0] + b"-wal"))
+@contextmanager
+def early(file: IO[bytes]) -> Iterator[None]:
+    """The hints come from a thread of their own, because one blocks while the disk is busy."""
+    done = threading.Event()
 
-
-def start(log: Path) -> None:
-    """SQLite holds no lock on the log, so closing another descriptor of it drops none."""
-    if _SYNC is not None:
-        with suppress(OSError), log.open("rb", buffering=0) as file:
+    def hint() -> None:
+        while _SYNC is not None and not done.wait(_SECONDS_BETWEEN):
             _SYNC(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), _START_ONLY)
+
+    thread = threading.Thread(target=hint, name="nearsift-writeback", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

@@ -1,6 +1,8 @@
 import gzip
 import json
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
@@ -8,12 +10,13 @@ import msgspec
 import pytest
 from sqlite_utils import Migrations
 
+from index.documents import Document
 from index.errors import StorageError
 from index.queries import Query
 from index.sqlite import schema
 from index.sqlite.file import FILE_NAME
 from index.store import Store
-from tests.index.helpers import disjoint, exported
+from tests.index.helpers import disjoint, exported, hits
 
 FORMATS = Path(__file__).parent / "formats"
 
@@ -40,9 +43,9 @@ def test_every_released_format_opens_whole(tmp_path, version):
         for name, collection in expected.items():
             assert store.describe(name).settings.model_dump() == collection["settings"]
             assert msgspec.to_builtins(exported(store, name)) == collection["documents"]
-            for query, hits in collection["searches"]:
+            for query, found in collection["searches"]:
                 (result,) = store.search(name, [Query(**query)])
-                assert msgspec.to_builtins(result.hits) == hits
+                assert msgspec.to_builtins(result.hits) == found
             assert store.upsert(name, disjoint(0, 1)).indexed == 1
 
 
@@ -99,6 +102,25 @@ def test_a_directory_has_one_owner(store, tmp_path):
     with pytest.raises(StorageError, match="another nearsift process"):
         Store(tmp_path)
     assert store.upsert("c", disjoint(0, 1)).indexed == 1
+
+
+def test_the_head_keeps_empty_sets_among_others(store, tmp_path):
+    store.upsert("c", [Document("only", "")])
+    store.upsert("c", [Document("first", ""), *disjoint(0, 2), Document("last", tokens=[])])
+    store.close()
+    with Store(tmp_path) as reopened:
+        assert (reopened.describe("c").count, reopened.describe("c").sizes.elements) == (5, 20)
+        assert hits(reopened, tokens=list(range(10, 20))) == [("1", 1.0)]
+
+
+def test_sqlites_lock_on_the_file_outlives_a_checkpoint(store, tmp_path):
+    """Closing a second descriptor of the file would drop it, and let others delete the log."""
+    store.upsert("c", disjoint(0, 30_000))
+    store.maintain()
+    visit = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); "
+    visit += "c.execute('SELECT * FROM counters').fetchall(); c.close()"
+    subprocess.run([sys.executable, "-c", visit, tmp_path / FILE_NAME], check=True)
+    assert (tmp_path / f"{FILE_NAME}-wal").exists()
 
 
 def test_a_closed_store_says_so(store):

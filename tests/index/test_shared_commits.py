@@ -3,6 +3,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from index import grouping
 from index.documents import Document
 from index.errors import CollectionNotFoundError, InvalidBatchError, StorageError, StorageFullError
 from index.grouping import Grouper
@@ -96,6 +97,31 @@ def test_on_a_full_disk_the_writes_that_fit_are_kept(store):
     assert isinstance(too_large.exception(60), StorageFullError)
     assert counts(small) == (1, 0, 0)
     assert exported(store) == disjoint(0, 2)
+
+
+def test_it_waits_for_a_group_as_large_as_the_last_and_never_for_a_lone_submitter(monkeypatch):
+    monkeypatch.setattr(grouping, "_SECONDS_TO_GATHER", 600)
+    inside, leave, groups = threading.Event(), threading.Event(), []
+
+    def run(items):
+        inside.set()
+        assert items != ["first"] or leave.wait(60)
+        groups.append(items)
+        return items
+
+    grouper = Grouper(run)
+    assert [grouper.submit(n).result(60) for n in range(3)] == [0, 1, 2]
+    inside.clear()
+    first = grouper.submit("first")
+    assert inside.wait(60)
+    second = grouper.submit("second")
+    leave.set()
+    assert first.result(60) == "first"
+    with pytest.raises(TimeoutError):
+        second.result(0.05)
+    assert grouper.submit("again").result(60) == "again"
+    assert groups[3:] == [["first"], ["second", "again"]]
+    grouper.close()
 
 
 def test_closing_finishes_what_was_submitted_but_not_what_was_cancelled():
