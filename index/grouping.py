@@ -25,7 +25,8 @@ class Grouper(Generic[Item, Result]):
     def __init__(self, run: Callable[[Sequence[Item]], Sequence[Result]]) -> None:
         """`run` gives a result for each item, or raises and has no effect."""
         self._run = run
-        self._queue: queue.SimpleQueue[tuple[Item, Future[Result]] | None] = queue.SimpleQueue()
+        # Not SimpleQueue: in Python 3.11 its `get` can block for good if the timeout expires early.
+        self._queue: queue.Queue[tuple[Item, Future[Result]] | None] = queue.Queue()
         self._lock = threading.Lock()
         self._closed = False
         self._expected = 1

@@ -95,10 +95,8 @@ def search_briefly(
     }
     answers: list[Result | None] = [None] * len(queries)
     if contents:
-        brief, sets = (
-            [queries[at] for at in contents],
-            to_sets([*contents.values()], settings, limits),
-        )
+        brief = [queries[at] for at in contents]
+        sets = to_sets([*contents.values()], settings, limits)
         ranked = _rank(snapshot, sets, brief, [0] * len(brief), ranking.UNLIMITED, _BRIEF_READING)
         results = _results(snapshot, brief, ranked)
         _stamp(results, started)

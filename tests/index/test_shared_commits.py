@@ -124,6 +124,16 @@ def test_it_waits_for_a_group_as_large_as_the_last_and_never_for_a_lone_submitte
     grouper.close()
 
 
+def test_a_wait_that_expires_as_it_begins_strands_nothing(monkeypatch):
+    """Another item is always expected, and the time to wait for it is microseconds or less."""
+    monkeypatch.setattr(Grouper, "_expected", property(lambda _: 2, lambda *_: None), raising=False)
+    grouper = Grouper(list)
+    for n in range(3000):
+        monkeypatch.setattr(grouping, "_SECONDS_TO_GATHER", n * 2e-9)
+        assert grouper.submit(n).result(10) == n
+    grouper.close()
+
+
 def test_closing_finishes_what_was_submitted_but_not_what_was_cancelled():
     leave, done = threading.Event(), []
 
