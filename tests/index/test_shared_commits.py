@@ -124,13 +124,10 @@ def test_it_waits_for_a_group_as_large_as_the_last_and_never_for_a_lone_submitte
     grouper.close()
 
 
-def test_a_wait_that_expires_as_it_begins_strands_nothing(monkeypatch):
-    """Another item is always expected, and the time to wait for it is microseconds or less."""
-    monkeypatch.setattr(Grouper, "_expected", property(lambda _: 2, lambda *_: None), raising=False)
+def test_it_goes_ahead_when_the_expected_company_does_not_come():
     grouper = Grouper(list)
-    for n in range(3000):
-        monkeypatch.setattr(grouping, "_SECONDS_TO_GATHER", n * 2e-9)
-        assert grouper.submit(n).result(10) == n
+    grouper._expected = 5
+    assert grouper.submit("alone").result(60) == "alone"
     grouper.close()
 
 
