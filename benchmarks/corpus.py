@@ -2,7 +2,7 @@
 
 import gzip
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import msgspec
@@ -34,6 +34,11 @@ def record(content: str | list[int]) -> dict[str, object]:
 def to_ndjson(documents: Iterable[tuple[str, str | list[int]]]) -> bytes:
     records = [{"id": name, **record(content)} for name, content in documents]
     return msgspec.json.Encoder().encode_lines(records)
+
+
+def to_bodies(documents: Sequence[tuple[str, str]], size: int) -> list[bytes]:
+    """Cut the documents into requests of `size`."""
+    return [to_ndjson(documents[at : at + size]) for at in range(0, len(documents), size)]
 
 
 def _lines(path: Path) -> list[bytes]:

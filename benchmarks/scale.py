@@ -61,8 +61,9 @@ class Workload:
     def __init__(self, texts: corpus.Texts, count: int) -> None:
         documents, draw = synthetic.generate(texts, count), random.Random(2)
         self.count = count
-        self.bodies = _bodies(documents)
-        self.numbered_bodies = _bodies([(str(n), text) for n, (_, text) in enumerate(documents)])
+        self.bodies = corpus.to_bodies(documents, REQUEST_DOCUMENTS)
+        numbered = [(str(n), text) for n, (_, text) in enumerate(documents)]
+        self.numbered_bodies = corpus.to_bodies(numbered, REQUEST_DOCUMENTS)
         self.id_bytes = sum(len(name.encode()) for name, _ in documents)
         self.queries = [
             synthetic.edit(text, draw) for _, text in draw.choices(documents, k=QUERIES)
@@ -140,11 +141,6 @@ def measure(workload: Workload) -> Figures:
         peak=peak / _MB,
         disk=disk / _MB,
     )
-
-
-def _bodies(documents: list[tuple[str, str]]) -> list[bytes]:
-    starts = range(0, len(documents), REQUEST_DOCUMENTS)
-    return [corpus.to_ndjson(documents[at : at + REQUEST_DOCUMENTS]) for at in starts]
 
 
 def _load(server: Server, bodies: list[bytes]) -> None:

@@ -35,8 +35,7 @@ def run(report: Report, task: Task, rounds: int) -> None:
     report.heading("Small requests over HTTP")
     texts = {str(n): text for n, text in enumerate(task.documents)}
     stored, extra = corpus.to_ndjson(texts.items()), synthetic.generate(texts, _LOADED_DOCUMENTS)
-    starts = range(0, len(extra), REQUEST_DOCUMENTS)
-    bodies = [corpus.to_ndjson(extra[at : at + REQUEST_DOCUMENTS]) for at in starts]
+    bodies = corpus.to_bodies(extra, REQUEST_DOCUMENTS)
     queries = [{"text": text, "threshold": THRESHOLD} for text in task.queries]
     documents = [{"text": text} for text in task.queries]
     runs, loads = [], []

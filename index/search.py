@@ -90,7 +90,7 @@ def search_briefly(
     contents = {
         at: content
         for at, query in enumerate(queries)
-        if not (query.exact or query.include or query.id is not None or query.limit > _BRIEF_HITS)
+        if not (query.exact or needs_records([query]) or query.limit > _BRIEF_HITS)
         if len(content := query.tokens or query.text or "") <= longest
     }
     answers: list[Result | None] = [None] * len(queries)

@@ -1,6 +1,5 @@
 """The head's sets, a row each, so that a small write changes few pages."""
 
-import json
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -23,7 +22,7 @@ def append(db: Database, collection: int, added: Segment) -> None:
     db.execute(
         "INSERT INTO head SELECT ? + key, ?, "
         "substr(?, json_extract(value, '$[0]'), json_extract(value, '$[1]')) FROM json_each(?)",
-        [int(added.numbers[0]), collection, added.sets.values.tobytes() + b"\0", json.dumps(spans)],
+        [int(added.numbers[0]), collection, added.sets.values.tobytes() + b"\0", json_list(spans)],
     )
 
 

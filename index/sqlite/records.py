@@ -81,6 +81,6 @@ def _insertion(names: tuple[str, ...], rows: int) -> str:
     return f"INSERT OR ROLLBACK INTO documents (collection, {columns}) VALUES {values}"
 
 
-def json_list(values: Sequence[str] | Sequence[int]) -> str:
+def json_list(values: Sequence[object]) -> str:
     """Pass any number of values as one parameter, for json_each."""
     return msgspec.json.encode(values).decode()
