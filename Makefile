@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PINS := pyproject.toml constraints.txt
 
-.PHONY: run install test lint bench
+.PHONY: run install test lint packaging bench paper
 
 run: install
 	@$(BIN)/nearsift serve --example
@@ -21,10 +21,17 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+packaging: .venv/.installed-dev
+	$(BIN)/python -m tests.installing $(FROM)
+
 bench: .venv/.installed-bench
 	@test -n "$(DATA)" || { echo 'Usage: make bench DATA=folder [OPTIONS=...]; see docs/performance.md' >&2; exit 2; }
 	$(BIN)/python -m benchmarks --texts "$(DATA)/debian.jsonl.gz" --vectors "$(DATA)/rcv1.svm.gz" \
 		--baskets "$(DATA)/retail.dat.gz" $(OPTIONS)
+
+paper: .venv/.installed-bench
+	@test -n "$(DATA)" || { echo 'Usage: make paper DATA=folder [OPTIONS=...]; see docs/theory.md' >&2; exit 2; }
+	$(BIN)/python -m benchmarks.paper --rcv1 "$(DATA)/rcv1.svm.gz" --url "$(DATA)/url.svm.gz" $(OPTIONS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("nearsift needs Python 3.11 or later: name one with make PYTHON=...")'

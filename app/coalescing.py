@@ -3,7 +3,8 @@
 import asyncio
 from collections import defaultdict
 
-from index.queries import Query, Result
+from index.queries import Query
+from index.replies import Result
 from index.store import Store
 
 _Waiting = tuple[Query, asyncio.Future[Result | None]]

@@ -10,28 +10,15 @@ from starlette.requests import ClientDisconnect
 
 from app.responses import Json
 from index import errors
-from index.errors import NearsiftError, quote
+from index.errors import InvalidBodyError, NearsiftError, quote
 from index.validation import summarise
 
-
-class InvalidBodyError(NearsiftError):
-    code = "invalid_body"
-
-
-class BodyTooLargeError(NearsiftError):
-    code = "body_too_large"
-
-
-class UnsupportedMediaTypeError(NearsiftError):
-    code = "unsupported_media_type"
-
-
 STATUSES: dict[type[NearsiftError], int] = {
-    InvalidBodyError: 400,
+    errors.InvalidBodyError: 400,
     errors.NotFoundError: 404,
     errors.ConflictError: 409,
-    BodyTooLargeError: 413,
-    UnsupportedMediaTypeError: 415,
+    errors.BodyTooLargeError: 413,
+    errors.UnsupportedMediaTypeError: 415,
     errors.InvalidRequestError: 422,
     NearsiftError: 500,
     errors.StorageError: 503,

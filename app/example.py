@@ -1,9 +1,10 @@
 """A small collection to try a new server on."""
 
 import json
-from importlib import resources
+from pathlib import Path
 
-from app.upload import Upload
+from app.formats.options import Options
+from app.formats.reader import Reader
 from index.store import Store
 
 NAME = "example"
@@ -16,7 +17,8 @@ _QUERY = (
 
 
 def load(store: Store) -> None:
-    store.upsert(NAME, Upload(resources.files("app").joinpath("example.jsonl").read_bytes()))
+    with Path(__file__).with_suffix(".jsonl").open("rb") as file:
+        store.upsert(NAME, (record for _, record in Reader(file, Options("json"))))
 
 
 def curl_line(url: str) -> str:

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app import schemas
+from index.audit import AuditRequest
 from index.settings import RequestedSettings
 
 JSON = "application/json"
@@ -14,6 +15,7 @@ JSON = "application/json"
 _REFERENCE = "#/components/schemas/{model}"
 _REQUESTS = (
     RequestedSettings,
+    AuditRequest,
     schemas.Query,
     schemas.Queries,
     schemas.Ids,

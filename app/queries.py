@@ -7,7 +7,8 @@ has refused, because it names every field at fault.
 import msgspec
 
 from app import schemas
-from app.body import JSON_ERRORS, Body
+from app.body import Body
+from app.formats.problems import JSON_ERRORS
 from index.errors import InvalidQueryError
 from index.queries import Query
 

@@ -150,6 +150,21 @@ class Results(Shape):
     results: list[Result]
 
 
+class Audit(Shape):
+    threshold: float
+    sampled: int
+    matched: int = Field(description="The sampled documents that have a true match.")
+    true_matches: int
+    found: int
+    recall: float | None = Field(
+        description="The mean share of a document's true matches that is found."
+    )
+    recall_interval: tuple[float, float] | None
+    confidence: float
+    expected_recall: float
+    candidates: float = Field(description="The mean for a search.")
+
+
 class Status(Shape):
     status: str
 

@@ -13,9 +13,8 @@ from starlette.types import Receive, Scope, Send
 
 from app.body import Body
 from app.coalescing import Coalescer
-from index.batch import Outcome
+from index.documents import Outcome, Record
 from index.errors import InvalidRequestError, quote
-from index.intake import Record
 from index.store import Store
 
 Result = TypeVar("Result")

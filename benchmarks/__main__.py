@@ -36,7 +36,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--scale", type=int, default=2_000_000, help="the larger collection")
-    parser.add_argument("--plot", type=Path, default=Path("docs/frontier.svg"))
+    parser.add_argument("--plot", type=Path, default=Path("docs/plots/frontier.svg"))
     options = parser.parse_args()
     if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
         parser.error("the benchmarks need Linux and two cores")

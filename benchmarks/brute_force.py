@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable, Set
 
 import numpy as np
 
+from hashing.ragged import Floats
 from hashing.repertoire import Kind, derive
 
 
@@ -38,10 +39,14 @@ class BruteForce:
         self._sizes = np.array(sizes)
         self._holders = functools.cache(lambda member: np.array(holders.get(member, []), np.int64))
 
-    def matches(self, members: Set[Hashable], threshold: float) -> dict[int, float]:
-        """Score every set, and return the positions of those at or above the threshold."""
+    def scores(self, members: Set[Hashable]) -> Floats:
         shared = np.zeros(len(self._sizes), np.int64)
         for member in members:
             shared[self._holders(member)] += 1
-        scores = shared / np.maximum(1, self._sizes + len(members) - shared)
+        scores: Floats = shared / np.maximum(1, self._sizes + len(members) - shared)
+        return scores
+
+    def matches(self, members: Set[Hashable], threshold: float) -> dict[int, float]:
+        """Score every set, and return the positions of those at or above the threshold."""
+        scores = self.scores(members)
         return {each: float(scores[each]) for each in np.flatnonzero(scores >= threshold).tolist()}

@@ -10,7 +10,8 @@ from benchmarks.harness import data_folder, timed
 from benchmarks.report import Report, ratio
 from benchmarks.trial import Task
 from index.documents import Document
-from index.queries import Query, Result
+from index.queries import Query
+from index.replies import Result
 from index.store import Store
 from index.warm_up import warm_up
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from benchmarks.contenders import PEERS, THRESHOLD, TOP, Nearsift, SetSimilarity
 from benchmarks.peers import HASHES_PER_TABLE
+from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
 from benchmarks.trial import Task, Trial
 
@@ -28,22 +29,19 @@ def run(report: Report, task: Task, plot: Path) -> None:
 
 
 def _draw(curves: dict[str, list[Trial]], plot: Path) -> None:
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(9, 4.2), layout="constrained")
-    searching, building = figure.subplots(1, 2)
-    for (name, trials), marker in zip(curves.items(), "os^D*v", strict=True):
-        recalls = [trial.recall for trial in trials]
-        style = {"marker": marker, "linewidth": 2.5 if name == Nearsift.name else 1.2}
-        searching.plot(recalls, [each.queries_per_second for each in trials], label=name, **style)
-        building.plot(recalls, [each.documents_per_second for each in trials], **style)
-    for axes, rate in ((searching, "verified queries"), (building, "documents indexed")):
-        axes.set(xlabel=f"recall of the top {TOP} at {THRESHOLD}", ylabel=f"{rate} a second")
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:,.0f}")
-        axes.grid(which="both", alpha=0.25)
-    figure.suptitle(f"One thread, K = {HASHES_PER_TABLE}, L from {TABLES[0]} to {TABLES[-1]}")
-    figure.legend(loc="outside lower center", ncols=len(curves), frameon=False)
-    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "nearsift"}):
-        figure.savefig(plot, metadata={"Date": None, "Creator": None})
+    with drawing(plot, 9, 4.2) as figure:
+        searching, building = figure.subplots(1, 2)
+        for (name, trials), marker in zip(curves.items(), "os^D*v", strict=True):
+            recalls = [trial.recall for trial in trials]
+            style = {"marker": marker, "linewidth": 2.5 if name == Nearsift.name else 1.2}
+            searching.plot(
+                recalls, [each.queries_per_second for each in trials], label=name, **style
+            )
+            building.plot(recalls, [each.documents_per_second for each in trials], **style)
+        for axes, rate in ((searching, "verified queries"), (building, "documents indexed")):
+            axes.set(xlabel=f"recall of the top {TOP} at {THRESHOLD}", ylabel=f"{rate} a second")
+            axes.set_yscale("log")
+            axes.yaxis.set_major_formatter("{x:,.0f}")
+            axes.grid(which="both")
+        figure.suptitle(f"One thread, K = {HASHES_PER_TABLE}, L from {TABLES[0]} to {TABLES[-1]}")
+        legend_below(figure, len(curves))

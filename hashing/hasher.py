@@ -7,7 +7,7 @@ import numpy as np
 
 from hashing import schemes
 from hashing.jit import inline, kernel
-from hashing.layout import HASHES_PER_COUPLE, deal
+from hashing.layout import HASHES_PER_COUPLE, deal, in_runs
 from hashing.mixing import mix, random_words
 from hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
 
@@ -33,9 +33,12 @@ class Hasher:
         hashes_per_table: int,
         tables: int,
         seed: int,
-        couples: int | None = None,
+        couples: int | Literal["adjacent"] | None = None,
     ) -> None:
-        """`couples` overrides the layout that collections use, for experiments."""
+        """`couples` overrides the layout that collections use, for experiments.
+
+        "adjacent" gives each table one run of K bins.
+        """
         count = hashes_per_table * tables
         if min(hashes_per_table, tables) < 1 or count > schemes.MOST_HASHES:
             raise ValueError(f"K and L must be positive, with K*L at most {schemes.MOST_HASHES}")
@@ -49,7 +52,10 @@ class Hasher:
         self._weights = words(Stream.WEIGHTS, hashes_per_table) | np.uint64(1)
         if couples is None:
             couples = hashes_per_table // HASHES_PER_COUPLE
-        self._layout = deal(hashes_per_table, tables, couples, words(Stream.SHUFFLE, 2 * count))
+        if couples == "adjacent":
+            self._layout = in_runs(hashes_per_table, tables)
+        else:
+            self._layout = deal(hashes_per_table, tables, couples, words(Stream.SHUFFLE, 2 * count))
 
     def sketches(self, sets: Ragged) -> UInt64s:
         """Return uint64[sets, K*L]: the hashes in bin order, all EMPTY for an empty set."""

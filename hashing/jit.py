@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 
 Params = ParamSpec("Params")
 Result = TypeVar("Result")
@@ -52,6 +53,13 @@ def subroutine(function: Callable[Params, Result]) -> Callable[Params, Result]:
 def allocator(function: Callable[Params, Result]) -> Callable[Params, Result]:
     """Compile a function that returns an array. It is for kernels: a step would never free it."""
     return _compile(function, forceinline=True, _nrt=True)
+
+
+def before_compiling(callback: Callable[[], None]) -> None:
+    """Call back once, when a kernel is first found missing from the cache."""
+    once = functools.cache(callback)
+    methods = {"on_start": lambda *_: once(), "on_end": lambda *_: None}
+    event.register("numba:compile", type("Listener", (event.Listener,), methods)())
 
 
 def _compile(function: Callable[Params, Result], **options: bool) -> Callable[Params, Result]:

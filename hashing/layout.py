@@ -26,3 +26,9 @@ def deal(hashes_per_table: int, tables: int, couples: int, words: UInt64s) -> UI
     shuffled = np.argsort(words[:count])
     singles = shuffled[~np.isin(shuffled, coupled)]
     return np.concatenate([coupled, singles]).astype(np.uint32).reshape(hashes_per_table, tables)
+
+
+def in_runs(hashes_per_table: int, tables: int) -> UInt32s:
+    """Return uint32[K, L] that gives table j the bins from j*K on. No collection uses it."""
+    bins = np.arange(hashes_per_table * tables, dtype=np.uint32)
+    return bins.reshape(tables, hashes_per_table).T.copy()

@@ -6,13 +6,13 @@ from functools import partial
 from itertools import pairwise
 from typing import Self
 
-import msgspec
 import numpy as np
 
 from hashing.ragged import Int64s
 from index import digests, directory, tables
-from index.errors import InvalidBatchError, Problem
-from index.intake import MOST_PROBLEMS, Intake
+from index.documents import Outcome
+from index.errors import MOST_PROBLEMS, InvalidBatchError, Problem
+from index.intake import Intake
 from index.limits import Limits
 from index.pile import Pile
 from index.segment import Segment, join_ids
@@ -31,22 +31,6 @@ from index.threads import ALONE, Job, Threads, slices
 _CHUNK_COST = 2**19
 # Only so much hashing may be left for the time when the write holds the lock.
 _OVERLAPPED_COST = 2**26
-
-
-class Outcome(msgspec.Struct):
-    """Counts of a write's records. One that a later record replaces still counts as indexed."""
-
-    indexed: int
-    empty: int
-    failed: int
-    #: The first MOST_PROBLEMS of the failed.
-    problems: list[Problem]
-
-    @classmethod
-    def of(cls, intake: Intake, sizes: Int64s) -> "Outcome":
-        """If none of the good records, whose sets have these sizes, is over the limit."""
-        empty = len(sizes) - int(np.count_nonzero(sizes))
-        return cls(len(sizes), empty, len(intake.failures), intake.problems)
 
 
 class Batch:
@@ -94,7 +78,7 @@ class Batch:
         return self._pile.sizes()
 
     def outcome(self) -> Outcome:
-        whole, oversized = Outcome.of(self._intake, self.sizes()), len(self._oversized)
+        whole, oversized = self._intake.outcome(self.sizes()), len(self._oversized)
         return Outcome(
             whole.indexed - oversized, whole.empty, whole.failed + oversized, self._problems
         )

@@ -1,30 +1,16 @@
 """What a collection reports about itself."""
 
-import msgspec
 import numpy as np
 
 from hashing.ragged import Int64s
+from index.replies import Collection, Sizes
 from index.settings import Settings
 from index.snapshot import Snapshot
 
 _SHORT_SET = 20
 
 
-class Sizes(msgspec.Struct):
-    elements: int
-    segments: int
-    memory_bytes: int
-
-
-class Description(msgspec.Struct):
-    name: str
-    settings: Settings
-    count: int
-    sizes: Sizes
-    warnings: list[str]
-
-
-def describe(snapshot: Snapshot) -> Description:
+def describe(snapshot: Snapshot) -> Collection:
     set_sizes = np.concatenate([each.sets.sizes()[each.live] for each in snapshot.segments])
     sizes = Sizes(
         elements=int(set_sizes.sum()),
@@ -32,7 +18,10 @@ def describe(snapshot: Snapshot) -> Description:
         memory_bytes=sum(segment.memory_bytes for segment in snapshot.segments),
     )
     warnings = _warnings(snapshot.settings, set_sizes)
-    return Description(snapshot.name, snapshot.settings, snapshot.count, sizes, warnings)
+    settings = snapshot.settings.model_dump()
+    return Collection(
+        snapshot.name, **settings, count=snapshot.count, sizes=sizes, warnings=warnings
+    )
 
 
 def _warnings(settings: Settings, set_sizes: Int64s) -> list[str]:

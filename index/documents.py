@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from index.errors import InvalidDocumentError, quote
+from index.errors import InvalidDocumentError, Problem, quote
 from index.limits import Limits
 
 Token = str | int
@@ -23,6 +23,20 @@ class Document(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, g
     text: str | None = None
     tokens: list[Token] | None = None
     metadata: dict[str, Any] | None = None
+
+
+#: A document, or the error met in trying to read one.
+Record = Document | InvalidDocumentError
+
+
+class Outcome(msgspec.Struct):
+    """Counts of a write's records. One that a later record replaces still counts as indexed."""
+
+    indexed: int
+    empty: int
+    failed: int
+    #: The first MOST_PROBLEMS of the failed.
+    problems: list[Problem]
 
 
 class Rows(NamedTuple):

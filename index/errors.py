@@ -1,16 +1,21 @@
 """The exception tree. Each `code` is part of the HTTP interface."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-#: A "message", and the "line", "record" or "field" that it is about.
+#: A "message", and the "file", "line", "record" or "field" that it is about.
 Detail = dict[str, str | int]
+
+#: Only so many of a write's bad records are described.
+MOST_PROBLEMS = 100
 
 _LONGEST_QUOTE = 60
 
 
 class NearsiftError(Exception):
     code = "internal_error"
+    #: How many documents a load in several batches had written before this.
+    indexed = 0
 
     def __init__(self, message: str, details: Sequence[Detail] = ()) -> None:
         super().__init__(message)
@@ -34,6 +39,18 @@ class InvalidDocumentError(InvalidRequestError):
     code = "invalid_document"
 
 
+class InvalidBodyError(InvalidRequestError):
+    code = "invalid_body"
+
+
+class BodyTooLargeError(InvalidRequestError):
+    code = "body_too_large"
+
+
+class UnsupportedMediaTypeError(InvalidRequestError):
+    code = "unsupported_media_type"
+
+
 class Problem(NamedTuple):
     """Why the record at a position of a batch, counted from 0, cannot be stored."""
 
@@ -54,15 +71,13 @@ class NotFoundError(NearsiftError):
 class CollectionNotFoundError(NotFoundError):
     code = "collection_not_found"
 
-    def __init__(self, name: str) -> None:
-        super().__init__(f"there is no collection {quote(name)}")
-
 
 class DocumentNotFoundError(NotFoundError):
     code = "document_not_found"
 
-    def __init__(self, name: str, document_id: str) -> None:
-        super().__init__(f"there is no document {quote(document_id)} in {quote(name)}")
+    @classmethod
+    def of(cls, name: str, document_id: str) -> Self:
+        return cls(f"there is no document {quote(document_id)} in {quote(name)}")
 
 
 class ConflictError(NearsiftError):
@@ -75,6 +90,42 @@ class StorageError(NearsiftError):
 
 class StorageFullError(StorageError):
     code = "storage_full"
+
+
+class DirectoryInUseError(StorageError):
+    pass
+
+
+class UnreachableError(NearsiftError):
+    """A client got no answer, or none from nearsift. No server sends this code."""
+
+    code = "unreachable"
+
+
+def from_code(code: str, message: str, details: Sequence[Detail]) -> NearsiftError:
+    """The error that a server has reported. A code that this release lacks is kept as it is."""
+    kinds: list[type[NearsiftError]] = [NearsiftError]
+    for kind in kinds:
+        if kind.code == code:
+            return kind(message, details)
+        kinds += kind.__subclasses__()
+    error = NearsiftError(message, details)
+    error.code = code
+    return error
+
+
+def summary(detail: Detail) -> str:
+    place = [f"{key} {detail[key]}" for key in ("line", "record") if key in detail]
+    file = [str(detail["file"])] if "file" in detail else []
+    return f"{', '.join(file + place)}: {detail['message']}"
+
+
+def refusal(details: Sequence[Detail]) -> InvalidDocumentError:
+    message = summary(details[0])
+    if len(details) > 1:
+        at_least = "at least " if len(details) == MOST_PROBLEMS else ""
+        message += f" (the first of {at_least}{len(details)} bad records)"
+    return InvalidDocumentError(message, details)
 
 
 def shorten(text: str, longest: int = _LONGEST_QUOTE) -> str:

@@ -7,15 +7,12 @@ from typing import cast
 
 import numpy as np
 
-from index.documents import Document, Rows, plain_rows, to_row
-from index.errors import InvalidDocumentError, Problem
+from hashing.ragged import Int64s
+from index.documents import Document, Outcome, Record, Rows, plain_rows, to_row
+from index.errors import MOST_PROBLEMS, InvalidDocumentError, Problem
 from index.limits import Limits
 from index.sets import Content
 
-#: A document, or the error met in trying to read one.
-Record = Document | InvalidDocumentError
-
-MOST_PROBLEMS = 100
 _BLOCK = 256
 
 
@@ -34,6 +31,11 @@ class Intake:
     @property
     def refused(self) -> bool:
         return bool(self.failures) and not self.skip_invalid
+
+    def outcome(self, sizes: Int64s) -> Outcome:
+        """If none of the good records, whose sets have these sizes, is over the limit."""
+        empty = len(sizes) - int(np.count_nonzero(sizes))
+        return Outcome(len(sizes), empty, len(self.failures), self.problems)
 
     def positions(self, rows: Sequence[int]) -> list[int]:
         """Where some good records stood among them all."""

@@ -1,7 +1,7 @@
-"""What a search asks, and what it returns."""
+"""What a search asks."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import msgspec
 
@@ -15,7 +15,7 @@ Measure = Literal["jaccard"]
 Includable = Literal["text", "tokens", "metadata"]
 
 
-class Query(msgspec.Struct, forbid_unknown_fields=True, frozen=True, gc=False):
+class Query(msgspec.Struct, forbid_unknown_fields=True, frozen=True, omit_defaults=True, gc=False):
     text: str | None = None
     tokens: list[Token] | None = None
     id: str | int | None = None
@@ -32,18 +32,3 @@ class Query(msgspec.Struct, forbid_unknown_fields=True, frozen=True, gc=False):
             raise InvalidQueryError(f"limit: should be from 1 to {LARGEST_LIMIT}")
         if self.threshold is not None and not 0 <= self.threshold <= 1:
             raise InvalidQueryError("threshold: should be from 0 to 1")
-
-
-class Hit(msgspec.Struct, omit_defaults=True, gc=False):
-    id: str
-    score: float
-    text: str | None = None
-    tokens: list[Token] | None = None
-    metadata: dict[str, Any] | None = None
-
-
-class Result(msgspec.Struct, gc=False):
-    hits: list[Hit]
-    candidates: int
-    expected_recall: float
-    took_ms: float

@@ -44,8 +44,20 @@ class _Scratch(NamedTuple):
     digest: UInt64s
 
 
+def plan(limit: int, threshold: float, exact: bool, excluded: Int64s) -> np.ndarray:
+    """A PLAN for queries that differ only in the document that they leave out."""
+    asked = np.array([(limit, threshold, exact, 0)], PLAN).repeat(len(excluded))
+    asked["excluded"] = excluded
+    return asked
+
+
 def rank(
-    views: Views, sets: Ragged, keys: UInt32s, plan: np.ndarray, most: int, budget: int
+    views: Views,
+    sets: Ragged,
+    keys: UInt32s,
+    plan: np.ndarray,
+    most: int = UNLIMITED,
+    budget: int = UNLIMITED,
 ) -> Ranking:
     """Answer the queries of a PLAN. Stop after the one that brings the hits to more than `most`.
 

@@ -12,7 +12,8 @@ from index import ranking
 from index.documents import Document
 from index.errors import DocumentNotFoundError, InvalidQueryError
 from index.limits import Limits
-from index.queries import Hit, Query, Result
+from index.queries import Query
+from index.replies import Hit, Result
 from index.segment import split_ids
 from index.sets import Content, bucket_keys, to_sets, too_many_elements
 from index.snapshot import Snapshot
@@ -113,7 +114,7 @@ def _subjects(
     known = records.numbers(ids) if records is not None and ids else {}
     for document_id in ids:
         if document_id not in known:
-            raise DocumentNotFoundError(snapshot.name, document_id)
+            raise DocumentNotFoundError.of(snapshot.name, document_id)
     numbers = [0 if query.id is None else known[str(query.id)] for query in queries]
     contents: list[Content] = [
         snapshot.elements(number) if number else query.tokens or query.text or ""

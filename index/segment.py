@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt64s, gather
+from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, gather
 from index import digests, directory, tables
 
 #: Ends each id. It sorts before every byte that an id may hold.
@@ -57,6 +57,12 @@ class Segment(NamedTuple):
             len(numbers),
             len(sets.values) + entries.size,
         )
+
+    @classmethod
+    def nameless(cls, sets: Ragged, keys: UInt32s) -> "Segment":
+        """For experiments in memory: documents numbered from 1, with empty ids."""
+        numbers = np.arange(1, len(sets.offsets))
+        return cls.of(numbers, join_ids([""] * len(numbers)), sets, tables.build(keys))
 
     @classmethod
     def empty(cls, table_count: int) -> "Segment":

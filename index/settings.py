@@ -1,7 +1,6 @@
-"""A collection's name and settings, both fixed when it is created."""
+"""A collection's settings, which are fixed when it is created."""
 
 import math
-import re
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -9,11 +8,10 @@ from pydantic import Field, model_validator
 from hashing import curve
 from hashing.hasher import Scheme
 from hashing.shingles import Unit
-from index.errors import InvalidRequestError, InvalidSettingsError, quote
+from index.errors import InvalidSettingsError
 from index.limits import Limits
 from index.validation import Strict
 
-NAME_PATTERN = "[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}"
 _DEFAULT_RECALL = 0.99
 
 Threshold = Annotated[float, Field(gt=0, le=1, description="The lowest score that must be found.")]
@@ -81,14 +79,6 @@ class RequestedSettings(Strict):
                 recall = math.floor(reached * 10_000) / 10_000
         resolved = {"recall": recall, "hashes_per_table": depth, "tables": tables}
         return Settings.model_validate(dict(self) | resolved)
-
-
-def check_name(name: str) -> None:
-    if not re.fullmatch(NAME_PATTERN, name):
-        raise InvalidRequestError(
-            f"{quote(name)} cannot name a collection: use 1 to 128 ASCII letters, digits, "
-            "'_', '-' and '.', starting with a letter, digit or '_'"
-        )
 
 
 def _choose(threshold: float, recall: float, limits: Limits) -> tuple[int, int]:

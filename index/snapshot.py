@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hashing.ragged import UInt64s
-from index.errors import CollectionNotFoundError
+from index.errors import CollectionNotFoundError, quote
 from index.segment import Segment
 from index.settings import Settings
 from index.views import Views
@@ -50,5 +50,5 @@ class Snapshot:
 
 def find(collections: Mapping[str, Snapshot], name: str) -> Snapshot:
     if name not in collections:
-        raise CollectionNotFoundError(name)
+        raise CollectionNotFoundError(f"there is no collection {quote(name)}")
     return collections[name]

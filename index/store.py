@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Self
 
 from index import intake, search
-from index.batch import Outcome
-from index.description import Description, describe
-from index.documents import Document
+from index.audit import AuditRequest, audit
+from index.description import describe
+from index.documents import Document, Outcome, Record
 from index.errors import (
     ConflictError,
     DocumentNotFoundError,
@@ -18,20 +18,21 @@ from index.errors import (
     StorageError,
     quote,
 )
-from index.intake import Record
 from index.limits import Limits
 from index.maintenance import Maintenance
 from index.merge_policy import next_merge
-from index.queries import Query, Result
+from index.names import check_name
+from index.queries import Query
+from index.replies import Audit, Collection, Deleted, Result
 from index.segment import Segment
-from index.settings import RequestedSettings, Settings, check_name
+from index.settings import RequestedSettings, Settings
 from index.snapshot import find
 from index.sqlite import changes
 from index.sqlite.catalog import Catalog
 from index.sqlite.file import File
 from index.sqlite.records import Records
 from index.threads import Threads, usable_cores
-from index.writer import Deletion, Writer
+from index.writer import Writer
 
 _EXPORT_PAGE = 500
 
@@ -55,7 +56,7 @@ class Store:
                 stack.callback(self._file.close)
                 self._catalog = Catalog(self._file)
             except StorageError as error:
-                raise StorageError(f"cannot open {directory}: {error.message}") from error
+                raise type(error)(f"cannot open {directory}: {error.message}") from error
             self._maintenance = Maintenance(self.maintain)
             stack.callback(self._maintenance.stop)
             self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
@@ -86,7 +87,7 @@ class Store:
         with self._catalog.reading():
             pass
 
-    def create(self, name: str, requested: RequestedSettings) -> tuple[Description, bool]:
+    def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
         """Create a collection unless it exists with these settings. Also say whether it is new."""
         check_name(name)
         settings = requested.resolve(self.limits)
@@ -103,10 +104,10 @@ class Store:
             del collections[name]
         self._maintenance.wake()
 
-    def describe(self, name: str) -> Description:
+    def describe(self, name: str) -> Collection:
         return describe(find(self._catalog.state.collections, name))
 
-    def describe_all(self) -> list[Description]:
+    def describe_all(self) -> list[Collection]:
         collections = self._catalog.state.collections
         return [describe(collections[name]) for name in sorted(collections)]
 
@@ -122,17 +123,17 @@ class Store:
         check_name(name)
         return self._writer.upsert_soon(name, intake.check(records, self.limits, skip_invalid))
 
-    def delete(self, name: str, ids: Iterable[str | int]) -> Deletion:
+    def delete(self, name: str, ids: Iterable[str | int]) -> Deleted:
         return self.delete_soon(name, ids).result()
 
-    def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deletion]:
+    def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deleted]:
         return self._writer.delete_soon(name, list(dict.fromkeys(map(str, ids))))
 
     def get(self, name: str, document_id: str) -> Document:
         with self._catalog.reading() as (db, collections):
             records = Records(db, find(collections, name).key)
             if (number := records.numbers([document_id]).get(document_id)) is None:
-                raise DocumentNotFoundError(name, document_id)
+                raise DocumentNotFoundError.of(name, document_id)
             return records.fetch([number])[number]
 
     def page(self, name: str, after: str, limit: int) -> list[Document]:
@@ -169,6 +170,9 @@ class Store:
         """Answer from memory, but give None for a query that needs over a millisecond or so."""
         snapshot = find(self._catalog.state.collections, name)
         return search.search_briefly(snapshot, queries, self.limits)
+
+    def audit(self, name: str, request: AuditRequest) -> Audit:
+        return audit(find(self._catalog.state.collections, name), request, self._threads)
 
     def maintain(self) -> bool:
         """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""

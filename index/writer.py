@@ -8,19 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlite_utils import Database
 
-from index.batch import Batch, Outcome
+from index.batch import Batch
+from index.documents import Outcome
 from index.errors import ConflictError, InvalidBatchError, quote
 from index.grouping import Grouper
 from index.intake import Intake, join
 from index.limits import Limits
+from index.replies import Deleted
 from index.settings import RequestedSettings, Settings
 from index.snapshot import Snapshot, find
 from index.sqlite import changes
 from index.sqlite.catalog import Catalog
 from index.threads import Threads
-
-#: How many documents were deleted, and the ids that were missing.
-Deletion = tuple[int, list[str]]
 
 # A write is small up to this many documents, and characters and tokens in them all.
 _FEW_DOCUMENTS = 100
@@ -64,16 +63,16 @@ class Writer:
     def upsert_soon(self, name: str, intake: Intake) -> Future[Outcome]:
         return self._grouper.submit(_Write(name, intake))
 
-    def delete_soon(self, name: str, ids: list[str]) -> Future[Deletion]:
+    def delete_soon(self, name: str, ids: list[str]) -> Future[Deleted]:
         return self._grouper.submit(_Write(name, ids))
 
     def _defaults(self) -> Settings:
         return RequestedSettings().resolve(self._limits)
 
-    def _commit(self, writes: Sequence[_Write]) -> list[Outcome | Deletion]:
+    def _commit(self, writes: Sequence[_Write]) -> list[Outcome | Deleted]:
         """One transaction. Each collection sees its writes in the order they were submitted."""
         order = sorted(range(len(writes)), key=lambda at: writes[at].name)
-        results: dict[int, Outcome | Deletion] = {}
+        results: dict[int, Outcome | Deleted] = {}
         with self._catalog.writing() as (db, collections):
             for (name, kind), run in groupby(order, lambda at: _kind(writes[at])):
                 places = list(run)
@@ -98,7 +97,7 @@ class Writer:
             if len(intakes) == 1:
                 return [batch.outcome()]
             ends = list(accumulate(len(intake.contents) for intake in intakes))
-            return list(map(Outcome.of, intakes, np.split(batch.sizes(), ends[:-1])))
+            return list(map(Intake.outcome, intakes, np.split(batch.sizes(), ends[:-1])))
 
 
 def _kind(write: _Write) -> tuple[str, type]:
@@ -107,7 +106,7 @@ def _kind(write: _Write) -> tuple[str, type]:
 
 def _delete_all(
     db: Database, collections: dict[str, Snapshot], name: str, requests: list[list[str]]
-) -> list[Deletion]:
+) -> list[Deleted]:
     """An id that several requests name is deleted by the first, and missing for the rest."""
     every_id = list(dict.fromkeys(each for ids in requests for each in ids))
     collections[name], found = changes.delete(db, find(collections, name), every_id)
@@ -115,5 +114,5 @@ def _delete_all(
     for ids in requests:
         missing = [each for each in ids if each not in found]
         found.difference_update(ids)
-        deletions.append((len(ids) - len(missing), missing))
+        deletions.append(Deleted(len(ids) - len(missing), missing))
     return deletions

@@ -1,12 +1,9 @@
-from typing import Any
-
 from fastapi import APIRouter, Request, Response
 
 from app import schemas
 from app.openapi import accepts, described, reply
 from app.responses import Json
 from app.service import Name, Service, StrictRoute
-from index.description import Description
 from index.settings import RequestedSettings
 
 router = APIRouter(prefix="/collections", tags=["collections"], route_class=StrictRoute)
@@ -29,7 +26,7 @@ _EXAMPLE = {
 @router.get("", **described(reply(schemas.Collections, {"collections": [_EXAMPLE]})))
 async def list_collections(request: Request) -> Response:
     found = await Service.of(request).read(lambda store: store.describe_all())
-    return Json({"collections": list(map(_flatten, found))})
+    return Json({"collections": found})
 
 
 @router.put(
@@ -52,25 +49,15 @@ async def create_collection(request: Request, collection: Name) -> Response:
     description, created = await service.write(
         lambda store: store.create(collection, RequestedSettings.parse(body.json()))
     )
-    return Json(_flatten(description), 201 if created else 200)
+    return Json(description, 201 if created else 200)
 
 
 @router.get("/{collection}", **described(reply(schemas.Collection, _EXAMPLE)))
 async def get_collection(request: Request, collection: Name) -> Response:
-    return Json(_flatten(await Service.of(request).read(lambda store: store.describe(collection))))
+    return Json(await Service.of(request).read(lambda store: store.describe(collection)))
 
 
 @router.delete("/{collection}", **described(reply(schemas.Dropped, {"deleted": True})))
 async def delete_collection(request: Request, collection: Name) -> Response:
     await Service.of(request).write(lambda store: store.drop(collection))
     return Json({"deleted": True})
-
-
-def _flatten(description: Description) -> dict[str, Any]:
-    return {
-        "name": description.name,
-        **description.settings.model_dump(),
-        "count": description.count,
-        "sizes": description.sizes,
-        "warnings": description.warnings,
-    }

@@ -1,6 +1,4 @@
 import asyncio
-import functools
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import msgspec
@@ -8,20 +6,21 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from app import schemas
-from app.body import explain
+from app.formats.options import Format, Options, Quoting
+from app.formats.problems import explain
 from app.openapi import JSON, accepts, described, reference, reply
 from app.responses import NDJSON, Json, JsonLines
 from app.service import Name, Service, StrictRoute
-from app.upload import Upload, check_media_type, refusal
-from index.batch import Outcome
-from index.documents import Document
+from app.upload import MEDIA_TYPES, Upload, labelled
+from index.documents import Document, Outcome
 from index.errors import (
     Detail,
     DocumentNotFoundError,
     InvalidBatchError,
     InvalidDocumentError,
-    Problem,
+    refusal,
 )
+from index.replies import Written
 
 
 class _RestOfPath(PathConvertor):
@@ -45,31 +44,49 @@ _ARRAY = {
     "schema": {"type": "array", "items": reference(schemas.NewDocument)},
     "example": [_TEXT, _TOKENS],
 }
+_EXAMPLES = {
+    "csv": "id,text,lang\na1,Green tea grows on the hills.,en\n",
+    "tsv": "id\ttext\na1\tGreen tea grows on the hills.\n",
+    "lines": "Green tea grows on the hills.\nPrune apple trees in late winter.\n",
+    "libsvm": "1 3:0.5 17:1\n",
+}
+_FILES = {
+    kind: {"schema": {"type": "string"}, "example": _EXAMPLES[name]}
+    if name in _EXAMPLES
+    else {"schema": {"type": "string", "format": "binary"}}
+    for kind, name in MEDIA_TYPES.items()
+}
 _WRITTEN = reply(schemas.Written, {"indexed": 1, "empty": 0, "failed": 0, "errors": []})
 _DELETED = reply(schemas.Deleted, {"deleted": 1, "missing": []})
 
 
-@router.post("/documents", **described(_WRITTEN, {NDJSON: _LINES, JSON: _ARRAY}))
+@router.post("/documents", **described(_WRITTEN, {NDJSON: _LINES, JSON: _ARRAY} | _FILES))
 async def add_documents(
-    request: Request, collection: Name, on_error: Literal["fail", "skip"] = "fail"
+    request: Request,
+    collection: Name,
+    on_error: Literal["fail", "skip"] = "fail",
+    format: Annotated[Format | None, Query(description="It overrides Content-Type.")] = None,
+    id_field: str | None = None,
+    text_field: Annotated[list[str] | None, Query(description="Several are joined.")] = None,
+    encoding: Annotated[str | None, Query(description="If the text is not UTF-8.")] = None,
+    delimiter: Annotated[str | None, Query(description="One character, or `tab`.")] = None,
+    quoting: Quoting | None = None,
 ) -> Response:
     """Add or replace documents in one transaction, creating the collection if need be.
 
     The body may be gzipped. One bad record refuses the request, unless `on_error` is `skip`.
     """
-    check_media_type(request.headers.get("content-type", ""))
     service = Service.of(request)
+    limit = service.store.limits.max_body_bytes
+    asked = Options(format, id_field, text_field or (), encoding, delimiter, quoting, True, limit)
+    label = labelled(request.headers.get("content-type", ""), asked)
     body = await service.body(request)
-    upload = functools.cache(lambda: Upload(body.utf8()))
-
-    async def details(problems: Sequence[Problem]) -> list[Detail]:
-        return await service.read(lambda _: upload().details(problems))
-
+    upload = Upload(body.raw, *label)
     try:
-        outcome = await service.upsert(collection, body, upload, skip_invalid=on_error == "skip")
+        outcome = await service.upsert(collection, body, upload.records, on_error == "skip")
     except InvalidBatchError as error:
-        raise refusal(await details(error.problems)) from None
-    return _written(outcome, await details(outcome.problems) if outcome.problems else [])
+        raise refusal(upload.details(error.problems)) from None
+    return _written(outcome, upload.details(outcome.problems))
 
 
 @router.get("/documents", **described(reply(schemas.Page, {"documents": [_TEXT], "next": "a1"})))
@@ -101,22 +118,20 @@ async def get_document(request: Request, collection: Name, id: Id) -> Response:
 
 @router.delete("/documents/{id:rest}", **described(_DELETED))
 async def delete_document(request: Request, collection: Name, id: Id) -> Response:
-    deleted, missing = await asyncio.wrap_future(
-        Service.of(request).store.delete_soon(collection, [id])
-    )
-    if missing:
-        raise DocumentNotFoundError(collection, id)
-    return Json({"deleted": deleted, "missing": missing})
+    deleted = await asyncio.wrap_future(Service.of(request).store.delete_soon(collection, [id]))
+    if deleted.missing:
+        raise DocumentNotFoundError.of(collection, id)
+    return Json(deleted)
 
 
 @router.post("/delete", **described(_DELETED, accepts(schemas.Ids, ids={"ids": ["a1", 7]})))
 async def delete_documents(request: Request, collection: Name) -> Response:
     service = Service.of(request)
     body = await service.body(request)
-    deleted, missing = await service.write(
+    deleted = await service.write(
         lambda store: store.delete(collection, schemas.Ids.parse(body.json()).ids)
     )
-    return Json({"deleted": deleted, "missing": missing})
+    return Json(deleted)
 
 
 @router.get(
@@ -141,5 +156,4 @@ def _named(fields: object, document_id: str) -> Document:
 
 
 def _written(outcome: Outcome, errors: list[Detail]) -> Response:
-    counts = {"indexed": outcome.indexed, "empty": outcome.empty, "failed": outcome.failed}
-    return Json({**counts, "errors": errors})
+    return Json(Written(outcome.indexed, outcome.empty, outcome.failed, errors))

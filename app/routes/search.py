@@ -4,6 +4,7 @@ from app import queries, schemas
 from app.openapi import accepts, described, reply
 from app.responses import Json
 from app.service import Name, Service, StrictRoute
+from index.audit import AuditRequest
 
 router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_class=StrictRoute)
 
@@ -17,6 +18,18 @@ _RESULT = {
     "candidates": 37,
     "expected_recall": 0.9904,
     "took_ms": 0.1,
+}
+_AUDIT = {
+    "threshold": 0.5,
+    "sampled": 1000,
+    "matched": 500,
+    "true_matches": 4000,
+    "found": 3992,
+    "recall": 0.998,
+    "recall_interval": [0.987, 0.9999],
+    "confidence": 0.95,
+    "expected_recall": 0.9904,
+    "candidates": 104.2,
 }
 
 
@@ -49,4 +62,20 @@ async def search_batch(request: Request, collection: Name) -> Response:
     body = await service.body(request)
     return await service.read(
         lambda store: Json({"results": store.search(collection, queries.read_batch(body))})
+    )
+
+
+@router.post(
+    "/audit",
+    **described(
+        reply(schemas.Audit, _AUDIT),
+        accepts(AuditRequest, defaults={}, lower={"threshold": 0.3, "sample": 200}),
+    ),
+)
+async def audit(request: Request, collection: Name) -> Response:
+    """Measure real recall: search for a sample of the documents, with the tables and exactly."""
+    service = Service.of(request)
+    body = await service.body(request)
+    return await service.read(
+        lambda store: Json(store.audit(collection, AuditRequest.parse(body.json())))
     )

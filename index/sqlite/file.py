@@ -10,7 +10,7 @@ from pathlib import Path
 import filelock
 from sqlite_utils import Database
 
-from index.errors import StorageError, StorageFullError
+from index.errors import DirectoryInUseError, StorageError, StorageFullError
 from index.sqlite import schema, writeback
 
 FILE_NAME = "nearsift.db"
@@ -50,7 +50,7 @@ class File:
             try:
                 stack.enter_context(owner.acquire(blocking=False))
             except filelock.Timeout:
-                raise StorageError("another nearsift process is using it") from None
+                raise DirectoryInUseError("another nearsift process is using it") from None
             last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)

@@ -5,6 +5,7 @@ import jsonschema
 import pytest
 
 from app.errors import STATUSES
+from index.errors import UnreachableError
 
 MANUAL = Path(__file__).parents[2] / "docs" / "api.md"
 
@@ -22,7 +23,7 @@ def operations(document):
 
 def examples(content):
     found = [each["value"] for each in content.get("examples", {}).values()]
-    return found or [content["example"]]
+    return found or ([] if content["schema"].get("format") == "binary" else [content["example"]])
 
 
 def check(document, content, value):
@@ -64,5 +65,5 @@ def test_the_manual_has_every_route_and_error_code(document):
     for method, path, _ in operations(document):
         assert f"{method} {path.replace('{collection}', '{c}')}`" in manual
     for kind in STATUSES:
-        for each in (kind, *kind.__subclasses__()):
+        for each in {kind, *kind.__subclasses__()} - {UnreachableError}:
             assert f"`{each.code}`" in manual

@@ -33,7 +33,7 @@ def test_both_readers_know_the_same_fields():
     ),
 )
 def test_the_quick_reader_takes_exactly_what_the_documented_model_does(base, changes):
-    body = Body(json.dumps(base | changes).encode(), gzipped=False, limit=10**6)
+    body = Body(json.dumps(base | changes).encode(), limit=10**6)
     try:
         expected = schemas.Query.parse(base | changes)
     except InvalidQueryError:

@@ -12,6 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from index.documents import Document
 from index.merge_policy import Merge, next_merge
 from index.queries import Query
+from index.replies import Deleted
 from index.segment import Segment
 from index.settings import RequestedSettings
 from index.sqlite import changes, segments
@@ -70,7 +71,7 @@ class StoreAndDict(RuleBasedStateMachine):
     def delete(self, name, doomed):
         distinct = list(dict.fromkeys(map(str, doomed)))
         missing = [each for each in distinct if self.model[name].pop(each, None) is None]
-        assert self.store.delete(name, doomed) == (len(distinct) - len(missing), missing)
+        assert self.store.delete(name, doomed) == Deleted(len(distinct) - len(missing), missing)
 
     @rule()
     def merge(self):

@@ -41,7 +41,9 @@ def test_every_released_format_opens_whole(tmp_path, version):
     with Store(tmp_path) as store:
         assert [each.name for each in store.describe_all()] == list(expected)
         for name, collection in expected.items():
-            assert store.describe(name).settings.model_dump() == collection["settings"]
+            assert (
+                msgspec.to_builtins(store.describe(name)).items() >= collection["settings"].items()
+            )
             assert msgspec.to_builtins(exported(store, name)) == collection["documents"]
             for query, found in collection["searches"]:
                 (result,) = store.search(name, [Query(**query)])

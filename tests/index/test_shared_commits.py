@@ -8,6 +8,7 @@ from index.documents import Document
 from index.errors import CollectionNotFoundError, InvalidBatchError, StorageError, StorageFullError
 from index.grouping import Grouper
 from index.limits import Limits
+from index.replies import Deleted
 from index.store import Store
 from tests.index.helpers import disjoint, exported, hits
 
@@ -64,7 +65,7 @@ def test_each_write_has_its_own_outcome_and_they_apply_in_order(store):
         (1, 0, 0),
     ]
     assert second.result().problems == [(0, "the id is empty")]
-    assert [each.result() for each in deletes] == [(1, ["x"]), (0, ["b"])]
+    assert [each.result() for each in deletes] == [Deleted(1, ["x"]), Deleted(0, ["b"])]
     assert exported(store) == [Document("a", "two"), Document("b", "three")]
 
 

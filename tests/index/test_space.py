@@ -12,6 +12,7 @@ from index import maintenance, memory
 from index.documents import Document
 from index.errors import StorageFullError
 from index.maintenance import Maintenance
+from index.replies import Deleted
 from index.store import Store
 from tests.index.helpers import disjoint, exported, hits, settle
 
@@ -28,7 +29,7 @@ def test_adding_and_deleting_fifty_times_levels_off(store, tmp_path):
         assert hits(store, id="7") == []
         held.append(store.describe("c").sizes.memory_bytes)
         arrays.append(weakref.ref(store._catalog.state.collections["c"].sealed[0].entries))
-        assert store.delete("c", range(20_000)) == (20_000, [])
+        assert store.delete("c", range(20_000)) == Deleted(20_000, [])
         settle(store)
         disk.append(disk_bytes(tmp_path))
     assert max(held) == held[0]
