@@ -1,4 +1,62 @@
-"""Find similar documents and sets, with exact Jaccard scores and durable writes."""
+"""Find similar documents and sets, with exact Jaccard scores and durable writes.
+
+`open` works on a data directory and `Client` on a server, with the methods of `Database`.
+"""
+
+import os
+from pathlib import Path
+
+from nearsift import _packages
+
+# isort: split
+from index.errors import (
+    CollectionNotFoundError,
+    ConflictError,
+    DocumentNotFoundError,
+    InvalidDocumentError,
+    InvalidQueryError,
+    InvalidRequestError,
+    InvalidSettingsError,
+    NearsiftError,
+    NotFoundError,
+    StorageError,
+    StorageFullError,
+    UnreachableError,
+)
+from index.replies import Audit, Collection, Deleted, Hit, Result, Written
+from nearsift._client import Client
+from nearsift._database import Database
 
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = [
+    "Audit",
+    "Client",
+    "Collection",
+    "CollectionNotFoundError",
+    "ConflictError",
+    "Database",
+    "Deleted",
+    "DocumentNotFoundError",
+    "Hit",
+    "InvalidDocumentError",
+    "InvalidQueryError",
+    "InvalidRequestError",
+    "InvalidSettingsError",
+    "NearsiftError",
+    "NotFoundError",
+    "Result",
+    "StorageError",
+    "StorageFullError",
+    "UnreachableError",
+    "Written",
+    "__version__",
+    "open",
+]
+
+
+def open(path: str | os.PathLike[str], *, threads: int | None = None) -> Database:
+    """Open a data directory in this process, creating it if need be. Close it when done."""
+    _packages.require("hashing")
+    from nearsift._embedded import Embedded
+
+    return Embedded(Path(path), threads)

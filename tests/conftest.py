@@ -4,13 +4,38 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from benchmarks.server import Server
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def debian_file():
+def public_file(name):
     folder = os.environ.get("NEARSIFT_TEST_DATA")
     if not folder:
-        pytest.skip("NEARSIFT_TEST_DATA does not name a folder that holds debian.jsonl.gz")
-    return Path(folder) / "debian.jsonl.gz"
+        pytest.skip(f"NEARSIFT_TEST_DATA does not name a folder that holds {name}")
+    return Path(folder).absolute() / name
+
+
+@pytest.fixture(scope="session")
+def debian_file():
+    return public_file("debian.jsonl.gz")
+
+
+@pytest.fixture(scope="session")
+def retail_file():
+    return public_file("retail.dat.gz")
+
+
+@pytest.fixture(scope="session")
+def shared_server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("served")) as server:
+        yield server
+
+
+@pytest.fixture
+def url(shared_server):
+    """A real server with no collections."""
+    for each in shared_server.call("GET", "/collections")["collections"]:
+        shared_server.call("DELETE", f"/collections/{each['name']}")
+    return f"http://127.0.0.1:{shared_server.port}"

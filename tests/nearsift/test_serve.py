@@ -17,7 +17,7 @@ import pytest
 
 import nearsift
 from benchmarks.server import COMMAND, Server
-from nearsift.cli import serve
+from nearsift.cli.serving import serve
 
 
 def run(*arguments):
@@ -144,7 +144,8 @@ def test_an_id_in_a_path_is_decoded_once(tmp_path):
 
 def test_help_imports_nothing_heavy():
     script = (
-        "import sys, nearsift.cli; print({'numba', 'numpy', 'fastapi', 'app'} & {*sys.modules})"
+        "import sys, nearsift.cli; "
+        "print({'numba', 'numpy', 'fastapi', 'pydantic', 'httpx2', 'pyarrow'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
     assert "serve" in run("--help").stdout

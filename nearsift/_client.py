@@ -1,0 +1,87 @@
+"""The Python API on a server."""
+
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import quote
+
+import msgspec
+
+from index.documents import Document, Outcome
+from index.errors import InvalidBatchError, InvalidDocumentError, Problem
+from index.queries import Query
+from index.replies import Audit, Collection, Deleted, Result, Written
+from nearsift._database import Database
+
+_ENCODER = msgspec.json.Encoder()
+
+
+class _Collections(msgspec.Struct):
+    collections: list[Collection]
+
+
+class _Results(msgspec.Struct):
+    results: list[Result]
+
+
+class Client(Database):
+    def __init__(self, url: str, *, timeout: float = 300, retries: int = 5) -> None:
+        """Wait `timeout` seconds for a reply. Repeat a request up to `retries` times, if safe."""
+        from nearsift._http import Connection
+
+        self._connection = Connection(url, timeout, retries)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def collections(self) -> list[Collection]:
+        return self._connection.call("GET", "", None, _Collections).collections
+
+    def _create(self, name: str, settings: dict[str, Any]) -> Collection:
+        return self._connection.call("PUT", f"/{name}", _ENCODER.encode(settings), Collection)
+
+    def _describe(self, name: str) -> Collection:
+        return self._connection.call("GET", f"/{name}", None, Collection)
+
+    def _drop(self, name: str) -> None:
+        self._connection.call("DELETE", f"/{name}", None, dict, repeatable=False)
+
+    def _write(self, name: str, documents: list[Document], skip: bool) -> Outcome:
+        # Every document has an id, so writing it twice is the same as once.
+        path = f"/{name}/documents?on_error={'skip' if skip else 'fail'}"
+        try:
+            written = self._connection.call("POST", path, _ENCODER.encode_lines(documents), Written)
+        except InvalidDocumentError as error:
+            if not error.details:
+                raise
+            raise InvalidBatchError(_problems(error.details)) from None
+        return Outcome(written.indexed, written.empty, written.failed, _problems(written.errors))
+
+    def _get(self, name: str, document_id: str) -> Document:
+        # An id of dots alone would be taken for a step in the path.
+        path = f"/{name}/documents/{quote(document_id, safe='').replace('.', '%2E')}"
+        return self._connection.call("GET", path, None, Document)
+
+    def _delete(self, name: str, ids: list[str]) -> Deleted:
+        # A second try would report as missing what the first has deleted.
+        body = _ENCODER.encode({"ids": ids})
+        return self._connection.call("POST", f"/{name}/delete", body, Deleted, repeatable=False)
+
+    def _export(self, name: str) -> Iterator[Document]:
+        return self._connection.stream("GET", f"/{name}/export", None, Document)
+
+    def _search(self, name: str, queries: list[Query]) -> list[Result]:
+        if len(queries) == 1:
+            return [
+                self._connection.call(
+                    "POST", f"/{name}/search", _ENCODER.encode(queries[0]), Result
+                )
+            ]
+        body = _ENCODER.encode({"queries": queries})
+        return self._connection.call("POST", f"/{name}/search/batch", body, _Results).results
+
+    def _audit(self, name: str, request: dict[str, Any]) -> Audit:
+        return self._connection.call("POST", f"/{name}/audit", _ENCODER.encode(request), Audit)
+
+
+def _problems(details: list[dict[str, str | int]]) -> list[Problem]:
+    return [Problem(int(each["line"]) - 1, str(each["message"])) for each in details]

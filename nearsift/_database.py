@@ -1,0 +1,221 @@
+"""The Python API. A back end supplies a few operations on values that are already checked."""
+
+import abc
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any, Literal, Self, TypedDict, Unpack
+
+import msgspec
+
+from index.documents import Document, Outcome, Token
+from index.errors import (
+    InvalidQueryError,
+    InvalidRequestError,
+    InvalidSettingsError,
+    NearsiftError,
+)
+from index.names import check_name
+from index.queries import Includable, Query
+from index.replies import Audit, Collection, Deleted, Result, Written
+from nearsift._loading import Load
+from nearsift._values import CsrMatrix, convert, each_of, rows_of, to_record
+
+OnError = Literal["fail", "skip"]
+
+# With the largest limit, so many queries stay within the default bound on a batch's hits.
+_HITS_PER_BATCH, _QUERIES_PER_BATCH = 1_000_000, 2000
+
+
+class Shingle(TypedDict, total=False):
+    unit: Literal["word", "char"]
+    size: int
+
+
+class Settings(TypedDict, total=False):
+    threshold: float
+    recall: float
+    hashes_per_table: int
+    tables: int
+    scheme: Literal["improved", "rotation", "classic", "rehash"]
+    seed: int
+    shingle: Shingle
+
+
+class SearchOptions(TypedDict, total=False):
+    limit: int
+    threshold: float | None
+    exact: bool
+    include: Sequence[Includable]
+
+
+class Database(abc.ABC):
+    """Collections of documents. Get one from `open` or `Client`; any thread may use it."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @abc.abstractmethod
+    def close(self) -> None: ...
+
+    @abc.abstractmethod
+    def collections(self) -> list[Collection]:
+        """Describe every collection, in order of name."""
+
+    def create(self, collection: str, **settings: Unpack[Settings]) -> Collection:
+        """Create a collection, unless it exists with these very settings."""
+        check_name(collection)
+        return self._create(collection, convert(settings, dict[str, Any], InvalidSettingsError))
+
+    def describe(self, collection: str) -> Collection:
+        check_name(collection)
+        return self._describe(collection)
+
+    def drop(self, collection: str) -> None:
+        """Delete a collection and its documents."""
+        check_name(collection)
+        self._drop(collection)
+
+    def add(
+        self, collection: str, documents: Iterable[Mapping[str, Any]], *, on_error: OnError = "fail"
+    ) -> Written:
+        """Add or replace documents, creating the collection with defaults if need be.
+
+        Each is {"id", "text" or "tokens", "metadata"}. They are written in batches of up to 8 MiB
+        or 50,000, each durable and all or nothing. An error's `indexed` counts those before it.
+        """
+        check_name(collection)
+        if on_error not in ("fail", "skip"):
+            raise InvalidRequestError('on_error: should be "fail" or "skip"')
+        load = Load[int](
+            lambda batch, skip: self._write(collection, batch, skip),
+            on_error == "skip",
+            lambda number, message: {"record": number, "message": message},
+        )
+        try:
+            return load.run(enumerate(map(to_record, each_of(documents, "documents")), 1))
+        except NearsiftError as error:
+            if indexed := load.written.indexed:
+                error.indexed = indexed
+                error.add_note(
+                    f"{indexed:,} documents were written, up to record {load.reached:,}."
+                )
+            raise
+
+    def add_csr(self, collection: str, matrix: CsrMatrix, ids: Iterable[str | int]) -> Written:
+        """Add each row of a sparse matrix as the set of its nonzero columns."""
+        rows, names = rows_of(matrix), list(each_of(ids, "ids"))
+        if len(names) != (count := len(matrix.indptr) - 1):
+            raise InvalidRequestError(f"there are {len(names)} ids for {count} rows")
+        pairs = zip(names, rows, strict=True)
+        return self.add(collection, ({"id": name, "tokens": row} for name, row in pairs))
+
+    def get(self, collection: str, id: str | int) -> dict[str, Any]:
+        """Return a document as it was added."""
+        check_name(collection)
+        return _as_dict(self._get(collection, _ids([id])[0]))
+
+    def delete(self, collection: str, ids: Iterable[str | int]) -> Deleted:
+        """Delete documents, in one transaction."""
+        check_name(collection)
+        return self._delete(collection, _ids(each_of(ids, "ids")))
+
+    def export(self, collection: str) -> Iterator[dict[str, Any]]:
+        """Yield the documents as of one moment, in the order they were written."""
+        check_name(collection)
+        return (_as_dict(document) for document in self._export(collection))
+
+    def search(
+        self,
+        collection: str,
+        text: str | None = None,
+        *,
+        tokens: Iterable[Token] | None = None,
+        id: str | int | None = None,
+        **options: Unpack[SearchOptions],
+    ) -> Result:
+        """Find what is most like a text, some tokens, or the stored document with an id."""
+        check_name(collection)
+        listed = None if tokens is None else list(each_of(tokens, "tokens"))
+        query = convert(
+            {"text": text, "tokens": listed, "id": id, **options}, Query, InvalidQueryError
+        )
+        return self._search(collection, [query])[0]
+
+    def search_batch(
+        self,
+        collection: str,
+        queries: Iterable[Mapping[str, Any]],
+        **options: Unpack[SearchOptions],
+    ) -> list[Result]:
+        """Answer queries that have the fields of `search`. The options are their defaults."""
+        check_name(collection)
+        checked = (_query(each, options, at) for at, each in enumerate(each_of(queries, "queries")))
+        results: list[Result] = []
+        while block := list(islice(checked, _QUERIES_PER_BATCH)):
+            step = _HITS_PER_BATCH // max(query.limit for query in block)
+            for start in range(0, len(block), step):
+                results += self._search(collection, block[start : start + step])
+        return results or self._search(collection, [])
+
+    def search_csr(
+        self, collection: str, matrix: CsrMatrix, **options: Unpack[SearchOptions]
+    ) -> list[Result]:
+        """Search for each row of a sparse matrix."""
+        return self.search_batch(
+            collection, ({"tokens": row} for row in rows_of(matrix)), **options
+        )
+
+    def audit(
+        self, collection: str, *, threshold: float | None = None, sample: int = 1000, seed: int = 1
+    ) -> Audit:
+        """Measure real recall on a sample of the collection's own documents."""
+        check_name(collection)
+        asked = {"threshold": threshold, "sample": sample, "seed": seed}
+        return self._audit(collection, convert(asked, dict[str, Any], InvalidRequestError))
+
+    @abc.abstractmethod
+    def _create(self, name: str, settings: dict[str, Any]) -> Collection: ...
+
+    @abc.abstractmethod
+    def _describe(self, name: str) -> Collection: ...
+
+    @abc.abstractmethod
+    def _drop(self, name: str) -> None: ...
+
+    @abc.abstractmethod
+    def _write(self, name: str, documents: list[Document], skip: bool) -> Outcome: ...
+
+    @abc.abstractmethod
+    def _get(self, name: str, document_id: str) -> Document: ...
+
+    @abc.abstractmethod
+    def _delete(self, name: str, ids: list[str]) -> Deleted: ...
+
+    @abc.abstractmethod
+    def _export(self, name: str) -> Iterator[Document]: ...
+
+    @abc.abstractmethod
+    def _search(self, name: str, queries: list[Query]) -> list[Result]: ...
+
+    @abc.abstractmethod
+    def _audit(self, name: str, request: dict[str, Any]) -> Audit: ...
+
+
+def _ids(ids: Iterable[str | int]) -> list[str]:
+    return list(map(str, convert(list(ids), list[str | int], InvalidRequestError)))
+
+
+def _query(fields: object, defaults: SearchOptions, position: int) -> Query:
+    try:
+        whole = {**defaults, **fields} if isinstance(fields, Mapping) else fields
+        return convert(whole, Query, InvalidQueryError)
+    except InvalidQueryError as error:
+        raise InvalidQueryError(f"queries[{position}]: {error.message}") from None
+
+
+def _as_dict(document: Document) -> dict[str, Any]:
+    fields = msgspec.structs.asdict(document)
+    return {name: value for name, value in fields.items() if value is not None}

@@ -1,0 +1,67 @@
+"""The Python API on a data directory, in this process."""
+
+import weakref
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from index.audit import AuditRequest
+from index.documents import Document, Outcome
+from index.errors import InvalidRequestError, StorageError
+from index.queries import Query
+from index.replies import Audit, Collection, Deleted, Result
+from index.settings import RequestedSettings
+from index.store import Store
+from nearsift._database import Database
+
+
+class Embedded(Database):
+    def __init__(self, path: Path, threads: int | None = None, merging: bool = True) -> None:
+        """Without `merging`, a short visit leaves at once and does not wait for a merge."""
+        if threads is not None and threads < 1:
+            raise InvalidRequestError("threads: should be at least 1")
+        self._opened = Store(path, threads=threads, background=merging)
+        # Also run when the object is dropped, so that the directory can be opened again.
+        self._closer = weakref.finalize(self, self._opened.close)
+
+    def close(self) -> None:
+        self._closer()
+
+    @property
+    def _store(self) -> Store:
+        if not self._closer.alive:
+            raise StorageError("the data directory is closed")
+        return self._opened
+
+    def collections(self) -> list[Collection]:
+        return self._store.describe_all()
+
+    def _create(self, name: str, settings: dict[str, Any]) -> Collection:
+        return self._store.create(name, RequestedSettings.parse(settings))[0]
+
+    def _describe(self, name: str) -> Collection:
+        return self._store.describe(name)
+
+    def _drop(self, name: str) -> None:
+        self._store.drop(name)
+
+    def _write(self, name: str, documents: list[Document], skip: bool) -> Outcome:
+        return self._store.upsert(name, documents, skip)
+
+    def _get(self, name: str, document_id: str) -> Document:
+        return self._store.get(name, document_id)
+
+    def _delete(self, name: str, ids: list[str]) -> Deleted:
+        return self._store.delete(name, ids)
+
+    def _export(self, name: str) -> Iterator[Document]:
+        with closing(self._store.export(name)) as pages:
+            for page in pages:
+                yield from page
+
+    def _search(self, name: str, queries: list[Query]) -> list[Result]:
+        return self._store.search(name, queries)
+
+    def _audit(self, name: str, request: dict[str, Any]) -> Audit:
+        return self._store.audit(name, AuditRequest.parse(request))

@@ -1,0 +1,95 @@
+"""Writing any number of records in batches, and keeping count of what became of them."""
+
+from collections.abc import Callable, Iterable
+from typing import Generic, TypeVar
+
+import msgspec
+
+from index.documents import Document, Outcome, Record
+from index.errors import (
+    MOST_PROBLEMS,
+    BodyTooLargeError,
+    Detail,
+    InvalidBatchError,
+    InvalidDocumentError,
+    Problem,
+    refusal,
+)
+from index.replies import Written
+
+Place = TypeVar("Place")
+
+#: Writes documents in one transaction, skipping the bad if asked. Else raises InvalidBatchError.
+Write = Callable[[list[Document], bool], Outcome]
+
+BATCH_DOCUMENTS, BATCH_BYTES = 50_000, 2**23
+
+
+class Load(Generic[Place]):
+    def __init__(self, write: Write, skip: bool, describe: Callable[[Place, str], Detail]) -> None:
+        self._write, self._skip, self._describe = write, skip, describe
+        self._most_bytes = BATCH_BYTES
+        self.written = Written(0, 0, 0, [])
+        #: Where the last record of the last batch that was acknowledged stood.
+        self.reached: Place | None = None
+        self.is_sending = False
+
+    def run(self, records: Iterable[tuple[Place, Record]]) -> Written:
+        batch: list[tuple[Place, Record]] = []
+        size, encode = 0, msgspec.json.Encoder().encode
+        for placed in records:
+            if isinstance(record := placed[1], Document):
+                length = len(encode(record)) + 1
+            elif self._skip:
+                length = len(record.message)
+            else:
+                raise refusal([self._describe(placed[0], record.message)])
+            if batch and (size + length > self._most_bytes or len(batch) == BATCH_DOCUMENTS):
+                self._send(batch)
+                batch, size = [], 0
+            batch.append(placed)
+            size += length
+        self._send(batch)
+        return self.written
+
+    def _send(self, batch: list[tuple[Place, Record]]) -> None:
+        good = [at for at, (_, record) in enumerate(batch) if isinstance(record, Document)]
+        documents = [record for _, record in batch if isinstance(record, Document)]
+        self.is_sending = True
+        try:
+            outcome = self._write(documents, self._skip)
+        except InvalidBatchError as error:
+            details = [self._describe(batch[good[at]][0], text) for at, text in error.problems]
+            raise refusal(details) from None
+        except BodyTooLargeError as error:
+            if not documents:
+                raise
+            self._send_smaller(batch, error)
+            return
+        self.is_sending = False
+        problems = [Problem(good[at], text) for at, text in outcome.problems]
+        if len(good) < len(batch):
+            unread = ((at, record) for at, (_, record) in enumerate(batch))
+            problems += [
+                Problem(at, each.message) for at, each in unread if not isinstance(each, Document)
+            ]
+        written = self.written
+        written.indexed += outcome.indexed
+        written.empty += outcome.empty
+        written.failed += outcome.failed + len(batch) - len(good)
+        for at, text in sorted(problems)[: MOST_PROBLEMS - len(written.errors)]:
+            written.errors.append(self._describe(batch[at][0], text))
+        if batch:
+            self.reached = batch[-1][0]
+
+    def _send_smaller(self, batch: list[tuple[Place, Record]], error: BodyTooLargeError) -> None:
+        """The server has a lower limit than ours."""
+        if len(batch) > 1:
+            size = sum(
+                len(msgspec.json.encode(each)) for _, each in batch if isinstance(each, Document)
+            )
+            self._most_bytes = min(self._most_bytes, size // 2)
+            self.run(batch)
+        else:
+            cause = error.message.partition(":")[0]
+            self.run([(batch[0][0], InvalidDocumentError(f"the document is too large: {cause}"))])

@@ -1,0 +1,90 @@
+"""Python's values as the API's. Both back ends take what comes out of here, so they agree."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Protocol, TypeVar
+
+import msgspec
+
+from index.documents import Document, Record
+from index.errors import InvalidDocumentError, InvalidRequestError, shorten
+
+Value = TypeVar("Value")
+
+_FAULTS = (msgspec.MsgspecError, TypeError, ValueError, OverflowError, RecursionError)
+
+
+class CsrMatrix(Protocol):
+    """Such as scipy.sparse.csr_array. Where it has `data`, stored zeros are left out."""
+
+    @property
+    def indptr(self) -> Any: ...
+
+    @property
+    def indices(self) -> Any: ...
+
+
+def convert(value: object, kind: type[Value], error: type[InvalidRequestError]) -> Value:
+    """Check a value as its JSON would be checked. Sets, tuples and numpy values are welcome."""
+    try:
+        try:
+            converted = msgspec.convert(value, kind)
+            msgspec.json.encode(converted)
+        except _FAULTS:
+            plain = msgspec.to_builtins(value, builtin_types=(bytes, bytearray), enc_hook=_plain)
+            converted = msgspec.convert(plain, kind)
+            msgspec.json.encode(converted)
+    except _FAULTS as fault:
+        raise error(shorten(str(fault), 200)) from None
+    return converted
+
+
+def to_record(value: object) -> Record:
+    try:
+        return convert(value, Document, InvalidDocumentError)
+    except InvalidDocumentError as error:
+        return error
+
+
+def each_of(values: Iterable[Value], what: str) -> Iterator[Value]:
+    """Refuse one value where many are meant: "abc" is not the ids a, b and c."""
+    if hasattr(values, "indptr"):
+        raise InvalidRequestError("for a sparse matrix, use add_csr or search_csr")
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
+        raise InvalidRequestError(
+            f"{what} should be a list or other iterable, not one {type(values).__name__}"
+        )
+    return iter(values)
+
+
+def rows_of(matrix: CsrMatrix) -> Iterator[list[int]]:
+    """Return the columns of each row's nonzero values."""
+    source: Any = matrix
+    if getattr(source, "format", "csr") != "csr" or not hasattr(source, "indptr"):
+        raise InvalidRequestError("the matrix should be in CSR format: call its tocsr()")
+    if not getattr(source, "has_canonical_format", True):
+        source = source.copy()
+        source.sum_duplicates()
+    import numpy as np
+
+    ends, columns = np.asarray(source.indptr), np.asarray(source.indices)
+    kept = np.asarray(getattr(source, "data", np.ones(len(columns), np.bool_))) != 0
+    are_integers = all(
+        each.ndim == 1 and (each.dtype.kind in "iu" or not each.size) for each in (ends, columns)
+    )
+    if not (are_integers and len(ends) and kept.shape == columns.shape):
+        raise InvalidRequestError(
+            "indptr and indices should be flat arrays of integers, and data as long as indices"
+        )
+    if ends[0] < 0 or ends[-1] > len(columns) or (ends[1:] < ends[:-1]).any():
+        raise InvalidRequestError("indptr should ascend, and stay within indices")
+    return (columns[row][kept[row]].tolist() for row in map(slice, ends, ends[1:]))
+
+
+def _plain(value: Any) -> object:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range | type({}.keys())):
+        return list(value)
+    raise TypeError(f"a value of type {type(value).__name__} has no form in JSON")

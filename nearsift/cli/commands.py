@@ -1,0 +1,58 @@
+"""The group of commands, and how their failures end."""
+
+import errno
+from typing import Any
+
+import click
+
+from index.errors import NearsiftError
+from nearsift import __version__
+from nearsift.cli import auditing, collections, documents, output, searching, serving, tuning
+
+_INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as error:
+            _say("Interrupted", error)
+            ctx.exit(_INTERRUPTED)
+        except (NearsiftError, OSError) as error:
+            if getattr(error, "errno", None) == errno.EPIPE:
+                raise  # The reader has left, and click ends quietly.
+            _say(f"Error: {_cause(error)}", error)
+            ctx.exit(1)
+
+
+def _say(headline: str, error: BaseException) -> None:
+    """All on one line, since a log or a script may keep only the last."""
+    notes = " ".join(getattr(error, "__notes__", ()))
+    output.say(f"{headline}. {notes}" if notes else headline)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    commands=[
+        serving.serve,
+        documents.index,
+        documents.export,
+        documents.delete,
+        searching.search,
+        collections.collections,
+        collections.reindex,
+        tuning.tune,
+        auditing.audit,
+    ],
+)
+@click.version_option(__version__, prog_name="nearsift")
+def main() -> None:
+    """Find similar documents and sets."""

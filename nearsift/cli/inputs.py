@@ -1,0 +1,139 @@
+"""The files, folders and standard input that a command is given, as one stream of records."""
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import click
+
+from app.formats.detection import by_name
+from app.formats.options import Options
+from app.formats.reader import Reader
+from app.formats.source import NotTextError
+from index.documents import Document, Record
+from index.errors import Detail, InvalidRequestError, summary
+from nearsift.cli import output
+from nearsift.cli.target import DATABASE_FILE
+
+_RECORDS_PER_UPDATE = 500
+_MOST_NAMED = 5
+
+
+class Place(NamedTuple):
+    file: str
+    reader: Reader
+    line: int
+    position: int
+
+    def detail(self, message: str) -> Detail:
+        return {"file": self.file, **self.reader.detail(self.line, self.position, message)}
+
+    def __str__(self) -> str:
+        return summary(self.detail("")).removesuffix(": ")
+
+
+Located = Iterator[tuple[Place, Record]]
+
+
+class Inputs:
+    def __init__(self, paths: Sequence[str], options: Options) -> None:
+        self._paths, self._options = paths, options
+        self._kinds: Counter[tuple[str, bool]] = Counter()
+        self._skipped: Counter[str] = Counter()
+        self._remarks: list[str] = []
+
+    def __iter__(self) -> Located:
+        return self._read_all(lambda _: None, in_bytes=False)
+
+    @contextmanager
+    def records(self, label: str) -> Iterator[Located]:
+        """Read them all, under a progress bar."""
+        has_size = all(Path(each).is_file() or Path(each).is_dir() for each in self._paths)
+        size = None
+        if has_size and "-" not in self._paths and sys.stderr.isatty():
+            size = sum(Path(name).stat().st_size for name, _ in self._files())
+        with output.progress(label, size) as advance:
+            yield self._read_all(advance, in_bytes=size is not None)
+
+    def remarks(self) -> list[str]:
+        """How the files were read, so that a wrong guess shows."""
+        lines = [
+            f"Read {output.counted(files, 'file')} as {kind}"
+            + (". There were no ids, so they were made." if made else ".")
+            for (kind, made), files in self._kinds.items()
+        ]
+        more = [(reason, n - _MOST_NAMED) for reason, n in self._skipped.items() if n > _MOST_NAMED]
+        return lines + self._remarks + [f"Skipped {n:,} more: {reason}." for reason, n in more]
+
+    def _files(self) -> Iterator[tuple[str, bool]]:
+        """Yield each name, and whether it was found in a folder."""
+        for path in self._paths:
+            if path != "-" and Path(path).is_dir():
+                yield from ((name, True) for name in _walk(path))
+            else:
+                yield path, False
+
+    def _read_all(self, advance: Callable[[int], None], in_bytes: bool) -> Located:
+        for name, in_folder in self._files():
+            shown = "standard input" if name == "-" else _decoded(name)
+            with click.open_file(name, "rb") as stream:
+                done = count = 0
+                try:
+                    for count, placed in enumerate(self._read(stream, name, shown, in_folder), 1):
+                        yield placed
+                        if count % _RECORDS_PER_UPDATE == 0:
+                            advance((now := stream.tell() if in_bytes else count) - done)
+                            done = now
+                except InvalidRequestError as error:
+                    if not (in_folder and isinstance(error, NotTextError)):
+                        joint = ", " if error.details else ": "
+                        raise type(error)(shown + joint + error.message, error.details) from None
+                    self._skip(shown, "not text")
+                else:
+                    if not count:
+                        self._skip(shown, "no records")
+                advance((Path(name).stat().st_size if in_bytes else count) - done)
+
+    def _read(self, stream: IO[bytes], name: str, shown: str, in_folder: bool) -> Located:
+        options = self._options
+        if options.format is None:
+            options = replace(options, format=by_name(name) or ("text" if in_folder else None))
+            if in_folder and options.format == "text":
+                options = replace(options, id_field=None, text_field=())
+        reader = Reader(stream, options)
+        is_named = reader.format == "text" and name != "-"
+        self._kinds[reader.format, reader.makes_ids and not is_named] += 1
+        for position, (line, record) in enumerate(reader):
+            if is_named and isinstance(record, Document):
+                # Only a whole path is never another file's, and stays when the file is edited.
+                record.id = _decoded(os.path.abspath(name))  # noqa: PTH100
+            yield Place(shown, reader, line, position), record
+
+    def _skip(self, name: str, reason: str) -> None:
+        self._skipped[reason] += 1
+        if self._skipped[reason] <= _MOST_NAMED:
+            self._remarks.append(f"Skipped {name}: {reason}.")
+
+
+def _walk(top: str) -> Iterator[str]:
+    """Every regular file in order, except the hidden and those of a data directory."""
+
+    def fail(error: OSError) -> None:
+        raise error
+
+    for folder, subfolders, names in os.walk(top, onerror=fail):
+        subfolders[:] = sorted(each for each in subfolders if not each.startswith("."))
+        if DATABASE_FILE in names:
+            # Closing a database's file would also drop this process's locks on it.
+            names = [each for each in names if not each.startswith("nearsift.")]
+        paths = (Path(folder, each) for each in sorted(names) if not each.startswith("."))
+        yield from (str(path) for path in paths if path.is_file())
+
+
+def _decoded(name: str) -> str:
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")

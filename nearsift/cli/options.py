@@ -1,0 +1,128 @@
+"""Options that several commands share."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+import msgspec
+from click.core import ParameterSource
+
+from app.formats.options import Format, Options, Quoting
+from index.errors import InvalidRequestError
+from nearsift.cli.target import Target
+
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
+
+
+def from_environment(name: str, **settings: Any) -> Decorator:
+    """Declare --some-name, which NEARSIFT_SOME_NAME also sets."""
+    return click.option(
+        "--" + name.replace("_", "-"),
+        envvar=f"NEARSIFT_{name.upper()}",
+        show_envvar=True,
+        **{"show_default": True, **settings},
+    )
+
+
+class _Text(click.ParamType[str]):
+    """Under an ASCII locale, Python leaves the bytes of an argument undecoded."""
+
+    name = "text"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            return value.encode(errors="surrogateescape").decode()
+        except UnicodeError:
+            self.fail("it is not valid UTF-8", param, ctx)
+
+
+class _JsonObject(click.ParamType[dict[str, Any]]):
+    name = "json"
+
+    def convert(
+        self, value: str, param: click.Parameter | None, ctx: click.Context | None
+    ) -> dict[str, Any]:
+        try:
+            return msgspec.json.decode(os.fsencode(value), type=dict[str, Any])
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            self.fail(f"it should be JSON such as '{{\"threshold\": 0.7}}' ({error})", param, ctx)
+
+
+TEXT = _Text()
+SOURCE = click.Path(exists=True, allow_dash=True)
+
+data = from_environment(
+    "data",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="nearsift-data",
+    help="The data directory.",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for a pipe.")
+settings = click.option(
+    "--settings", type=_JsonObject(), help="The new collection's settings, as `tune` prints them."
+)
+on_error = click.option(
+    "--on-error",
+    type=click.Choice(["fail", "skip"]),
+    default="fail",
+    show_default=True,
+    help="Stop at a bad record, or report it and go on.",
+)
+
+
+def targeted(command: Command) -> Command:
+    """Pass --data or --url as `target`."""
+
+    @data
+    @from_environment("url", metavar="URL", help="A server to use in place of a data directory.")
+    @functools.wraps(command)
+    def with_target(data: Path, url: str | None, **rest: Any) -> None:
+        source = click.get_current_context().get_parameter_source
+        if source("data") is ParameterSource.COMMANDLINE:
+            if source("url") is ParameterSource.COMMANDLINE:
+                raise click.UsageError("give --data or --url, not both")
+            url = None
+        command(target=Target(data, url), **rest)
+
+    return with_target
+
+
+def reading_files(command: Command) -> Command:
+    """Pass the options that say how to read a file as `reading`."""
+
+    @click.option("--format", type=click.Choice(get_args(Format)), help="By default, detected.")
+    @click.option(
+        "--id-field", type=TEXT, metavar="NAME", help="By default id, in any letter case."
+    )
+    @click.option(
+        "--text-field",
+        type=TEXT,
+        metavar="NAME",
+        multiple=True,
+        help="By default text. Repeat it to join several.",
+    )
+    @click.option(
+        "--encoding", metavar="NAME", help="For a file that is not Unicode, such as cp1252."
+    )
+    @click.option(
+        "--delimiter", type=TEXT, metavar="CHARACTER", help="Or tab. By default, detected."
+    )
+    @click.option(
+        "--quoting",
+        type=click.Choice(get_args(Quoting)),
+        help="Whether a table's cells can be quoted.",
+    )
+    @functools.wraps(command)
+    def with_reading(**rest: Any) -> None:
+        names = ("format", "id_field", "text_field", "encoding", "delimiter", "quoting")
+        try:
+            reading = Options(**{name: rest.pop(name) for name in names})
+        except InvalidRequestError as error:
+            raise click.UsageError(error.message) from None
+        command(reading=reading, **rest)
+
+    return with_reading
