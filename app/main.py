@@ -9,7 +9,7 @@ from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
 from app import errors, openapi
-from app.routes import collections, documents, probes, search
+from app.routes import collections, documents, duplicates, probes, search
 from app.service import Service
 from index.store import Store
 
@@ -33,7 +33,7 @@ def create_app(store: Store, version: str) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     # Routes are tried in order, so the busiest come first. `include_router` would match each twice.
-    modules = (search, documents, collections, probes)
+    modules = (search, documents, collections, duplicates, probes)
     routes = [cast(APIRoute, route) for module in modules for route in module.router.routes]
     for route in routes:
         route.operation_id = route.name

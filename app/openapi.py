@@ -2,12 +2,15 @@
 
 from typing import Any
 
+import msgspec
 from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app import schemas
+from app.responses import NDJSON
 from index.audit import AuditRequest
+from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.settings import RequestedSettings
 
 JSON = "application/json"
@@ -16,6 +19,8 @@ _REFERENCE = "#/components/schemas/{model}"
 _REQUESTS = (
     RequestedSettings,
     AuditRequest,
+    PairsRequest,
+    GroupsRequest,
     schemas.Query,
     schemas.Queries,
     schemas.Ids,
@@ -31,6 +36,16 @@ def reference(model: type[BaseModel]) -> dict[str, str]:
 
 def reply(model: type[BaseModel], example: object, description: str = "OK") -> dict[str, Any]:
     return {"model": model, "description": description, "content": {JSON: {"example": example}}}
+
+
+def lines_of(description: str, *examples: object) -> dict[str, Any]:
+    """The content of an NDJSON body."""
+    example = msgspec.json.Encoder().encode_lines(examples).decode()
+    return {"schema": {"type": "string", "description": description}, "example": example}
+
+
+def lines_reply(content: dict[str, Any]) -> dict[str, Any]:
+    return {"description": "OK", "content": {NDJSON: content}}
 
 
 def accepts(model: type[BaseModel], **examples: object) -> dict[str, Any]:

@@ -6,9 +6,17 @@ and a test checks real replies against them.
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import core_schema
 
+from index import filters
 from index.errors import InvalidQueryError
 from index.queries import DEFAULT_LIMIT, LARGEST_LIMIT, ONE_SUBJECT, Includable, Measure
 from index.settings import Settings
@@ -44,8 +52,24 @@ class Query(Strict):
     exact: bool = Field(
         default=False, description="Consider every document, so that nothing is missed."
     )
-    measure: Measure = "jaccard"
+    measure: Measure = Field(
+        default="jaccard",
+        description="Containment is the share of the query that a document holds.",
+    )
+    filter: dict[str, Any] | None = Field(
+        default=None,
+        description="Metadata fields, each with a value or with eq, ne, in, gt, gte, lt or lte.",
+    )
     include: list[Includable] = Field(default_factory=list, fail_fast=True)
+
+    @field_validator("filter")
+    @classmethod
+    def _known_operators(cls, conditions: dict[str, Any] | None) -> dict[str, Any] | None:
+        try:
+            filters.parse(conditions or {})
+        except InvalidQueryError as error:
+            raise ValueError(error.message.removeprefix("filter: ")) from None
+        return conditions
 
     @model_validator(mode="after")
     def _one_subject(self) -> Self:
@@ -102,11 +126,18 @@ class Detail(Shape):
     message: str
 
 
+class Skipped(Shape):
+    id: str
+    duplicate_of: str
+    score: float
+
+
 class Written(Shape):
     indexed: int
     empty: int = Field(description="Indexed records with no elements. They match nothing.")
     failed: int
     errors: list[Detail] = Field(description="The first 100 of the failed.")
+    skipped: list[Skipped] = Field(default_factory=list, description="Only with `skip_similar`.")
 
 
 class Deleted(Shape):
@@ -136,7 +167,7 @@ class Collections(Shape):
 
 
 class Hit(Document):
-    score: float = Field(description="The exact Jaccard resemblance.")
+    score: float = Field(description="The exact resemblance or containment.")
 
 
 class Result(Shape):

@@ -49,11 +49,14 @@ class Service:
         body: Body,
         read: Callable[[], Iterable[Record]],
         skip_invalid: bool = False,
+        skip_similar: float | None = None,
     ) -> Outcome:
         """Small writes wait for their shared commit without a thread each."""
-        if body.is_small and not skip_invalid:
+        if body.is_small and not skip_invalid and skip_similar is None:
             return await asyncio.wrap_future(self.store.upsert_soon(name, read()))
-        return await self.write(lambda store: store.upsert(name, read(), skip_invalid))
+        return await self.write(
+            lambda store: store.upsert(name, read(), skip_invalid, skip_similar)
+        )
 
     def close(self) -> None:
         self._readers.shutdown(cancel_futures=True)

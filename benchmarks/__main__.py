@@ -9,7 +9,18 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import corpus, crowds, frontier, peers, scale, scripts, serving, sketching
+from benchmarks import (
+    corpus,
+    crowds,
+    duplicates,
+    exact,
+    frontier,
+    peers,
+    scale,
+    scripts,
+    serving,
+    sketching,
+)
 from benchmarks.harness import stolen_seconds, timed
 from benchmarks.report import Report
 from benchmarks.trial import Task
@@ -25,6 +36,8 @@ SECTIONS = {
     "crowd": "texts",
     "baskets": "baskets",
     "scale": "texts",
+    "exact": "texts",
+    "dedupe": "texts",
 }
 
 
@@ -70,6 +83,8 @@ def main() -> int:
         "crowd": lambda: crowds.run_crowd(report, task()),
         "baskets": lambda: crowds.run_baskets(report, corpus.read_baskets(options.baskets)),
         "scale": lambda: scale.run(report, texts(), options.scale, rounds),
+        "exact": lambda: exact.run(report, task(), texts(), rounds),
+        "dedupe": lambda: duplicates.run(report, texts(), rounds),
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for section in options.only:

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from benchmarks.dedupe_script import triples
 from benchmarks.harness import data_folder
 
 #: A text, or a set in whatever form `Contender.accept` gave it.
@@ -21,9 +22,6 @@ Item = Any
 Answers = list[list[int]]
 
 THRESHOLD, TOP = 0.5, 10
-
-_ASCII_WORDS = bytes(ord(chr(byte).lower() if chr(byte).isalnum() else " ") for byte in range(128))
-_WORDS = _ASCII_WORDS + bytes(range(128, 256))
 
 
 class Setup(NamedTuple):
@@ -63,7 +61,7 @@ class Contender(ABC):
 
 
 class Nearsift(Contender):
-    name = "nearsift"
+    name, exact = "nearsift", False
 
     def __init__(self, setup: Setup) -> None:
         from index.settings import RequestedSettings
@@ -91,10 +89,19 @@ class Nearsift(Contender):
         from index.queries import Query
 
         if self.setup.texts:
-            asked = [Query(text=text, threshold=THRESHOLD, limit=TOP) for text in queries]
+            asked = [
+                Query(text=text, threshold=THRESHOLD, limit=TOP, exact=self.exact)
+                for text in queries
+            ]
         else:
             asked = [Query(tokens=tokens, threshold=THRESHOLD, limit=TOP) for tokens in queries]
         return [[int(hit.id) for hit in result.hits] for result in self.store.search("c", asked)]
+
+
+class ExactNearsift(Nearsift):
+    """For texts."""
+
+    name, exact = "nearsift, exact", True
 
 
 class Reranked(Contender):
@@ -102,7 +109,7 @@ class Reranked(Contender):
 
     def members(self, item: Item) -> Collection[Hashable]:
         """A text's word 3-shingles as integers: hashing a tuple is quicker than joining it."""
-        return list(map(hash, _triples(item))) if self.setup.texts else item
+        return list(map(hash, triples(item))) if self.setup.texts else item
 
     def settle(self, items: Sequence[Item]) -> None:
         self._sets = [frozenset(self.members(item)) for item in items]
@@ -153,7 +160,7 @@ class Rensa(Reranked):
         return [b"%d" % member for member in members]
 
     def members(self, item: Item) -> Collection[Hashable]:
-        return list(map(b" ".join, _triples(item))) if self.setup.texts else item
+        return list(map(b" ".join, triples(item))) if self.setup.texts else item
 
     def build(self, items: Sequence[Item]) -> None:
         from rensa import RMinHash, RMinHashLSH
@@ -256,8 +263,3 @@ class SetSimilarity(Reranked):
 
 
 PEERS = (Gaoya, Rensa, FastSketch, SetSimilarity, Datasketch)
-
-
-def _triples(text: str) -> Iterable[Sequence[bytes]]:
-    words = text.encode().translate(_WORDS).split()
-    return zip(words, words[1:], words[2:], strict=False) if len(words) > 2 else [tuple(words)]

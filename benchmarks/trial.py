@@ -60,7 +60,7 @@ def _measure(
         converter = kind(setup)
         with converter.resources:
             documents, queries = (list(map(converter.accept, x)) for x in (documents, queries))
-    if kind is Nearsift:
+    if issubclass(kind, Nearsift):
         from index.warm_up import warm_up
 
         warm_up()

@@ -11,6 +11,8 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Params = ParamSpec("Params")
 Result = TypeVar("Result")
@@ -22,6 +24,20 @@ signed = cast(Callable[[Any], int], np.int64)
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """numba imports its whole compiler, and scipy, before it reads a cache: half a second.
+
+    Compiled code needs only the runtime. On a miss, compiling imports the rest as usual.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # A numba that has changed these internals gets the slow way.
+            return super().load_overload(sig, target_context)
+
+
 def kernel(function: Callable[Params, Result]) -> Callable[Params, Result]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
@@ -30,7 +46,7 @@ def kernel(function: Callable[Params, Result]) -> Callable[Params, Result]:
     try:
         # With no writable folder anywhere, every start compiles.
         with contextlib.suppress(RuntimeError):
-            compiled.enable_caching()
+            compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = usual
     return cast(Callable[Params, Result], compiled)
@@ -75,6 +91,7 @@ def _cache_folder(base: str, package: Path) -> str:
     """
     here = Path(__file__).parent
     digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
-    for source in sorted({*here.glob("*.py"), *package.glob("*.py")}):
+    folders = {here, package, *(each for each in package.parents if here.parent in each.parents)}
+    for source in sorted(source for folder in folders for source in folder.glob("*.py")):
         digest.update(source.read_bytes())
     return str(Path(base or here / "__pycache__") / f"kernels-{digest.hexdigest()[:16]}")

@@ -32,6 +32,11 @@ def table_length(members: int) -> int:
     return slots + 1
 
 
+def longest_table(members: int) -> int:
+    """No `table_length` up to so many members is more. This one is for Python to call."""
+    return max(4 * members, _ROOMY_SLOTS) + 1
+
+
 @inline
 def clear(table: UInt64s) -> None:
     for slot in range(len(table)):

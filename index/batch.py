@@ -8,13 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from hashing.ragged import Int64s
+from hashing.ragged import Int64s, Ragged
 from index import digests, directory, tables
 from index.documents import Outcome
 from index.errors import MOST_PROBLEMS, InvalidBatchError, Problem
 from index.intake import Intake
 from index.limits import Limits
 from index.pile import Pile
+from index.replies import Skipped
 from index.segment import Segment, join_ids
 from index.sets import (
     bucket_keys,
@@ -62,8 +63,8 @@ class Batch:
         if self._problems and not intake.skip_invalid:
             self._hashing.cancel()
             raise InvalidBatchError(self._problems)
-        self._kept = _last_of_each(intake.rows.ids, self._oversized)
-        self.rows = intake.rows if self._kept is None else intake.rows.take(self._kept)
+        self._skipped: dict[int, Skipped] = {}
+        self._choose_rows()
         self._hashing.work_until(_OVERLAPPED_COST // max(_CHUNK_COST, int(costs.max(initial=0))))
 
     def __enter__(self) -> Self:
@@ -77,10 +78,27 @@ class Batch:
         self._hashing.results()
         return self._pile.sizes()
 
+    def skip(self, sift: Callable[[list[str], Ragged], dict[int, Skipped]]) -> None:
+        """Leave out the records that `sift` picks, given the ids and sets of all the good."""
+        rows = np.delete(np.arange(len(self.sizes())), self._oversized)
+        ids, sets = self._intake.rows.ids, self._pile.sets()
+        picked = sift([ids[row] for row in rows], sets.take(rows) if self._oversized else sets)
+        self._skipped = {int(rows[at]): each for at, each in picked.items()}
+        self._choose_rows()
+
+    def _choose_rows(self) -> None:
+        rows = self._intake.rows
+        self._kept = _last_of_each(rows.ids, [*self._oversized, *self._skipped])
+        self.rows = rows if self._kept is None else rows.take(self._kept)
+
     def outcome(self) -> Outcome:
         whole, oversized = self._intake.outcome(self.sizes()), len(self._oversized)
         return Outcome(
-            whole.indexed - oversized, whole.empty, whole.failed + oversized, self._problems
+            whole.indexed - oversized - len(self._skipped),
+            whole.empty,
+            whole.failed + oversized,
+            self._problems,
+            list(self._skipped.values()),
         )
 
     def segment(self, first_number: int) -> Segment:

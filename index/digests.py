@@ -41,7 +41,7 @@ def digest(elements: UInt64s, target: UInt64s) -> None:
 
 
 @inline
-def may_reach(ours: UInt64s, theirs: UInt64s, floor: float) -> bool:
+def may_reach(ours: UInt64s, theirs: UInt64s, floor: float, is_jaccard: bool) -> bool:
     """False if the two sets cannot score `floor`."""
     size, other = size_of(ours), size_of(theirs)
     differing = count_ones((ours[3] ^ theirs[3]) & _LOW_HALF)
@@ -49,7 +49,13 @@ def may_reach(ours: UInt64s, theirs: UInt64s, floor: float) -> bool:
         differing += count_ones(ours[word] ^ theirs[word])
     shared = min(size, other, (size + other - differing) >> 1)
     # The score's own formula. Rounding is monotonic, so none that equals the floor is lost.
-    return shared / (size + other - shared) >= floor
+    return score(shared, size, other, is_jaccard) >= floor
+
+
+@inline
+def score(shared: int, size: int, other: int, is_jaccard: bool) -> float:
+    """The resemblance of two sets, or else the share of the first that the other contains."""
+    return shared / (size + is_jaccard * (other - shared))
 
 
 @inline

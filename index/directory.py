@@ -65,13 +65,37 @@ def collect(entries: UInt64s, runs: Int64s, keys: UInt32s, seen: UInt64s, found:
             position = slot[np.uint64(index)] - least
             if position > _LOW_HALF:
                 break
-            word, bit = position >> np.uint64(6), np.uint64(1) << (position & np.uint64(63))
-            found[count] = position
-            count += np.uint64((seen[word] & bit) == 0)
-            seen[word] |= bit
+            count = note(position, seen, found, count)
     for index in range(signed(count)):
         seen[np.uint64(found[index]) >> np.uint64(6)] = 0
     return signed(count)
+
+
+@inline
+def note(position: np.uint64, seen: UInt64s, found: UInt32s, count: np.uint64) -> np.uint64:
+    """Append a position to found[:count] unless it is `seen`, with no branch. Return the count."""
+    word, bit = position >> np.uint64(6), np.uint64(1) << (position & np.uint64(63))
+    found[count] = position
+    count += np.uint64((seen[word] & bit) == 0)
+    seen[word] |= bit
+    return count
+
+
+@inline
+def foresee(directory: UInt64s, key: np.uint64) -> None:
+    """Ask for the slot that `bucket` will read in the first table."""
+    prefetch(directory, signed(_slot(key, directory.shape[1])))
+
+
+@inline
+def bucket(entries: UInt64s, slots: UInt64s, key: np.uint64) -> tuple[int, int]:
+    """Return where the entries with this key start and end, in one table."""
+    at = signed(_slot(key, len(slots)))
+    if slots[at] & _marks(key) != _marks(key):
+        return 0, 0
+    start = signed(slots[at] & _LOW_HALF)
+    slot, least = entries[start : signed(slots[at + 1] & _LOW_HALF)], key << _HALF
+    return start + _count_below(slot, least), start + _count_below(slot, least | _LOW_HALF)
 
 
 @inline

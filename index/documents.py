@@ -9,6 +9,7 @@ import msgspec
 
 from index.errors import InvalidDocumentError, Problem, quote
 from index.limits import Limits
+from index.replies import Skipped
 
 Token = str | int
 #: A document as SQLite holds it: id, text, tokens as JSON, metadata as JSON.
@@ -37,6 +38,7 @@ class Outcome(msgspec.Struct):
     failed: int
     #: The first MOST_PROBLEMS of the failed.
     problems: list[Problem]
+    skipped: Sequence[Skipped] = ()
 
 
 class Rows(NamedTuple):

@@ -8,10 +8,10 @@ from typing import cast
 import numpy as np
 
 from hashing.ragged import Int64s
+from index.contents import Content
 from index.documents import Document, Outcome, Record, Rows, plain_rows, to_row
 from index.errors import MOST_PROBLEMS, InvalidDocumentError, Problem
 from index.limits import Limits
-from index.sets import Content
 
 _BLOCK = 256
 

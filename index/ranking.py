@@ -8,7 +8,7 @@ from hashing import membership
 from hashing.intrinsics import prefetch
 from hashing.jit import allocator, inline, kernel, signed, subroutine
 from hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt32s, UInt64s, copy, grown, longest_row
-from index import digests, directory, heap
+from index import digests, directory, heap, postings
 from index.views import View, Views, view
 
 #: A budget that no search exhausts.
@@ -17,7 +17,14 @@ UNLIMITED = 2**62
 GIVEN_UP = -1
 #: What each query asks. `excluded` is the number of a document to leave out, or 0.
 PLAN = np.dtype(
-    [("limit", np.int64), ("threshold", np.float64), ("exact", np.int64), ("excluded", np.int64)]
+    [
+        ("limit", np.int64),
+        ("threshold", np.float64),
+        ("exact", np.bool_),
+        ("is_jaccard", np.bool_),
+        ("excluded", np.int64),
+    ],
+    align=True,
 )
 
 _DIGESTS_AHEAD = 32
@@ -42,11 +49,12 @@ class _Scratch(NamedTuple):
     members: UInt64s
     marks: Bytes
     digest: UInt64s
+    lists: UInt64s
 
 
 def plan(limit: int, threshold: float, exact: bool, excluded: Int64s) -> np.ndarray:
     """A PLAN for queries that differ only in the document that they leave out."""
-    asked = np.array([(limit, threshold, exact, 0)], PLAN).repeat(len(excluded))
+    asked = np.array([(limit, threshold, exact, True, 0)], PLAN).repeat(len(excluded))
     asked["excluded"] = excluded
     return asked
 
@@ -78,9 +86,10 @@ def _rank(
     salt: np.uint64,
 ) -> tuple[Int64s, Int64s, Floats, Int64s, Bytes]:
     """A table of Views, sets uint64[] with offsets int64[n + 1], keys uint32[n, L] -> a Ranking."""
-    largest = 0
+    largest = live = 0
     for number in range(len(segments)):
         largest = max(largest, len(view(segments, number).live))
+        live += view(segments, number).live_count
     scratch = _Scratch(
         np.empty((keys.shape[1], 3), np.int64),
         np.zeros(largest // 64 + 1, np.uint64),
@@ -88,6 +97,7 @@ def _rank(
         np.empty(membership.table_length(longest_row(offsets)), np.uint64),
         np.zeros(membership.MARKS, np.uint8),
         np.empty(digests.WORDS, np.uint64),
+        np.empty(longest_row(offsets), np.uint64),
     )
     candidates = np.zeros(len(plan), np.int64)
     ends = np.zeros(len(plan) + 1, np.int64)
@@ -101,6 +111,9 @@ def _rank(
             best = (scores[total:end], places[total:end])
             candidates[query], kept = _search(segments, subject, plan[query], budget, scratch, best)
             total += kept
+            if plan[query]["exact"]:
+                # All were considered, however few had to be read.
+                candidates[query] = live - (plan[query]["excluded"] != 0)
         ends[query + 1] = total
     numbers, ids = _identify(segments, places[:total])
     return candidates, ends, scores[:total], numbers, ids
@@ -125,9 +138,16 @@ def _search(
     membership.mark(scratch.marks, salt, members, 1)
     digests.digest(members, scratch.digest)
     candidates = kept = signed(0)
+    floor, is_jaccard = asked["threshold"], asked["is_jaccard"]
     for number in range(len(segments)):
         segment = view(segments, number)
-        if asked["exact"]:
+        is_inverted = asked["exact"] and segment.postings.size > 0
+        count = unread = signed(0)
+        if is_inverted:
+            unread = postings.locate(
+                segment.postings, segment.posting_directory, members, scratch.lists
+            )
+        elif asked["exact"]:
             count = len(segment.live)
             for position in range(count):
                 found[position] = position
@@ -139,15 +159,36 @@ def _search(
             count = directory.collect(
                 segment.entries, scratch.runs[:runs], keys, scratch.seen, found
             )
-        if segment.has_deletions or asked["excluded"]:
-            count = _keep_live(segment, found[:count], asked["excluded"])
-        candidates += count
-        floor = max(asked["threshold"], heap.entry_score(best, kept))
-        count, elements = _keep_possible(segment, found[:count], scratch.digest, floor)
-        budget -= elements
-        if budget < 0:
-            break
-        kept = _score(segments, number, found[:count], scratch, table, salt, floor, best, kept)
+        while budget >= 0:
+            if segment.live_count < len(segment.live) or asked["excluded"]:
+                count = _keep_live(segment, found[:count], asked["excluded"])
+            candidates += count
+            count, elements = _keep_possible(
+                segment, found[:count], scratch.digest, floor, is_jaccard
+            )
+            budget -= elements
+            if budget >= 0:
+                kept = _score(
+                    segments,
+                    number,
+                    found[:count],
+                    scratch,
+                    (table, salt),
+                    (floor, is_jaccard),
+                    best,
+                    kept,
+                )
+            floor = max(floor, heap.entry_score(best, kept))
+            # A document that is in no list so far shares at most the members of those unread.
+            if unread == 0 or unread / len(members) < floor:
+                break
+            most = max(1, unread - signed(floor * len(members)) + 1)
+            count, unread = postings.collect_rarest(
+                segment.postings, scratch.lists[:unread], most, scratch.seen, found
+            )
+        if is_inverted:
+            for word in range(len(segment.live) // 64 + 1):
+                scratch.seen[word] = 0
     membership.mark(scratch.marks, salt, members, 0)
     if budget < 0:
         return GIVEN_UP, 0
@@ -168,7 +209,7 @@ def _keep_live(segment: View, positions: UInt32s, excluded: int) -> int:
 
 @inline
 def _keep_possible(
-    segment: View, positions: UInt32s, digest: UInt64s, floor: float
+    segment: View, positions: UInt32s, digest: UInt64s, floor: float, is_jaccard: bool
 ) -> tuple[int, int]:
     """Keep the documents whose digest lets them reach `floor`. Count them, and their elements."""
     for index in range(min(_DIGESTS_AHEAD, len(positions))):
@@ -178,7 +219,7 @@ def _keep_possible(
         upcoming = positions[min(index + _DIGESTS_AHEAD, len(positions) - 1)]
         prefetch(segment.digests, digests.WORDS * signed(upcoming))
         position = positions[kept] = positions[index]
-        possible = digests.may_reach(digest, segment.digests[position], floor)
+        possible = digests.may_reach(digest, segment.digests[position], floor, is_jaccard)
         kept += np.uint64(possible)
         elements += digests.size_of(segment.digests[position]) * possible
     return signed(kept), elements
@@ -190,13 +231,13 @@ def _score(
     number: int,
     positions: UInt32s,
     scratch: _Scratch,
-    table: UInt64s,
-    salt: np.uint64,
-    floor: float,
+    members: tuple[UInt64s, np.uint64],
+    measure: tuple[float, bool],
     best: heap.Heap,
     kept: int,
 ) -> int:
     """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
+    (table, salt), (floor, is_jaccard) = members, measure
     segment, size = view(segments, number), digests.size_of(scratch.digest)
     elements, offsets = segment.elements, segment.offsets
     for index in range(-2 * _SETS_AHEAD, len(positions)):
@@ -208,16 +249,16 @@ def _score(
                 prefetch(elements, upcoming + 8 * line)
         # The floor may have risen since the digest was first compared.
         if index < 0 or not digests.may_reach(
-            scratch.digest, segment.digests[positions[index]], floor
+            scratch.digest, segment.digests[positions[index]], floor, is_jaccard
         ):
             continue
         position = signed(positions[index])
         other = elements[offsets[position] : offsets[position + 1]]
         # The overlap that reaches the floor, rounded down so that no error in it can lose a hit.
-        needed = signed(floor / (1 + floor) * (size + len(other)))
+        needed = signed(floor / (1 + floor) * (size + len(other)) if is_jaccard else floor * size)
         if membership.may_share(scratch.marks, salt, other, max(1, needed)):
             shared = membership.overlap(table, salt, other)
-            score = shared / (size + len(other) - shared)
+            score = digests.score(shared, size, len(other), is_jaccard)
             if shared > 0 and score >= floor:
                 kept = heap.offer(segments, best, kept, score, heap.place_of(number, position))
                 floor = max(floor, heap.entry_score(best, kept))

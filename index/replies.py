@@ -25,17 +25,42 @@ class Result(msgspec.Struct, gc=False):
     took_ms: float
 
 
+class Skipped(msgspec.Struct, gc=False):
+    id: str
+    duplicate_of: str
+    score: float
+
+
 class Written(msgspec.Struct):
     indexed: int
     empty: int
     failed: int
     #: The first 100 of the failed.
     errors: list[Detail]
+    #: What `skip_similar` left out.
+    skipped: list[Skipped] = msgspec.field(default_factory=list)
 
 
 class Deleted(msgspec.Struct):
     deleted: int
     missing: list[str]
+
+
+class Pair(msgspec.Struct, gc=False):
+    a: str
+    b: str
+    score: float
+
+
+class Member(msgspec.Struct, gc=False):
+    id: str
+    match: str
+    score: float
+
+
+class Group(msgspec.Struct, gc=False):
+    keep: str
+    members: list[Member]
 
 
 class Sizes(msgspec.Struct):

@@ -2,20 +2,22 @@
 
 import time
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from hashing.ragged import Int64s, Ragged
+from hashing.ragged import Int64s
 from hashing.spelling import LONGEST_FOLD
 from index import ranking
+from index.contents import Content
 from index.documents import Document
 from index.errors import DocumentNotFoundError, InvalidQueryError
+from index.filtering import rank_filtered
 from index.limits import Limits
 from index.queries import Query
 from index.replies import Hit, Result
 from index.segment import split_ids
-from index.sets import Content, bucket_keys, to_sets, too_many_elements
+from index.sets import bucket_keys, to_sets, too_many_elements
 from index.snapshot import Snapshot
 from index.threads import Threads, slices
 
@@ -35,9 +37,11 @@ class Records(Protocol):
 
     def fetch(self, numbers: Sequence[int]) -> dict[int, Document]: ...
 
+    def metadata(self, numbers: Sequence[int]) -> dict[int, dict[str, Any]]: ...
+
 
 def needs_records(queries: Sequence[Query]) -> bool:
-    return any(query.id is not None or query.include for query in queries)
+    return any(query.id is not None or query.include or query.filter for query in queries)
 
 
 def search(
@@ -53,13 +57,24 @@ def search(
     started = time.perf_counter()
     contents, excluded = _subjects(snapshot, records, queries)
 
+    exact = sum(query.is_exact for query in queries)
+    views = snapshot.views_for_exact(exact) if exact else snapshot.views
+
     def answer(part: slice) -> tuple[list[Result], Int64s]:
         sets = to_sets(contents[part], snapshot.settings, limits)
         if len(sets.values) > limits.max_elements and sets.sizes().max() > limits.max_elements:
             where = f"queries[{part.start + sets.sizes().argmax()}]: " if len(queries) > 1 else ""
             raise InvalidQueryError(where + too_many_elements(limits))
-        room = limits.max_batch_hits - sum(counts)
-        ranked = _rank(snapshot, sets, queries[part], excluded[part], room, ranking.UNLIMITED)
+        keys, plan = bucket_keys(sets, snapshot.settings), _plan(queries[part], excluded[part])
+
+        def best(limit: int) -> ranking.Ranking:
+            plan["limit"] = min(limit, snapshot.count + 1)
+            return ranking.rank(views, sets, keys, plan)
+
+        if records is not None and queries[part.start].filter:
+            ranked = rank_filtered(best, records.metadata, queries[part.start])
+        else:
+            ranked = ranking.rank(views, sets, keys, plan, limits.max_batch_hits - sum(counts))
         counts.append(len(ranked.scores))
         if len(queries) > 1 and sum(counts) > limits.max_batch_hits:
             raise InvalidQueryError(
@@ -72,7 +87,11 @@ def search(
     parts = max(
         len(queries) // _QUERIES_PER_CHUNK, min(threads.count, len(queries) // _QUERIES_PER_THREAD)
     )
-    answers = threads.map(answer, slices(len(queries), parts))
+    if any(query.filter for query in queries):
+        # Each reads metadata as it goes, on the one connection.
+        answers = [answer(slice(at, at + 1)) for at in range(len(queries))]
+    else:
+        answers = threads.map(answer, slices(len(queries), parts))
     results = [result for some, _ in answers for result in some]
     if records is not None and any(query.include for query in queries):
         _include(records, queries, results, np.concatenate([each for _, each in answers]).tolist())
@@ -91,14 +110,15 @@ def search_briefly(
     contents = {
         at: content
         for at, query in enumerate(queries)
-        if not (query.exact or needs_records([query]) or query.limit > _BRIEF_HITS)
+        if not (query.is_exact or needs_records([query]) or query.limit > _BRIEF_HITS)
         if len(content := query.tokens or query.text or "") <= longest
     }
     answers: list[Result | None] = [None] * len(queries)
     if contents:
         brief = [queries[at] for at in contents]
         sets = to_sets([*contents.values()], settings, limits)
-        ranked = _rank(snapshot, sets, brief, [0] * len(brief), ranking.UNLIMITED, _BRIEF_READING)
+        keys, plan = bucket_keys(sets, settings), _plan(brief, [0] * len(brief))
+        ranked = ranking.rank(snapshot.views, sets, keys, plan, budget=_BRIEF_READING)
         results = _results(snapshot, brief, ranked)
         _stamp(results, started)
         for at, result in zip(contents, results, strict=True):
@@ -123,18 +143,12 @@ def _subjects(
     return contents, numbers
 
 
-def _rank(
-    snapshot: Snapshot,
-    sets: Ragged,
-    queries: Sequence[Query],
-    excluded: Sequence[int],
-    most: int,
-    budget: int,
-) -> ranking.Ranking:
-    pairs = zip(queries, excluded, strict=True)
-    asked = [(query.limit, query.threshold or 0.0, query.exact, number) for query, number in pairs]
-    keys = bucket_keys(sets, snapshot.settings)
-    return ranking.rank(snapshot.views, sets, keys, np.array(asked, ranking.PLAN), most, budget)
+def _plan(queries: Sequence[Query], excluded: Sequence[int]) -> np.ndarray:
+    asked = [
+        (query.limit, query.threshold or 0.0, query.is_exact, query.measure == "jaccard", number)
+        for query, number in zip(queries, excluded, strict=True)
+    ]
+    return np.array(asked, ranking.PLAN)
 
 
 def _results(snapshot: Snapshot, queries: Sequence[Query], ranked: ranking.Ranking) -> list[Result]:
@@ -149,7 +163,7 @@ def _results(snapshot: Snapshot, queries: Sequence[Query], ranked: ranking.Ranki
             recall = settings.expected_recall(
                 settings.threshold if threshold is None else threshold
             )
-        results.append(Result(hits[start:end], candidates, 1.0 if query.exact else recall, 0.0))
+        results.append(Result(hits[start:end], candidates, 1.0 if query.is_exact else recall, 0.0))
         start = end
     return results
 

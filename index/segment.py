@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, gather
 from index import digests, directory, tables
+from index.postings import Postings
 
 #: Ends each id. It sorts before every byte that an id may hold.
 ID_END = 10
@@ -33,6 +34,7 @@ class Segment(NamedTuple):
     live: Flags
     live_count: int
     live_weight: int
+    postings: Postings
 
     @classmethod
     def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
@@ -56,6 +58,7 @@ class Segment(NamedTuple):
             np.ones(len(numbers), np.bool_),
             len(numbers),
             len(sets.values) + entries.size,
+            Postings(),
         )
 
     @classmethod
@@ -109,7 +112,7 @@ class Segment(NamedTuple):
 
     @property
     def memory_bytes(self) -> int:
-        return sum(array.nbytes for array in self.arrays)
+        return sum(array.nbytes for array in (*self.arrays, *self.postings.arrays))
 
     def find(self, numbers: Int64s) -> Int64s:
         """Return the positions of those of the ascending `numbers` that are in this range."""

@@ -2,38 +2,22 @@
 
 import functools
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
 from hashing.hasher import Hasher
-from hashing.ragged import Int64s, Ragged, UInt32s, concatenate
-from hashing.shingles import shingle_sets
+from hashing.ragged import Int64s, Ragged, UInt32s
 from hashing.spelling import LONGEST_FOLD
-from hashing.tokens import token_sets
-from index.documents import Token
+from index.contents import Content, sets_of
 from index.limits import Limits
 from index.settings import Settings
-
-#: A text, a list of tokens, or the uint64 elements of a stored set.
-Content = str | list[Token] | np.ndarray
 
 _hasher = functools.lru_cache(maxsize=256)(Hasher)
 
 
 def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> Ragged:
     """Return the sets in order. One that is over the limit may be cut short, but stays over it."""
-    kinds = list(map(type, contents))
-    if len(set(kinds)) > 1:
-        groups = [[row for row, kind in enumerate(kinds) if kind is each] for each in set(kinds)]
-        parts = [to_sets([contents[row] for row in rows], settings, limits) for rows in groups]
-        return concatenate(parts).take(np.argsort(np.concatenate(groups)))
-    if not contents or isinstance(contents[0], list):
-        return token_sets(cast(Sequence[list[Token]], contents))
-    if isinstance(contents[0], str):
-        unit, size = settings.shingle.unit, settings.shingle.size
-        return shingle_sets(cast(Sequence[str], contents), unit, size, limits.max_elements + 1)
-    return Ragged.of(cast(Sequence[np.ndarray], contents))
+    return sets_of(contents, settings.shingle.unit, settings.shingle.size, limits.max_elements + 1)
 
 
 def bucket_keys(sets: Ragged, settings: Settings) -> UInt32s:

@@ -35,6 +35,12 @@ class Snapshot:
     def views(self) -> Views:
         return Views(self.segments)
 
+    def views_for_exact(self, searches: int) -> Views:
+        """With inverted indexes, for the segments that so many more exact searches earn one."""
+        for segment in self.sealed:
+            segment.postings.expect(searches, segment.sets)
+        return Views(self.segments)
+
     def spliced(self, run: slice, segments: Sequence[Segment]) -> "Snapshot":
         return replace(
             self, sealed=(*self.sealed[: run.start], *segments, *self.sealed[run.stop :])

@@ -11,6 +11,8 @@ from index import intake, search
 from index.audit import AuditRequest, audit
 from index.description import describe
 from index.documents import Document, Outcome, Record
+from index.duplicates import listing
+from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.errors import (
     ConflictError,
     DocumentNotFoundError,
@@ -23,7 +25,7 @@ from index.maintenance import Maintenance
 from index.merge_policy import next_merge
 from index.names import check_name
 from index.queries import Query
-from index.replies import Audit, Collection, Deleted, Result
+from index.replies import Audit, Collection, Deleted, Group, Pair, Result
 from index.segment import Segment
 from index.settings import RequestedSettings, Settings
 from index.snapshot import find
@@ -111,10 +113,18 @@ class Store:
         collections = self._catalog.state.collections
         return [describe(collections[name]) for name in sorted(collections)]
 
-    def upsert(self, name: str, records: Iterable[Record], skip_invalid: bool = False) -> Outcome:
+    def upsert(
+        self,
+        name: str,
+        records: Iterable[Record],
+        skip_invalid: bool = False,
+        skip_similar: float | None = None,
+    ) -> Outcome:
         """Store documents in one transaction, creating the collection with defaults if need be."""
         check_name(name)
-        return self._writer.upsert(name, intake.check(records, self.limits, skip_invalid))
+        return self._writer.upsert(
+            name, intake.check(records, self.limits, skip_invalid), skip_similar
+        )
 
     def upsert_soon(
         self, name: str, records: Iterable[Record], skip_invalid: bool = False
@@ -170,6 +180,13 @@ class Store:
         """Answer from memory, but give None for a query that needs over a millisecond or so."""
         snapshot = find(self._catalog.state.collections, name)
         return search.search_briefly(snapshot, queries, self.limits)
+
+    def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
+        """Yield the similar pairs of one commit, in pages. Closing the generator ends the work."""
+        return listing.pairs(find(self._catalog.state.collections, name), request)
+
+    def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
+        return listing.groups(find(self._catalog.state.collections, name), request)
 
     def audit(self, name: str, request: AuditRequest) -> Audit:
         return audit(find(self._catalog.state.collections, name), request, self._threads)

@@ -13,10 +13,11 @@ from hashing import curve
 from hashing.hasher import Scheme
 from hashing.ragged import Int64s, Ragged
 from index import ranking, recall
+from index.contents import Content
 from index.limits import Limits
 from index.queries import DEFAULT_LIMIT
 from index.segment import Segment
-from index.sets import Content, bucket_keys, to_sets
+from index.sets import bucket_keys, to_sets
 from index.settings import RequestedSettings, Settings
 from index.snapshot import Snapshot
 from index.threads import ALONE, Threads

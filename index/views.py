@@ -36,7 +36,10 @@ class View(NamedTuple):
     entries: UInt64s
     directory: UInt64s
     digests: UInt64s
-    has_deletions: bool
+    live_count: int
+    #: Both are empty unless they have been built.
+    postings: UInt64s
+    posting_directory: UInt64s
 
 
 @inline
@@ -53,7 +56,9 @@ def view(table: Int64s, segment: int) -> View:
         array_at(row[6], (tables, documents), np.uint64),
         array_at(row[7], (tables, width), np.uint64),
         array_at(row[8], (documents, WORDS), np.uint64),
-        row[14] < documents,
+        row[14],
+        array_at(row[15], (1, row[17]), np.uint64),
+        array_at(row[16], (1, row[18]), np.uint64),
     )
 
 
@@ -62,4 +67,12 @@ def _row(segment: Segment) -> list[int]:
         raise ValueError("a segment's arrays must be contiguous")
     lengths = map(len, (segment.numbers, segment.ids.values, segment.sets.values))
     addresses = (array.ctypes.data for array in segment.arrays)
-    return [*addresses, *lengths, *segment.directory.shape, segment.live_count]
+    postings = segment.postings.arrays
+    return [
+        *addresses,
+        *lengths,
+        *segment.directory.shape,
+        segment.live_count,
+        *(array.ctypes.data for array in postings),
+        *(array.size for array in postings),
+    ]

@@ -1,12 +1,16 @@
 """Compiling every kernel ahead of the first request."""
 
+from typing import get_args
+
 import numpy as np
 
 from index import intake, search
 from index.batch import Batch
 from index.documents import Document
+from index.duplicates import listing
 from index.limits import Limits
-from index.queries import Query
+from index.postings import SEARCHES_BEFORE_BUILDING
+from index.queries import Linkage, Query
 from index.segment import Segment
 from index.settings import RequestedSettings
 from index.snapshot import Snapshot
@@ -24,4 +28,9 @@ def warm_up() -> None:
     snapshot = Snapshot(
         0, "", settings, (segment,), Segment.merge([segment.without(np.array([0]))])
     )
-    search.search(snapshot, None, [Query(text="plain")], limits, ALONE)
+    search.search(
+        snapshot, None, [Query(text="plain", exact=True)] * SEARCHES_BEFORE_BUILDING, limits, ALONE
+    )
+    list(listing.pairs(snapshot, listing.PairsRequest()))
+    for linkage in get_args(Linkage):
+        list(listing.groups(snapshot, listing.GroupsRequest(linkage=linkage)))

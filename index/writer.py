@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from functools import partial
 from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from sqlite_utils import Database
 
 from index.batch import Batch
 from index.documents import Outcome
+from index.duplicates.sifting import sift
 from index.errors import ConflictError, InvalidBatchError, quote
 from index.grouping import Grouper
 from index.intake import Intake, join
@@ -19,6 +21,7 @@ from index.settings import RequestedSettings, Settings
 from index.snapshot import Snapshot, find
 from index.sqlite import changes
 from index.sqlite.catalog import Catalog
+from index.sqlite.records import Records
 from index.threads import Threads
 
 # A write is small up to this many documents, and characters and tokens in them all.
@@ -42,20 +45,25 @@ class Writer:
     def close(self) -> None:
         self._grouper.close()
 
-    def upsert(self, name: str, intake: Intake) -> Outcome:
+    def upsert(self, name: str, intake: Intake, skip_similar: float | None) -> Outcome:
         contents = intake.contents
-        if len(contents) <= _FEW_DOCUMENTS and sum(map(len, contents)) <= _FEW_CHARACTERS:
+        is_small = len(contents) <= _FEW_DOCUMENTS and sum(map(len, contents)) <= _FEW_CHARACTERS
+        if is_small and skip_similar is None:
             return self.upsert_soon(name, intake).result()
         known = self._catalog.state.collections.get(name)
         settings = known.settings if known else self._defaults()
         with Batch(intake, settings, self._limits, self._threads) as batch:
-            with self._catalog.writing(large=True) as (db, collections):
+            with self._catalog.writing(large=not is_small) as (db, collections):
                 snapshot = collections.get(name) or changes.create(db, name, settings)
                 if snapshot.settings != settings:
                     raise ConflictError(
                         f"{quote(name)} was created with other settings during this write; "
                         "nothing was written, so send it again"
                     )
+                if skip_similar is not None:
+                    # Under the lock, so that no other write can come between the look and the add.
+                    stored = Records(db, snapshot.key).numbers(intake.rows.ids)
+                    batch.skip(partial(sift, snapshot, stored, skip_similar, self._threads))
                 collections[name] = changes.upsert(db, snapshot, batch)
             self._committed()
             return batch.outcome()

@@ -23,7 +23,18 @@ from index.errors import (
     StorageFullError,
     UnreachableError,
 )
-from index.replies import Audit, Collection, Deleted, Hit, Result, Written
+from index.replies import (
+    Audit,
+    Collection,
+    Deleted,
+    Group,
+    Hit,
+    Member,
+    Pair,
+    Result,
+    Skipped,
+    Written,
+)
 from nearsift._client import Client
 from nearsift._database import Database
 
@@ -37,14 +48,18 @@ __all__ = [
     "Database",
     "Deleted",
     "DocumentNotFoundError",
+    "Group",
     "Hit",
     "InvalidDocumentError",
     "InvalidQueryError",
     "InvalidRequestError",
     "InvalidSettingsError",
+    "Member",
     "NearsiftError",
     "NotFoundError",
+    "Pair",
     "Result",
+    "Skipped",
     "StorageError",
     "StorageFullError",
     "UnreachableError",

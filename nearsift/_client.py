@@ -9,7 +9,7 @@ import msgspec
 from index.documents import Document, Outcome
 from index.errors import InvalidBatchError, InvalidDocumentError, Problem
 from index.queries import Query
-from index.replies import Audit, Collection, Deleted, Result, Written
+from index.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
 from nearsift._database import Database
 
 _ENCODER = msgspec.json.Encoder()
@@ -45,16 +45,26 @@ class Client(Database):
     def _drop(self, name: str) -> None:
         self._connection.call("DELETE", f"/{name}", None, dict, repeatable=False)
 
-    def _write(self, name: str, documents: list[Document], skip: bool) -> Outcome:
+    def _write(
+        self, name: str, documents: list[Document], skip: bool, similar: float | None
+    ) -> Outcome:
         # Every document has an id, so writing it twice is the same as once.
         path = f"/{name}/documents?on_error={'skip' if skip else 'fail'}"
+        if similar is not None:
+            path += f"&skip_similar={similar!r}"
         try:
             written = self._connection.call("POST", path, _ENCODER.encode_lines(documents), Written)
         except InvalidDocumentError as error:
             if not error.details:
                 raise
             raise InvalidBatchError(_problems(error.details)) from None
-        return Outcome(written.indexed, written.empty, written.failed, _problems(written.errors))
+        return Outcome(
+            written.indexed,
+            written.empty,
+            written.failed,
+            _problems(written.errors),
+            written.skipped,
+        )
 
     def _get(self, name: str, document_id: str) -> Document:
         # An id of dots alone would be taken for a step in the path.
@@ -78,6 +88,16 @@ class Client(Database):
             ]
         body = _ENCODER.encode({"queries": queries})
         return self._connection.call("POST", f"/{name}/search/batch", body, _Results).results
+
+    def _pairs(self, name: str, request: dict[str, Any]) -> Iterator[Pair]:
+        return self._connection.stream(
+            "POST", f"/{name}/duplicates/pairs", _ENCODER.encode(request), Pair
+        )
+
+    def _groups(self, name: str, request: dict[str, Any]) -> Iterator[Group]:
+        return self._connection.stream(
+            "POST", f"/{name}/duplicates/groups", _ENCODER.encode(request), Group
+        )
 
     def _audit(self, name: str, request: dict[str, Any]) -> Audit:
         return self._connection.call("POST", f"/{name}/audit", _ENCODER.encode(request), Audit)

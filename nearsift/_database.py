@@ -15,8 +15,8 @@ from index.errors import (
     NearsiftError,
 )
 from index.names import check_name
-from index.queries import Includable, Query
-from index.replies import Audit, Collection, Deleted, Result, Written
+from index.queries import DUPLICATE_THRESHOLD, Includable, Linkage, Measure, Query
+from index.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
 from nearsift._loading import Load
 from nearsift._values import CsrMatrix, convert, each_of, rows_of, to_record
 
@@ -45,6 +45,8 @@ class SearchOptions(TypedDict, total=False):
     limit: int
     threshold: float | None
     exact: bool
+    measure: Measure
+    filter: Mapping[str, Any] | None
     include: Sequence[Includable]
 
 
@@ -79,7 +81,12 @@ class Database(abc.ABC):
         self._drop(collection)
 
     def add(
-        self, collection: str, documents: Iterable[Mapping[str, Any]], *, on_error: OnError = "fail"
+        self,
+        collection: str,
+        documents: Iterable[Mapping[str, Any]],
+        *,
+        on_error: OnError = "fail",
+        skip_similar: float | None = None,
     ) -> Written:
         """Add or replace documents, creating the collection with defaults if need be.
 
@@ -89,8 +96,12 @@ class Database(abc.ABC):
         check_name(collection)
         if on_error not in ("fail", "skip"):
             raise InvalidRequestError('on_error: should be "fail" or "skip"')
+        if skip_similar is not None:
+            skip_similar = convert(skip_similar, float, InvalidRequestError)
+            if not 0 < skip_similar <= 1:
+                raise InvalidRequestError("skip_similar: should be above 0 and at most 1")
         load = Load[int](
-            lambda batch, skip: self._write(collection, batch, skip),
+            lambda batch, skip: self._write(collection, batch, skip, skip_similar),
             on_error == "skip",
             lambda number, message: {"record": number, "message": message},
         )
@@ -168,13 +179,31 @@ class Database(abc.ABC):
             collection, ({"tokens": row} for row in rows_of(matrix)), **options
         )
 
+    def pairs(
+        self, collection: str, *, threshold: float = DUPLICATE_THRESHOLD, exact: bool = False
+    ) -> Iterator[Pair]:
+        """Yield each pair of similar documents once."""
+        check_name(collection)
+        return self._pairs(collection, _request(threshold=threshold, exact=exact))
+
+    def groups(
+        self,
+        collection: str,
+        *,
+        threshold: float = DUPLICATE_THRESHOLD,
+        exact: bool = False,
+        linkage: Linkage = "connected",
+    ) -> Iterator[Group]:
+        """Yield groups of similar documents. Each keeps its earliest."""
+        check_name(collection)
+        return self._groups(collection, _request(threshold=threshold, exact=exact, linkage=linkage))
+
     def audit(
         self, collection: str, *, threshold: float | None = None, sample: int = 1000, seed: int = 1
     ) -> Audit:
         """Measure real recall on a sample of the collection's own documents."""
         check_name(collection)
-        asked = {"threshold": threshold, "sample": sample, "seed": seed}
-        return self._audit(collection, convert(asked, dict[str, Any], InvalidRequestError))
+        return self._audit(collection, _request(threshold=threshold, sample=sample, seed=seed))
 
     @abc.abstractmethod
     def _create(self, name: str, settings: dict[str, Any]) -> Collection: ...
@@ -186,7 +215,9 @@ class Database(abc.ABC):
     def _drop(self, name: str) -> None: ...
 
     @abc.abstractmethod
-    def _write(self, name: str, documents: list[Document], skip: bool) -> Outcome: ...
+    def _write(
+        self, name: str, documents: list[Document], skip: bool, similar: float | None
+    ) -> Outcome: ...
 
     @abc.abstractmethod
     def _get(self, name: str, document_id: str) -> Document: ...
@@ -201,7 +232,17 @@ class Database(abc.ABC):
     def _search(self, name: str, queries: list[Query]) -> list[Result]: ...
 
     @abc.abstractmethod
+    def _pairs(self, name: str, request: dict[str, Any]) -> Iterator[Pair]: ...
+
+    @abc.abstractmethod
+    def _groups(self, name: str, request: dict[str, Any]) -> Iterator[Group]: ...
+
+    @abc.abstractmethod
     def _audit(self, name: str, request: dict[str, Any]) -> Audit: ...
+
+
+def _request(**fields: object) -> dict[str, Any]:
+    return convert(fields, dict[str, Any], InvalidRequestError)
 
 
 def _ids(ids: Iterable[str | int]) -> list[str]:

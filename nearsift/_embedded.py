@@ -8,9 +8,10 @@ from typing import Any
 
 from index.audit import AuditRequest
 from index.documents import Document, Outcome
+from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.errors import InvalidRequestError, StorageError
 from index.queries import Query
-from index.replies import Audit, Collection, Deleted, Result
+from index.replies import Audit, Collection, Deleted, Group, Pair, Result
 from index.settings import RequestedSettings
 from index.store import Store
 from nearsift._database import Database
@@ -46,8 +47,10 @@ class Embedded(Database):
     def _drop(self, name: str) -> None:
         self._store.drop(name)
 
-    def _write(self, name: str, documents: list[Document], skip: bool) -> Outcome:
-        return self._store.upsert(name, documents, skip)
+    def _write(
+        self, name: str, documents: list[Document], skip: bool, similar: float | None
+    ) -> Outcome:
+        return self._store.upsert(name, documents, skip, similar)
 
     def _get(self, name: str, document_id: str) -> Document:
         return self._store.get(name, document_id)
@@ -62,6 +65,14 @@ class Embedded(Database):
 
     def _search(self, name: str, queries: list[Query]) -> list[Result]:
         return self._store.search(name, queries)
+
+    def _pairs(self, name: str, request: dict[str, Any]) -> Iterator[Pair]:
+        for page in self._store.pairs(name, PairsRequest.parse(request)):
+            yield from page
+
+    def _groups(self, name: str, request: dict[str, Any]) -> Iterator[Group]:
+        for page in self._store.groups(name, GroupsRequest.parse(request)):
+            yield from page
 
     def _audit(self, name: str, request: dict[str, Any]) -> Audit:
         return self._store.audit(name, AuditRequest.parse(request))

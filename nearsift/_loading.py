@@ -26,9 +26,17 @@ BATCH_DOCUMENTS, BATCH_BYTES = 50_000, 2**23
 
 
 class Load(Generic[Place]):
-    def __init__(self, write: Write, skip: bool, describe: Callable[[Place, str], Detail]) -> None:
+    def __init__(
+        self,
+        write: Write,
+        skip: bool,
+        describe: Callable[[Place, str], Detail],
+        lists_similar: bool = True,
+    ) -> None:
+        """Without `lists_similar`, what is skipped as similar is only counted."""
         self._write, self._skip, self._describe = write, skip, describe
-        self._most_bytes = BATCH_BYTES
+        self._most_bytes, self._lists_similar = BATCH_BYTES, lists_similar
+        self.similar = 0
         self.written = Written(0, 0, 0, [])
         #: Where the last record of the last batch that was acknowledged stood.
         self.reached: Place | None = None
@@ -75,6 +83,9 @@ class Load(Generic[Place]):
             ]
         written = self.written
         written.indexed += outcome.indexed
+        self.similar += len(outcome.skipped)
+        if self._lists_similar:
+            written.skipped += outcome.skipped
         written.empty += outcome.empty
         written.failed += outcome.failed + len(batch) - len(good)
         for at, text in sorted(problems)[: MOST_PROBLEMS - len(written.errors)]:

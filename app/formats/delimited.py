@@ -37,7 +37,8 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
     except InvalidDocumentError as error:
         raise fatal(header.start, error.message) from None
     least = max(place for place, name in enumerate(header.names, 1) if name)
-    for line, cells in _rows(source, header):
+    for span, cells in _rows(source, header):
+        line = span.start
         filled = [cell if cell and not cell.isspace() else None for cell in cells]
         if not any(filled) or (len(names) > 1 and cells == header.names):
             continue  # Files joined end to end repeat their header.
@@ -55,6 +56,13 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
                 yield line, document
         except InvalidDocumentError as error:
             yield line, error
+
+
+def spans(source: Source) -> Iterator[range]:
+    """The lines of each row."""
+    return (
+        span for span, _ in _rows(source, _header(source, Fields(source.options, tabular=True)))
+    )
 
 
 def _header(source: Source, fields: Fields) -> Header:
@@ -95,8 +103,8 @@ def _distinct(names: Sequence[str], source: Source) -> list[str]:
     ]
 
 
-def _rows(source: Source, header: Header) -> Iterator[tuple[int, list[str]]]:
-    """Yield the cells of each row below the header, with the line that it starts on."""
+def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
+    """Yield the cells of each row below the header, with the numbers of its lines."""
     options, start, size = source.options, header.end + 1, 0
 
     def lines() -> Iterator[str]:
@@ -124,7 +132,7 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[int, list[str]]]:
                     f"a quoted cell runs on to line {end}, over what look like rows; {as_text}, "
                     f"and if not {options.spell('quoting', 'double')}",
                 )
-            yield start, cells
+            yield range(start, end + 1), cells
             start, size = end + 1, 0
     except csv.Error as error:
         fault = "is never closed" if "end of data" in str(error) else "has a lone quote inside"

@@ -35,7 +35,7 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
     options, fields = source.options, Fields(source.options, tabular=False)
     # Records in our own shape take a short cut, until one is not.
     native, count = not options.names_fields, 0
-    for count, (line, text) in enumerate(_texts(source), 1):  # noqa: B007
+    for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
         if native:
             try:
                 document = _DOCUMENT.decode(text)
@@ -54,7 +54,7 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         fields.check_all_seen()
 
 
-def _texts(source: Source) -> Texts:
+def texts(source: Source) -> Texts:
     """Yield the JSON of each record, with the line that it starts on."""
     chunks = source.chunks()
     if b"\n" not in source.head:

@@ -1,7 +1,7 @@
 """Parquet, through pyarrow, which is an extra."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import ExitStack
 from typing import IO, Any
 
@@ -13,7 +13,7 @@ from app.formats.source import Source
 from index.documents import Record
 from index.errors import InvalidBodyError, InvalidDocumentError, UnsupportedMediaTypeError, shorten
 
-_ROWS_PER_BATCH = 256
+_ROWS_PER_BATCH, _ROWS_PER_COPY = 256, 2**14
 _BUFFER_BYTES = 2**20
 
 
@@ -37,14 +37,30 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         raise InvalidBodyError(f"cannot read it as Parquet: {shorten(str(error), 200)}") from None
 
 
-def _rows(source: Source, fields: Fields) -> Iterator[dict[str, Any]]:
+def copy_without(source: Source, dropped: Container[int], target: IO[bytes]) -> None:
+    """Write the other rows, with the same schema."""
     from pyarrow import parquet
 
+    with ExitStack() as stack:
+        file, start = _open(source, stack), 0
+        writer = stack.enter_context(parquet.ParquetWriter(target, file.schema_arrow))
+        for batch in file.iter_batches(_ROWS_PER_COPY):
+            rows = range(start, start := start + len(batch))
+            writer.write_batch(batch.filter([row not in dropped for row in rows]))
+
+
+def _open(source: Source, stack: ExitStack) -> Any:
+    from pyarrow import parquet
+
+    return parquet.ParquetFile(
+        _seekable(source, stack), buffer_size=_BUFFER_BYTES, pre_buffer=False
+    )
+
+
+def _rows(source: Source, fields: Fields) -> Iterator[dict[str, Any]]:
     limit = source.options.most_bytes if source.options.over_http else None
     with ExitStack() as stack:
-        file = parquet.ParquetFile(
-            _seekable(source, stack), buffer_size=_BUFFER_BYTES, pre_buffer=False
-        )
+        file = _open(source, stack)
         names = file.schema_arrow.names
         if len(set(names)) < len(names):
             raise InvalidDocumentError("two columns have the same name")

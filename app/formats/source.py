@@ -39,6 +39,7 @@ class Source:
         #: The first chunk, not yet decoded.
         self.start = next(self._rest, b"")
         self.is_long = len(self.start) == CHUNK_BYTES
+        self.encoding = self._encoding()
         self._decoded = self._decode()
         #: The number of the last line from `text_lines` that was not UTF-8.
         self.last_bad_line = 0
@@ -105,7 +106,7 @@ class Source:
             raise fatal(line, f"the record is longer than {self.options.most_bytes} bytes")
 
     def _decode(self) -> Iterator[bytes]:
-        encoding = self._encoding()
+        encoding = self.encoding
         if encoding.startswith("utf-8"):
             # Bad bytes are left in, so that each spoils only its own record.
             yield self.start.removeprefix(codecs.BOM_UTF8)

@@ -8,7 +8,7 @@ from starlette.convertors import PathConvertor, register_url_convertor
 from app import schemas
 from app.formats.options import Format, Options, Quoting
 from app.formats.problems import explain
-from app.openapi import JSON, accepts, described, reference, reply
+from app.openapi import JSON, accepts, described, lines_of, lines_reply, reference, reply
 from app.responses import NDJSON, Json, JsonLines
 from app.service import Name, Service, StrictRoute
 from app.upload import MEDIA_TYPES, Upload, labelled
@@ -20,7 +20,6 @@ from index.errors import (
     InvalidDocumentError,
     refusal,
 )
-from index.replies import Written
 
 
 class _RestOfPath(PathConvertor):
@@ -36,10 +35,7 @@ Id = Annotated[str, Path(description='It may contain "/".', examples=["a1"])]
 
 _TEXT = {"id": "a1", "text": "Green tea grows on the hills.", "metadata": {"lang": "en"}}
 _TOKENS = {"id": "7", "tokens": ["oak", "elm", 42]}
-_LINES = {
-    "schema": {"type": "string", "description": "One document a line."},
-    "example": msgspec.json.Encoder().encode_lines([_TEXT, _TOKENS]).decode(),
-}
+_LINES = lines_of("One document a line.", _TEXT, _TOKENS)
 _ARRAY = {
     "schema": {"type": "array", "items": reference(schemas.NewDocument)},
     "example": [_TEXT, _TOKENS],
@@ -65,6 +61,10 @@ async def add_documents(
     request: Request,
     collection: Name,
     on_error: Literal["fail", "skip"] = "fail",
+    skip_similar: Annotated[
+        float | None,
+        Query(gt=0, le=1, description="Add only what scores less with every other document."),
+    ] = None,
     format: Annotated[Format | None, Query(description="It overrides Content-Type.")] = None,
     id_field: str | None = None,
     text_field: Annotated[list[str] | None, Query(description="Several are joined.")] = None,
@@ -83,10 +83,12 @@ async def add_documents(
     body = await service.body(request)
     upload = Upload(body.raw, *label)
     try:
-        outcome = await service.upsert(collection, body, upload.records, on_error == "skip")
+        outcome = await service.upsert(
+            collection, body, upload.records, on_error == "skip", skip_similar
+        )
     except InvalidBatchError as error:
         raise refusal(upload.details(error.problems)) from None
-    return _written(outcome, upload.details(outcome.problems))
+    return _written(outcome, upload.details(outcome.problems), skip_similar is not None)
 
 
 @router.get("/documents", **described(reply(schemas.Page, {"documents": [_TEXT], "next": "a1"})))
@@ -137,7 +139,7 @@ async def delete_documents(request: Request, collection: Name) -> Response:
 @router.get(
     "/export",
     response_class=Response,
-    **described({"description": "OK", "content": {NDJSON: _LINES}}),
+    **described(lines_reply(_LINES)),
 )
 async def export_documents(request: Request, collection: Name) -> Response:
     """Stream the collection as of one moment, in a form that the bulk route takes back."""
@@ -155,5 +157,8 @@ def _named(fields: object, document_id: str) -> Document:
     return document
 
 
-def _written(outcome: Outcome, errors: list[Detail]) -> Response:
-    return Json(Written(outcome.indexed, outcome.empty, outcome.failed, errors))
+def _written(outcome: Outcome, errors: list[Detail], with_skipped: bool = False) -> Response:
+    counts = {"indexed": outcome.indexed, "empty": outcome.empty, "failed": outcome.failed}
+    return Json(
+        {**counts, "errors": errors} | ({"skipped": outcome.skipped} if with_skipped else {})
+    )

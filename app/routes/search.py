@@ -11,7 +11,8 @@ router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_cl
 _QUERIES = {
     "text": {"text": "Green tea grows on the hills of the south.", "include": ["text"]},
     "tokens": {"tokens": ["oak", "elm"], "threshold": 0.6, "exact": True},
-    "id": {"id": "a1", "limit": 5},
+    "id": {"id": "a1", "limit": 5, "filter": {"lang": "en", "year": {"gte": 2020}}},
+    "passage": {"text": "tea grows on", "measure": "containment"},
 }
 _RESULT = {
     "hits": [{"id": "a2", "score": 0.8125}],

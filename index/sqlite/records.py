@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 from sqlite_utils import Database
@@ -64,6 +65,14 @@ class Records:
             [json_list(numbers)],
         )
         return {row[0]: from_row(row[1:]) for row in rows}
+
+    def metadata(self, numbers: Sequence[int]) -> dict[int, dict[str, Any]]:
+        """Return the metadata of those of these documents that have any."""
+        rows = self._db.execute(
+            f"SELECT number, metadata FROM documents WHERE number IN {LISTED} AND metadata NOTNULL",
+            [json_list(numbers)],
+        )
+        return {number: msgspec.json.decode(stored) for number, stored in rows}
 
     def page(self, after: str, limit: int) -> list[Document]:
         rows = self._db.execute(

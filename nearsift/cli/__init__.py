@@ -5,6 +5,6 @@ from nearsift import _packages
 _packages.claim("app")
 _packages.claim("hashing")
 
-from nearsift.cli.commands import main  # noqa: E402
+from nearsift.cli.commands import main, run  # noqa: E402
 
-__all__ = ["main"]
+__all__ = ["main", "run"]

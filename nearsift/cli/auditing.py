@@ -13,7 +13,7 @@ from nearsift.cli.target import Target
 @click.argument("collection")
 @click.option(
     "--threshold",
-    type=click.FloatRange(0, 1, min_open=True),
+    type=options.SCORE,
     metavar="SCORE",
     help="By default, the collection's.",
 )

@@ -12,7 +12,7 @@ from index.errors import CollectionNotFoundError, ConflictError, NearsiftError
 from index.names import check_name
 from index.replies import Collection
 from nearsift.cli import options, output
-from nearsift.cli.documents import load, write_lines
+from nearsift.cli.documents import load
 from nearsift.cli.inputs import Inputs
 from nearsift.cli.target import Target
 
@@ -66,7 +66,7 @@ def reindex(
         try:
             # Reading first ends the read transaction, which would make the log hold the whole copy.
             with (spool := Path(folder, f"{source}.jsonl")).open("wb") as file:
-                write_lines(db.export(source), file)
+                output.write_lines(db.export(source), file)
             load(db, copy, Inputs([str(spool)], Options("json")), None, skip=False)
         except (NearsiftError, OSError, KeyboardInterrupt) as error:
             error.__notes__ = [

@@ -1,15 +1,28 @@
 """The group of commands, and how their failures end."""
 
 import errno
+import gc
+import sys
 from typing import Any
 
 import click
 
 from index.errors import NearsiftError
 from nearsift import __version__
-from nearsift.cli import auditing, collections, documents, output, searching, serving, tuning
+from nearsift.cli import (
+    auditing,
+    collections,
+    dedupe,
+    documents,
+    duplicates,
+    output,
+    searching,
+    serving,
+    tuning,
+)
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 class _Commands(click.Group):
@@ -47,6 +60,8 @@ def _cause(error: Exception) -> str:
         documents.export,
         documents.delete,
         searching.search,
+        duplicates.duplicates,
+        dedupe.dedupe,
         collections.collections,
         collections.reindex,
         tuning.tune,
@@ -56,3 +71,13 @@ def _cause(error: Exception) -> str:
 @click.version_option(__version__, prog_name="nearsift")
 def main() -> None:
     """Find similar documents and sets."""
+
+
+def run() -> None:
+    """The program. Collecting among numba's many objects would take a fifth of a short command."""
+    if sys.argv[1:2] != ["serve"]:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -1,12 +1,9 @@
 """index, export and delete."""
 
-import gzip
-from collections.abc import Iterable
-from contextlib import ExitStack, suppress
-from typing import IO, Any, cast
+from contextlib import suppress
+from typing import Any
 
 import click
-import msgspec
 
 from app.formats.options import Options
 from index.documents import Document, Outcome
@@ -29,6 +26,12 @@ _MOST_SHOWN = 10
 @options.targeted
 @options.reading_files
 @options.settings
+@click.option(
+    "--skip-similar",
+    type=options.SCORE,
+    metavar="SCORE",
+    help="Add only what scores less with every other document.",
+)
 @options.on_error
 @options.as_json
 def index(
@@ -37,6 +40,7 @@ def index(
     target: Target,
     reading: Options,
     settings: dict[str, Any] | None,
+    skip_similar: float | None,
     on_error: str,
     as_json: bool,
 ) -> None:
@@ -49,7 +53,8 @@ def index(
     with target.open(creating=True) as db:
         with suppress(CollectionNotFoundError):
             before = db.describe(collection).count
-        written = load(db, collection, inputs, settings, skip=on_error == "skip")
+        loaded = load(db, collection, inputs, settings, on_error == "skip", skip_similar, as_json)
+        written = loaded.written
         after = db.describe(collection)
     output.say(*inputs.remarks())
     report_failures(written)
@@ -62,25 +67,33 @@ def index(
     )
     if (replaced := before + written.indexed - after.count) > 0:
         output.show(f"Replacing a document with the same id: {replaced:,}.")
+    if loaded.similar:
+        output.show(f"Left out as too similar: {loaded.similar:,}.")
     if written.empty:
         output.show(f"Empty, and so matching nothing: {written.empty:,}.")
 
 
 def load(
-    db: Database, collection: str, inputs: Inputs, settings: dict[str, Any] | None, skip: bool
-) -> Written:
+    db: Database,
+    collection: str,
+    inputs: Inputs,
+    settings: dict[str, Any] | None,
+    skip: bool,
+    skip_similar: float | None = None,
+    lists_similar: bool = False,
+) -> Load[Place]:
     """Whatever stops it says how far it got."""
 
     def write(documents: list[Document], skip: bool) -> Outcome:
         # Not before there is a batch, so that a file that cannot be read leaves nothing behind.
         if settings is not None and loading.reached is None:
             db.create(collection, **settings)
-        return db._write(collection, documents, skip)
+        return db._write(collection, documents, skip, skip_similar)
 
-    loading: Load[Place] = Load(write, skip, Place.detail)
+    loading: Load[Place] = Load(write, skip, Place.detail, lists_similar)
     try:
         with inputs.records("Indexing") as records:
-            return loading.run(records)
+            loading.run(records)
     except (NearsiftError, OSError, KeyboardInterrupt) as error:
         if loading.reached is None:
             error.add_note("Nothing was indexed.")
@@ -92,6 +105,7 @@ def load(
         if isinstance(error, UnreachableError | KeyboardInterrupt) and loading.is_sending:
             error.add_note("The batch in hand may have been written as well.")
         raise
+    return loading
 
 
 def report_failures(written: Written) -> None:
@@ -115,15 +129,8 @@ def report_failures(written: Written) -> None:
 )
 def export(collection: str, target: Target, path: str) -> None:
     """Write a collection as NDJSON that `index` takes back."""
-    with target.open() as db, output.replacing(path) as file, ExitStack() as stack:
-        if path.lower().endswith(".gz"):
-            file = cast(IO[bytes], stack.enter_context(gzip.GzipFile("", "wb", 6, file)))
-        write_lines(db.export(collection), file)
-
-
-def write_lines(values: Iterable[object], file: IO[bytes]) -> None:
-    encode = msgspec.json.Encoder().encode
-    file.writelines(encode(value) + b"\n" for value in values)
+    with target.open() as db, output.replacing(path) as file:
+        output.write_lines(db.export(collection), file)
 
 
 @click.command()

@@ -4,7 +4,7 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 import click
 
 from app.formats.detection import by_name
-from app.formats.options import Options
+from app.formats.options import Format, Options
 from app.formats.reader import Reader
 from app.formats.source import NotTextError
 from index.documents import Document, Record
@@ -41,8 +41,13 @@ Located = Iterator[tuple[Place, Record]]
 
 
 class Inputs:
-    def __init__(self, paths: Sequence[str], options: Options) -> None:
-        self._paths, self._options = paths, options
+    def __init__(
+        self, paths: Sequence[str], options: Options, opened: IO[bytes] | None = None
+    ) -> None:
+        """With `opened`, that is read in place of the one path, and left open."""
+        self._paths, self._options, self._opened = paths, options, opened
+        #: That of the file last read.
+        self.format: Format = "lines"
         self._kinds: Counter[tuple[str, bool]] = Counter()
         self._skipped: Counter[str] = Counter()
         self._remarks: list[str] = []
@@ -81,7 +86,9 @@ class Inputs:
     def _read_all(self, advance: Callable[[int], None], in_bytes: bool) -> Located:
         for name, in_folder in self._files():
             shown = "standard input" if name == "-" else _decoded(name)
-            with click.open_file(name, "rb") as stream:
+            with (
+                nullcontext(self._opened) if self._opened else click.open_file(name, "rb") as stream
+            ):
                 done = count = 0
                 try:
                     for count, placed in enumerate(self._read(stream, name, shown, in_folder), 1):
@@ -106,6 +113,7 @@ class Inputs:
             if in_folder and options.format == "text":
                 options = replace(options, id_field=None, text_field=())
         reader = Reader(stream, options)
+        self.format = reader.format
         is_named = reader.format == "text" and name != "-"
         self._kinds[reader.format, reader.makes_ids and not is_named] += 1
         for position, (line, record) in enumerate(reader):

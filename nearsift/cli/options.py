@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from click.core import ParameterSource
 
 from app.formats.options import Format, Options, Quoting
 from index.errors import InvalidRequestError
+from index.queries import DUPLICATE_THRESHOLD, Linkage
 from nearsift.cli.target import Target
 
 Command = Callable[..., None]
@@ -40,6 +42,15 @@ class _Text(click.ParamType[str]):
             self.fail("it is not valid UTF-8", param, ctx)
 
 
+class _Score(click.FloatRange):
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        if math.isnan(score := super().convert(value, param, ctx)):
+            self.fail("it should be a number", param, ctx)
+        return score
+
+
 class _JsonObject(click.ParamType[dict[str, Any]]):
     name = "json"
 
@@ -49,10 +60,18 @@ class _JsonObject(click.ParamType[dict[str, Any]]):
         try:
             return msgspec.json.decode(os.fsencode(value), type=dict[str, Any])
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            self.fail(f"it should be JSON such as '{{\"threshold\": 0.7}}' ({error})", param, ctx)
+            self.fail(f"it should be a JSON object, in single quotes ({error})", param, ctx)
 
 
-TEXT = _Text()
+def _shingle(_: click.Context, __: click.Parameter, value: str) -> dict[str, Any]:
+    unit, _colon, size = value.partition(":")
+    if unit not in ("word", "char") or not (size.isdecimal() and 1 <= int(size[:9]) <= 64):
+        raise click.BadParameter("it should be like word:3 or char:4, with a size up to 64")
+    return {"unit": unit, "size": int(size[:9])}
+
+
+TEXT, JSON_OBJECT = _Text(), _JsonObject()
+SCORE = _Score(0, 1, min_open=True)
 SOURCE = click.Path(exists=True, allow_dash=True)
 
 data = from_environment(
@@ -63,7 +82,7 @@ data = from_environment(
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for a pipe.")
 settings = click.option(
-    "--settings", type=_JsonObject(), help="The new collection's settings, as `tune` prints them."
+    "--settings", type=JSON_OBJECT, help="The new collection's settings, as `tune` prints them."
 )
 on_error = click.option(
     "--on-error",
@@ -72,6 +91,36 @@ on_error = click.option(
     show_default=True,
     help="Stop at a bad record, or report it and go on.",
 )
+
+
+shingle = click.option(
+    "--shingle",
+    callback=_shingle,
+    metavar="UNIT:SIZE",
+    default="word:3",
+    show_default=True,
+    help="How a text becomes a set. Try char:3 for names.",
+)
+exact = click.option("--exact", is_flag=True, help="Miss nothing, whatever that costs.")
+duplicate_threshold = click.option(
+    "--threshold",
+    type=SCORE,
+    metavar="SCORE",
+    default=DUPLICATE_THRESHOLD,
+    show_default=True,
+    help="The lowest score of a duplicate.",
+)
+
+
+def linkage(default: Linkage) -> Decorator:
+    meaning = "Group by chains of similar pairs, or only around what is kept."
+    return click.option(
+        "--linkage",
+        type=click.Choice(get_args(Linkage)),
+        default=default,
+        show_default=True,
+        help=meaning,
+    )
 
 
 def targeted(command: Command) -> Command:

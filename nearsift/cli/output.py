@@ -1,5 +1,7 @@
 """What commands print: results on standard output, and all else on standard error."""
 
+import gzip
+import io
 import os
 import re
 import stat
@@ -35,6 +37,11 @@ def show(*lines: str) -> None:
 
 def show_json(value: object) -> None:
     click.echo(msgspec.json.encode(value))
+
+
+def write_lines(values: Iterable[object], file: IO[bytes]) -> None:
+    encode = msgspec.json.Encoder().encode
+    file.writelines(encode(value) + b"\n" for value in values)
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Iterable[int]) -> None:
@@ -77,7 +84,10 @@ def explain_compiling() -> None:
 
 @contextmanager
 def replacing(path: str) -> Iterator[IO[bytes]]:
-    """Open a file, or - for standard output. A file appears whole, or is left as it was."""
+    """Open a file, or - for standard output. A file appears whole, or is left as it was.
+
+    One whose name ends in .gz is gzipped.
+    """
     if path == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
@@ -94,7 +104,11 @@ def replacing(path: str) -> Iterator[IO[bytes]]:
         raise OSError(error.errno, error.strerror, path) from None
     with folder:
         with (draft := Path(folder.name, "draft")).open("wb") as file:
-            yield file
+            if path.lower().endswith(".gz"):
+                with io.BufferedWriter(gzip.GzipFile("", "wb", 6, file, mtime=0), 2**20) as packed:
+                    yield packed
+            else:
+                yield file
             file.flush()
             os.fsync(file.fileno())
         if real.exists():

@@ -12,7 +12,7 @@ import click
 from app.formats.options import Options
 from index.documents import Document
 from index.errors import NotFoundError, refusal
-from index.queries import DEFAULT_LIMIT, LARGEST_LIMIT, Includable
+from index.queries import DEFAULT_LIMIT, LARGEST_LIMIT, Includable, Measure
 from index.replies import Hit
 from nearsift import Database
 from nearsift.cli import options, output
@@ -42,7 +42,17 @@ _LEAST_WIDTH = 30
     help="The most hits.",
 )
 @click.option("--threshold", type=click.FloatRange(0, 1), metavar="SCORE", help="The lowest score.")
-@click.option("--exact", is_flag=True, help="Consider every document, so that nothing is missed.")
+@options.exact
+@click.option(
+    "--measure",
+    type=click.Choice(get_args(Measure)),
+    default="jaccard",
+    show_default=True,
+    help="Containment finds a passage inside longer documents.",
+)
+@click.option(
+    "--filter", type=options.JSON_OBJECT, help="""On metadata, such as '{"lang": "en"}'."""
+)
 @click.option(
     "--include",
     type=click.Choice(get_args(Includable)),
@@ -77,7 +87,7 @@ def search(
     if not as_json:
         query["include"] = ["text", "tokens"]
     is_path = collection.startswith(".") or Path(collection).name != collection
-    query["exact"] |= is_path
+    query["exact"] |= is_path or query["measure"] == "containment"
     try:
         with _scratch(collection, reading) if is_path else target.open() as db:
             result = db.search("files" if is_path else collection, text, id=id, **query)
@@ -93,7 +103,14 @@ def search(
         rows = [[f"{hit.score:.4f}", hit.id, _excerpt(hit, width)] for hit in result.hits]
         output.show_table(["score", "id", "text"], rows, left=(1, 2))
     else:
-        output.say("No hits." + ("" if query["exact"] else " --exact also finds distant matches."))
+        output.say(
+            "No hits."
+            + (
+                ""
+                if query["exact"]
+                else " --exact finds distant matches, and --measure containment passages."
+            )
+        )
 
 
 def _text_of(path: str, reading: Options) -> str:

@@ -17,18 +17,11 @@ from nearsift.cli.output import counted
 _SCHEMES = ("improved", "rehash", "rotation", "classic")
 
 
-def _shingle(_: click.Context, __: click.Parameter, value: str) -> dict[str, Any]:
-    unit, _colon, size = value.partition(":")
-    if unit not in ("word", "char") or not size.isdecimal():
-        raise click.BadParameter("it should be like word:3 or char:4")
-    return {"unit": unit, "size": int(size[:9])}
-
-
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=options.SOURCE)
 @click.option(
     "--threshold",
-    type=click.FloatRange(0, 1, min_open=True),
+    type=options.SCORE,
     metavar="SCORE",
     default=0.5,
     show_default=True,
@@ -42,14 +35,7 @@ def _shingle(_: click.Context, __: click.Parameter, value: str) -> dict[str, Any
     show_default=True,
     help="The share of such matches to find.",
 )
-@click.option(
-    "--shingle",
-    callback=_shingle,
-    metavar="UNIT:SIZE",
-    default="word:3",
-    show_default=True,
-    help="How a text becomes a set. Try char:3 for names.",
-)
+@options.shingle
 @click.option(
     "--scheme",
     "schemes",

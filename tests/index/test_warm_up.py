@@ -5,7 +5,9 @@ from pathlib import Path
 SCRIPT = """
 import gc, pathlib, sys
 from numba.core.registry import CPUDispatcher
+from index.audit import AuditRequest
 from index.documents import Document
+from index.duplicates.listing import GroupsRequest
 from index.settings import RequestedSettings
 from index.store import Store
 from index.warm_up import warm_up
@@ -26,6 +28,9 @@ for scheme in ("improved", "rehash"):
             store.upsert(scheme, [Document("a", text)])
             hits(store, scheme, text=text)
         store.upsert(scheme, [])
+        store.upsert(scheme, [Document(1, "plain"), Document(2, "plain")], skip_similar=1)
+        store.audit(scheme, AuditRequest(sample=5))
+        list(store.groups(scheme, GroupsRequest(threshold=1)))
         store.delete(scheme, range(9000))
         settle(store)
         for name in ("improved", scheme):

@@ -93,6 +93,25 @@ def test_sparse_rows_are_their_nonzero_columns(db):
     assert scores(*db.search_csr("c", bare, exact=True)) == [("a", 1), ("c", 0.5)]
 
 
+def test_duplicates_filters_and_containment(db, monkeypatch):
+    monkeypatch.setattr(_loading, "BATCH_DOCUMENTS", 2)
+    spans = {"a": range(20), "b": range(2, 22), "c": range(19), "d": range(4, 24)}
+    documents = [
+        {"id": name, "tokens": each, "metadata": {"n": at}}
+        for at, (name, each) in enumerate(spans.items())
+    ]
+    assert db.add("c", documents, skip_similar=0.9).skipped == [nearsift.Skipped("c", "a", 0.95)]
+    assert list(db.pairs("c")) == [
+        nearsift.Pair("a", "b", 18 / 22),
+        nearsift.Pair("b", "d", 18 / 22),
+    ]
+    assert list(db.groups("c", linkage="keep_first")) == [
+        nearsift.Group("a", [nearsift.Member("b", "a", 18 / 22)])
+    ]
+    found = db.search("c", tokens=[3, 4], measure="containment", filter={"n": {"in": {1, 3}}})
+    assert scores(found) == [("b", 1), ("d", 0.5)]
+
+
 def test_an_error_says_how_far_a_load_got(db, monkeypatch):
     monkeypatch.setattr(_loading, "BATCH_DOCUMENTS", 2)
     documents = [{"id": name, "text": "x"} for name in ("a", "b", "c", "", 1.5, "d")]
@@ -126,6 +145,12 @@ MISTAKES = {
     "queries\\[1\\]: limit": (
         nearsift.InvalidQueryError,
         lambda db: db.search_batch("c", [{"id": 1}, {"id": 1, "limit": 0}]),
+    ),
+    "skip_similar": (nearsift.InvalidRequestError, lambda db: db.add("c", [], skip_similar=2)),
+    "linkage": (nearsift.InvalidRequestError, lambda db: list(db.groups("c", linkage="x"))),
+    "operator": (
+        nearsift.InvalidQueryError,
+        lambda db: db.search("c", "x", filter={"a": {"b": 1}}),
     ),
     "sample": (nearsift.InvalidRequestError, lambda db: db.audit("c", sample=0)),
     "tocsr": (
@@ -171,7 +196,8 @@ def test_a_directory_is_free_again_once_its_owner_is_dropped(tmp_path):
 
 
 def test_the_public_surface():
-    assert sorted(nearsift.__all__) == [
+    assert set(nearsift.__all__) == {
+        *["Group", "Member", "Pair", "Skipped"],
         *["Audit", "Client", "Collection", "CollectionNotFoundError", "ConflictError", "Database"],
         *["Deleted", "DocumentNotFoundError", "Hit", "InvalidDocumentError", "InvalidQueryError"],
         *[
@@ -182,7 +208,7 @@ def test_the_public_surface():
             "Result",
         ],
         *["StorageError", "StorageFullError", "UnreachableError", "Written", "__version__", "open"],
-    ]
+    }
     errors = [getattr(nearsift, name) for name in nearsift.__all__ if name.endswith("Error")]
     assert all(issubclass(each, nearsift.NearsiftError) for each in errors)
 

@@ -108,7 +108,7 @@ def test_an_audit(notes):
         (["search", "c", "\udcff"], 2, "not valid UTF-8"),
         (["index", "c", "missing.csv"], 2, "does not exist"),
         (["index", "a b", "-"], 1, "cannot name a collection"),
-        (["index", "c", "-", "--settings", "threshold=1"], 2, "should be JSON"),
+        (["index", "c", "-", "--settings", "threshold=1"], 2, "a JSON object"),
         (["index", "c", "-", "--encoding", "klingon"], 2, "unknown encoding"),
         (["collections", "--data", "a", "--url", "http://localhost"], 2, "not both"),
         (["collections", "--url", "localhost:8000"], 1, "not a server's URL"),

@@ -1,0 +1,46 @@
+from fastapi import APIRouter, Request, Response
+
+from app.openapi import accepts, described, lines_of, lines_reply
+from app.responses import JsonLines
+from app.service import Name, Service, StrictRoute
+from index.duplicates.listing import GroupsRequest, PairsRequest
+
+router = APIRouter(
+    prefix="/collections/{collection}/duplicates",
+    tags=["duplicates"],
+    route_class=StrictRoute,
+    default_response_class=Response,
+)
+
+_PAIRS = lines_of("One pair a line.", {"a": "a1", "b": "a2", "score": 0.8125})
+_GROUPS = lines_of(
+    "One group a line.", {"keep": "a1", "members": [{"id": "a2", "match": "a1", "score": 0.8125}]}
+)
+
+
+@router.post(
+    "/pairs", **described(lines_reply(_PAIRS), accepts(PairsRequest, near={"threshold": 0.8}))
+)
+async def duplicate_pairs(request: Request, collection: Name) -> Response:
+    """Stream each similar pair once, with its exact score. `a` was written before `b`."""
+    service = Service.of(request)
+    body = await service.body(request)
+    return await service.read(
+        lambda store: JsonLines(store.pairs(collection, PairsRequest.parse(body.json())))
+    )
+
+
+@router.post(
+    "/groups",
+    **described(
+        lines_reply(_GROUPS),
+        accepts(GroupsRequest, components={}, to_drop={"linkage": "keep_first"}),
+    ),
+)
+async def duplicate_groups(request: Request, collection: Name) -> Response:
+    """Stream groups of similar documents. `keep` is the earliest of each."""
+    service = Service.of(request)
+    body = await service.body(request)
+    return await service.read(
+        lambda store: JsonLines(store.groups(collection, GroupsRequest.parse(body.json())))
+    )

@@ -1,0 +1,65 @@
+"""`nearsift dedupe` from file to file, beside the same job done with rensa and datasketch."""
+
+import os
+import statistics
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+from benchmarks import corpus, dedupe_script, synthetic
+from benchmarks.harness import data_folder, timed
+from benchmarks.report import Report, ratio
+from benchmarks.server import COMMAND
+
+TARGETS = {"rensa": 3, "datasketch": 20}
+_GROWTH = 5
+
+
+def run(report: Report, texts: corpus.Texts, rounds: int) -> None:
+    report.heading("Deduplicating a file")
+    rows = []
+    for documents in (list(texts.items()), synthetic.generate(texts, _GROWTH * len(texts))):
+        with data_folder() as folder:
+            (source := folder / "in.jsonl").write_bytes(corpus.to_ndjson(documents))
+            times, kept = _measure(source, folder / "out.jsonl", rounds)
+        for name, seconds in times.items():
+            lead = ratio(seconds, times["nearsift"])
+            rows.append(
+                [
+                    f"{len(documents):,}",
+                    name,
+                    f"{statistics.median(seconds):.2f}",
+                    f"{lead:.1f}",
+                    f"{kept[name]:,}",
+                ]
+            )
+            if name in TARGETS:
+                report.at_least(f"dedupe / {name}, {len(documents):,} texts", lead, TARGETS[name])
+    report.table(["texts", "", "seconds", "times ours", "kept"], rows)
+
+
+def _measure(
+    source: Path, target: Path, rounds: int
+) -> tuple[dict[str, list[float]], dict[str, int]]:
+    """Whole processes, with their start and their exit."""
+    commands = {"nearsift": [str(COMMAND), "dedupe", str(source), "-o", str(target)]}
+    for name in TARGETS:
+        commands[name] = [
+            sys.executable,
+            "-P",
+            dedupe_script.__file__,
+            name,
+            str(source),
+            str(target),
+        ]
+    # The first run may compile kernels, and writes the bytecode that pip has written for the peers.
+    writing = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    subprocess.run(commands["nearsift"], check=True, capture_output=True, env=writing)
+    times, kept = defaultdict(list), {}
+    for _ in range(rounds):
+        for name, command in commands.items():
+            target.unlink()
+            times[name].append(timed(subprocess.run, command, check=True, capture_output=True)[0])
+            kept[name] = target.read_bytes().count(b"\n")
+    return times, kept
