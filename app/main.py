@@ -5,10 +5,9 @@ from contextlib import asynccontextmanager, closing
 from typing import cast
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
-from app import errors, openapi
+from app import errors, openapi, pages
 from app.routes import collections, documents, duplicates, probes, search
 from app.service import Service
 from index.store import Store
@@ -28,6 +27,7 @@ def create_app(store: Store, version: str) -> FastAPI:
         version=version,
         lifespan=lifespan,
         redirect_slashes=False,
+        docs_url=None,
         redoc_url=None,
         # Left on, this looks for a provider in every request, which costs as much as a search.
         telemetry={"tracing": False, "metrics": False, "logs": False},
@@ -38,7 +38,7 @@ def create_app(store: Store, version: str) -> FastAPI:
     for route in routes:
         route.operation_id = route.name
     app.router.routes[:0] = routes
-    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    pages.install(app)
     errors.install(app)
     openapi.install(app)
     return app

@@ -37,6 +37,7 @@ SECTIONS = {
     "baskets": "baskets",
     "scale": "texts",
     "exact": "texts",
+    "pairs": "texts",
     "dedupe": "texts",
 }
 
@@ -84,6 +85,7 @@ def main() -> int:
         "baskets": lambda: crowds.run_baskets(report, corpus.read_baskets(options.baskets)),
         "scale": lambda: scale.run(report, texts(), options.scale, rounds),
         "exact": lambda: exact.run(report, task(), texts(), rounds),
+        "pairs": lambda: duplicates.run_pairs(report, texts()),
         "dedupe": lambda: duplicates.run(report, texts(), rounds),
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -4,16 +4,48 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 from collections import defaultdict
 from pathlib import Path
 
+import nearsift
 from benchmarks import corpus, dedupe_script, synthetic
+from benchmarks.brute_force import BruteForce, shingles
 from benchmarks.harness import data_folder, timed
 from benchmarks.report import Report, ratio
 from benchmarks.server import COMMAND
 
 TARGETS = {"rensa": 3, "datasketch": 20}
 _GROWTH = 5
+
+
+def pair_quality(texts: corpus.Texts, every: int) -> tuple[int, int, int]:
+    """At 0.8: the true pairs of one text in `every`, how many are found, and all wrong pairs."""
+    ids, sets = list(texts), list(map(shingles, texts.values()))
+    with tempfile.TemporaryDirectory() as folder, nearsift.open(folder) as db:
+        db.add("c", ({"id": at, "text": texts[name]} for at, name in enumerate(ids)))
+        found = [(int(each.a), int(each.b), each.score) for each in db.pairs("c", threshold=0.8)]
+    right = {
+        (a, b)
+        for a, b, score in found
+        if 0.8 <= score == len(sets[a] & sets[b]) / len(sets[a] | sets[b])
+    }
+    brute_force = BruteForce(sets)
+    true = {
+        (a, b)
+        for a in range(0, len(ids), every)
+        for b in brute_force.matches(sets[a], 0.8)
+        if a < b
+    }
+    return len(true), len(true & right), len(found) - len(right)
+
+
+def run_pairs(report: Report, texts: corpus.Texts) -> None:
+    report.heading("All pairs")
+    true, found, wrong = pair_quality(texts, every=1)
+    report.table(["true pairs", "found", "wrong or repeated"], [[f"{true:,}", f"{found:,}", wrong]])
+    report.at_least("Share of the true pairs found", found / true, 0.995)
+    report.at_most("Wrong pairs", wrong, 0)
 
 
 def run(report: Report, texts: corpus.Texts, rounds: int) -> None:

@@ -70,12 +70,12 @@ class Server:
         """Return the seconds until the server last ran a thread or waited for the disk."""
         started = active = time.perf_counter()
         while time.perf_counter() < active + _QUIET_SECONDS:
-            if self._is_busy():
+            if self.is_busy():
                 active = time.perf_counter()
             time.sleep(0.01)
         return active - started
 
-    def _is_busy(self) -> bool:
+    def is_busy(self) -> bool:
         # The first thread is left out: its event loop wakes ten times a second for good.
         tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
         others = (task for task in tasks if task.name != str(self.process.pid))

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
 from app import schemas
+from app.formats.detection import by_content
 from app.formats.options import Format, Options, Quoting
 from app.formats.problems import explain
 from app.openapi import JSON, accepts, described, lines_of, lines_reply, reference, reply
@@ -65,7 +66,9 @@ async def add_documents(
         float | None,
         Query(gt=0, le=1, description="Add only what scores less with every other document."),
     ] = None,
-    format: Annotated[Format | None, Query(description="It overrides Content-Type.")] = None,
+    format: Annotated[
+        Literal[Format, "auto"] | None, Query(description="It overrides Content-Type.")
+    ] = None,
     id_field: str | None = None,
     text_field: Annotated[list[str] | None, Query(description="Several are joined.")] = None,
     encoding: Annotated[str | None, Query(description="If the text is not UTF-8.")] = None,
@@ -78,10 +81,11 @@ async def add_documents(
     """
     service = Service.of(request)
     limit = service.store.limits.max_body_bytes
-    asked = Options(format, id_field, text_field or (), encoding, delimiter, quoting, True, limit)
-    label = labelled(request.headers.get("content-type", ""), asked)
+    named = None if format == "auto" else format
+    asked = Options(named, id_field, text_field or (), encoding, delimiter, quoting, True, limit)
+    options, guess = labelled(request.headers.get("content-type", ""), asked)
     body = await service.body(request)
-    upload = Upload(body.raw, *label)
+    upload = Upload(body.raw, options, by_content if format == "auto" else guess)
     try:
         outcome = await service.upsert(
             collection, body, upload.records, on_error == "skip", skip_similar

@@ -2,12 +2,14 @@
 
 from array import array
 from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from hashing.ragged import Ragged, concatenate
+from hashing.ragged import Ragged
 from index.contents import sets_of
 from index.documents import Document, Token
 from index.duplicates.finder import Finder
@@ -54,7 +56,8 @@ class Sieve:
             self._search_exactly = exact or threshold < collection.threshold
         self.lines, self.unread = array("q"), 0
         self._ids: list[str | int] = []
-        self._sets: list[Ragged] = []
+        # A bytearray grows in place, where joining blocks would hold every element twice.
+        self._elements, self._sizes = bytearray(), [np.zeros(1, np.int64)]
         self._dropped: dict[int, Dropped] = {}
 
     @property
@@ -62,6 +65,16 @@ class Sieve:
         return len(self._ids)
 
     def read(self, records: Located, skip: bool) -> None:
+        """A second thread shingles each block while the next is read."""
+        with ThreadPoolExecutor(1) as helper:
+            adding = helper.submit(self._add, [])
+            for block in self._blocks(records, skip):
+                self._drop_stored(block)
+                adding.result()
+                adding = helper.submit(self._add, block)
+            adding.result()
+
+    def _blocks(self, records: Located, skip: bool) -> Iterator[list[str | list[Token]]]:
         block: list[str | list[Token]] = []
         length = 0
         for place, record in records:
@@ -75,14 +88,15 @@ class Sieve:
             if (length := length + len(content)) > _LENGTH_PER_BLOCK or len(
                 block
             ) == _RECORDS_PER_BLOCK:
-                self._add(block)
+                yield block
                 block, length = [], 0
-        self._add(block)
+        yield block
 
     def dropped(self) -> dict[int, Dropped]:
         """By position in the file, in order."""
-        sets = concatenate(self._sets)
-        self._sets.clear()
+        sets = Ragged(
+            np.frombuffer(self._elements, np.uint64), np.concatenate(self._sizes).cumsum()
+        )
         finder = Finder(sets, self._threshold, self._exact)
         deque(finder.link(self._linkage), 0)
         matches, scores = finder.links
@@ -93,7 +107,7 @@ class Sieve:
             self._drop(row, str(self._ids[match]), self.lines[match], score)
         return dict(sorted(self._dropped.items()))
 
-    def _add(self, block: list[str | list[Token]]) -> None:
+    def _drop_stored(self, block: list[str | list[Token]]) -> None:
         if self._stored is not None:
             db, name = self._stored
             queries = ({"text" if isinstance(each, str) else "tokens": each} for each in block)
@@ -104,7 +118,11 @@ class Sieve:
                 for hit in result.hits:
                     self._drop(self.count - len(block) + at, hit.id, None, hit.score)
                     block[at] = ""  # It is gone, so it can be nobody's partner.
-        self._sets.append(sets_of(block, **self._shingle, most=_MOST_ELEMENTS))
+
+    def _add(self, block: list[str | list[Token]]) -> None:
+        sets = sets_of(block, **self._shingle, most=_MOST_ELEMENTS)
+        self._elements += sets.values.data
+        self._sizes.append(sets.sizes())
 
     def _drop(self, row: int, partner: str, its_line: int | None, score: float) -> None:
         self._dropped[row] = Dropped(str(self._ids[row]), self.lines[row], partner, its_line, score)

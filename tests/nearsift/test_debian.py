@@ -1,4 +1,5 @@
 from benchmarks import corpus
+from benchmarks.duplicates import pair_quality
 from benchmarks.recall import Split
 from benchmarks.server import Server
 
@@ -15,3 +16,9 @@ def test_default_settings_find_the_true_matches_before_and_after_kill_9(debian_f
     with Server(tmp_path) as server:
         assert split.measure(server) == quality
         assert split.measure(server, exact=True) == (quality.true_matches,) * 2 + (0, 1)
+
+
+def test_all_pairs_at_four_fifths(debian_file):
+    true, found, wrong = pair_quality(corpus.read(debian_file), every=20)
+    assert found >= 0.995 * true > 1000
+    assert wrong == 0
