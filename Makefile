@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+WORKERS := --numprocesses 2 --dist loadfile
+KERNEL_TESTS := tests/hashing tests/index tests/app/formats/test_fuzz.py
 PINS := pyproject.toml constraints.txt
 
-.PHONY: run install test lint packaging bench paper
+.PHONY: run install test lint packaging faults fuzz container bench paper
 
 run: install
 	@$(BIN)/nearsift serve --example
@@ -12,17 +14,28 @@ install: .venv/.installed
 
 # The second run repeats the kernels' tests with every array access checked.
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q tests/hashing tests/index
+	$(BIN)/python -m pytest -q $(WORKERS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q $(WORKERS) $(KERNEL_TESTS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/hadolint Dockerfile
 
 packaging: .venv/.installed-dev
 	$(BIN)/python -m tests.installing $(FROM)
+
+faults: .venv/.installed-dev
+	NEARSIFT_TEST_KILLS=200 $(BIN)/python -m pytest -s tests/faults/test_kills.py
+
+fuzz: .venv/.installed-dev
+	NEARSIFT_TEST_EFFORT=20 NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest $(WORKERS) tests/app/formats \
+		tests/hashing/test_shingles.py tests/hashing/test_tokens.py tests/faults/test_bad_input.py
+
+container: .venv/.installed-dev
+	$(BIN)/python -m tests.container
 
 bench: .venv/.installed-bench
 	@test -n "$(DATA)" || { echo 'Usage: make bench DATA=folder [OPTIONS=...]; see docs/performance.md' >&2; exit 2; }

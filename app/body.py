@@ -1,5 +1,6 @@
 """A request's body: bounded, decompressed, and in UTF-8."""
 
+import asyncio
 import io
 import json
 from typing import NamedTuple
@@ -7,13 +8,26 @@ from typing import NamedTuple
 import msgspec
 from fastapi import Request
 from starlette.requests import ClientDisconnect
+from starlette.types import Message
 
+from app.admission import Admission
 from app.formats.detection import PARQUET_MAGIC
 from app.formats.packing import GZIP_MAGIC, check_size, unpack
-from app.formats.problems import JSON_ERRORS, locate
-from index.errors import InvalidBodyError, UnsupportedMediaTypeError, quote, summary
+from app.formats.problems import JSON_ERRORS, check_nesting, locate
+from app.observing import UNTIL_REPLIED
+from index.errors import (
+    InvalidBodyError,
+    RequestTimeoutError,
+    UnsupportedMediaTypeError,
+    quote,
+    summary,
+)
 
-_SMALL_BYTES = 2**13
+#: A client that holds memory and sends nothing for this long is cut off.
+STALL_SECONDS = 60.0
+
+_SMALL_BYTES, _FREE_BYTES = 2**13, 2**17
+_GZIP_GROWTH = 1032
 
 
 class Body(NamedTuple):
@@ -23,17 +37,21 @@ class Body(NamedTuple):
     limit: int
 
     @classmethod
-    async def read(cls, request: Request, limit: int) -> "Body":
+    async def read(cls, request: Request, limit: int, admission: Admission) -> "Body":
+        """A large body waits for its share of memory, and has it until the reply has ended."""
         headers = dict(reversed(request.scope["headers"]))  # Of repeats, the first counts.
         encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
         if encoding not in ("identity", "gzip", "x-gzip"):
             raise UnsupportedMediaTypeError(
                 f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
             )
-        check_size(int(headers.get(b"content-length", 0)), limit)
-        buffer, more = io.BytesIO(), True
+        check_size(length := int(headers.get(b"content-length", 0)), limit)
+        buffer, more, has_share = io.BytesIO(), True, False
         while more:
-            message = await request.receive()
+            if not has_share and max(length, buffer.tell()) > _FREE_BYTES:
+                await admission.received.borrow(length or limit, request.scope[UNTIL_REPLIED])
+                has_share = True
+            message = await (_receive_soon(request) if has_share else request.receive())
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             chunk, more = message.get("body", b""), message.get("more_body", False)
@@ -42,6 +60,10 @@ class Body(NamedTuple):
         raw = buffer.getvalue()
         if raw and encoding != "identity" and not raw.startswith(GZIP_MAGIC):
             raise InvalidBodyError("the body is not gzip, though Content-Encoding says so")
+        if raw.startswith((GZIP_MAGIC, PARQUET_MAGIC)):
+            most = min(limit, _GZIP_GROWTH * len(raw)) if raw.startswith(GZIP_MAGIC) else limit
+            if most > _FREE_BYTES:
+                await admission.inflated.borrow(most, request.scope[UNTIL_REPLIED])
         return cls(raw, limit)
 
     @property
@@ -57,14 +79,15 @@ class Body(NamedTuple):
         if data.startswith(GZIP_MAGIC):
             data = b"".join(unpack(io.BytesIO(data), self.limit))
         encoding = json.detect_encoding(data)
-        if encoding.startswith("utf-8"):
-            return data.removeprefix(b"\xef\xbb\xbf")
         try:
-            return data.decode(encoding).encode()
+            is_utf8 = encoding.startswith("utf-8")
+            data = data.removeprefix(b"\xef\xbb\xbf") if is_utf8 else data.decode(encoding).encode()
         except UnicodeError:
             raise InvalidBodyError(
                 f"the body starts like {encoding.upper()} but is not: send JSON in UTF-8"
             ) from None
+        check_nesting(data, InvalidBodyError)
+        return data
 
     def json(self) -> object:
         """Parse one value. An empty body is an empty object."""
@@ -74,3 +97,11 @@ class Body(NamedTuple):
         except JSON_ERRORS as error:
             detail = locate(error, data)
             raise InvalidBodyError(summary(detail), [detail]) from None
+
+
+async def _receive_soon(request: Request) -> Message:
+    try:
+        async with asyncio.timeout(STALL_SECONDS):
+            return await request.receive()
+    except TimeoutError:
+        raise RequestTimeoutError(f"no more of the body came for {STALL_SECONDS:g} s") from None

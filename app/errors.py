@@ -15,22 +15,30 @@ from index.validation import summarise
 
 STATUSES: dict[type[NearsiftError], int] = {
     errors.InvalidBodyError: 400,
+    errors.AccessError: 401,
+    errors.ForbiddenError: 403,
     errors.NotFoundError: 404,
+    errors.RequestTimeoutError: 408,
     errors.ConflictError: 409,
     errors.BodyTooLargeError: 413,
     errors.UnsupportedMediaTypeError: 415,
     errors.InvalidRequestError: 422,
     NearsiftError: 500,
+    errors.OverloadedError: 503,
     errors.StorageError: 503,
     errors.StorageFullError: 507,
+}
+_HEADERS = {
+    401: {"www-authenticate": "Bearer"},
+    408: {"connection": "close"},
+    503: {"retry-after": "1"},
 }
 
 
 def install(app: FastAPI) -> None:
     @app.exception_handler(NearsiftError)
     async def ours(request: Request, error: NearsiftError) -> Response:
-        status = next(STATUSES[kind] for kind in type(error).__mro__ if kind in STATUSES)
-        return _reply(status, error.code, error.message, error.details)
+        return reply_to(error)
 
     @app.exception_handler(RequestValidationError)
     async def parameters(request: Request, error: RequestValidationError) -> Response:
@@ -49,6 +57,11 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(Exception)
     async def unexpected(request: Request, error: Exception) -> Response:
         return await ours(request, NearsiftError("an unexpected error; the server's log has more"))
+
+
+def reply_to(error: NearsiftError) -> Response:
+    status = next(STATUSES[kind] for kind in type(error).__mro__ if kind in STATUSES)
+    return _reply(status, error.code, error.message, error.details, _HEADERS.get(status))
 
 
 def _reply(

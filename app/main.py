@@ -1,25 +1,49 @@
 """The ASGI application."""
 
+import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from concurrent.futures import Future
+from contextlib import asynccontextmanager
 from typing import cast
 
 from fastapi import FastAPI
 from fastapi.routing import APIRoute
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from app import errors, openapi, pages
-from app.routes import collections, documents, duplicates, probes, search
+from app.access import Access, Guard
+from app.logs import Log
+from app.metrics import Metrics
+from app.observing import Observer
+from app.routes import collections, documents, duplicates, probes, search, snapshots
 from app.service import Service
+from app.starting import Starting
 from index.store import Store
 
 
-def create_app(store: Store, version: str) -> FastAPI:
-    """The caller owns the store, and closes it after the application has stopped."""
+def create_app(
+    store: Store | Future[Store], version: str, access: Access | None = None, log: Log | None = None
+) -> FastAPI:
+    """The caller owns the store, and closes it after the application has stopped.
+
+    A store that is still being opened is given as a future.
+    """
+    rules, metrics = access or Access(), Metrics()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        with closing(Service(store)) as app.state.service:
-            yield
+        async def start() -> None:
+            opened = await asyncio.wrap_future(store) if isinstance(store, Future) else store
+            app.state.service = Service(opened, metrics)
+            app.state.ready.set()
+
+        starting = asyncio.create_task(start())
+        await asyncio.sleep(0)
+        yield
+        starting.cancel()
+        if app.state.ready.is_set():
+            app.state.service.close()
 
     app = FastAPI(
         title="nearsift",
@@ -32,8 +56,9 @@ def create_app(store: Store, version: str) -> FastAPI:
         # Left on, this looks for a provider in every request, which costs as much as a search.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
+    app.state.ready = asyncio.Event()
     # Routes are tried in order, so the busiest come first. `include_router` would match each twice.
-    modules = (search, documents, collections, duplicates, probes)
+    modules = (search, documents, collections, duplicates, snapshots, probes)
     routes = [cast(APIRoute, route) for module in modules for route in module.router.routes]
     for route in routes:
         route.operation_id = route.name
@@ -41,4 +66,18 @@ def create_app(store: Store, version: str) -> FastAPI:
     pages.install(app)
     errors.install(app)
     openapi.install(app)
+    build_inner = app.build_middleware_stack
+
+    def build() -> ASGIApp:
+        """Outside FastAPI's own layers, so that a 500 too gets its headers and its line."""
+        layers: ASGIApp = Guard(Starting(build_inner(), app.state.ready), rules)
+        if rules.cors_origins:
+            headers = ["authorization", "content-type", "content-encoding", "x-request-id"]
+            exposed = ["retry-after", "x-request-id"]
+            layers = CORSMiddleware(
+                layers, rules.cors_origins, ["*"], headers, expose_headers=exposed
+            )
+        return Observer(layers, metrics, log)
+
+    app.build_middleware_stack = build  # type: ignore[method-assign]
     return app

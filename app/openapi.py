@@ -54,12 +54,18 @@ def accepts(model: type[BaseModel], **examples: object) -> dict[str, Any]:
 
 
 def described(
-    ok: dict[str, Any], body: dict[str, Any] | None = None, created: dict[str, Any] | None = None
+    ok: dict[str, Any] | None,
+    body: dict[str, Any] | None = None,
+    created: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Return the arguments that document a route: its 200 reply, its body and its 201 reply."""
     error = reply(schemas.Error, {"error": _ERROR}, "Any error")
     return {
-        "responses": {200: ok, **({201: created} if created else {}), "default": error},
+        "responses": {
+            **({200: ok} if ok else {}),
+            **({201: created} if created else {}),
+            "default": error,
+        },
         "openapi_extra": {"requestBody": {"required": True, "content": body}} if body else None,
     }
 
@@ -73,6 +79,8 @@ def install(app: FastAPI) -> None:
         )
         document = generate()
         document["components"]["schemas"] |= requests["$defs"]
+        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        document["security"] = [{"key": []}, {}]
         return document
 
     app.openapi = with_requests  # type: ignore[method-assign]

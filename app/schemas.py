@@ -4,6 +4,7 @@ Replies are encoded from the index's own types. Their models here are for the Op
 and a test checks real replies against them.
 """
 
+from datetime import datetime
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -190,10 +191,20 @@ class Audit(Shape):
     recall: float | None = Field(
         description="The mean share of a document's true matches that is found."
     )
-    recall_interval: tuple[float, float] | None
+    recall_interval: Annotated[list[float], Field(min_length=2, max_length=2)] | None
     confidence: float
     expected_recall: float
     candidates: float = Field(description="The mean for a search.")
+
+
+class Snapshot(Shape):
+    name: str
+    bytes: int
+    created: datetime
+
+
+class Snapshots(Shape):
+    snapshots: list[Snapshot]
 
 
 class Status(Shape):

@@ -1,66 +1,105 @@
 """Running the application on a socket until a signal stops it."""
 
 import gc
+import ipaddress
+import logging
+import os
 import signal
 import socket
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import ExitStack, closing, contextmanager, suppress
+from typing import NamedTuple
 
 import uvicorn
 
 from app import example
+from app.access import Access
+from app.logs import Log
 from app.main import create_app
 from index.errors import NearsiftError
-from index.limits import Limits
 from index.store import Store
 from index.warm_up import warm_up
 
 _SECONDS_TO_FINISH_REQUESTS = 8
 _SECONDS_A_TURN = 0.0002
+_UNGUARDED = """
+*** WARNING: nearsift is listening on {host} without a key. ***
+*** Anyone who can reach it can read, change and delete all its data. Set NEARSIFT_API_KEY. ***
+"""
 
 
-def serve(
-    data: Path,
-    host: str,
-    port: int,
-    limits: Limits,
-    threads: int | None,
-    with_example: bool,
-    version: str,
-) -> None:
+class Setup(NamedTuple):
+    host: str
+    port: int
+    access: Access
+    log_level: str
+    with_example: bool
+    version: str
+
+
+class _Stopped(SystemExit):
+    pass
+
+
+def _stop(*_: object) -> None:
+    raise _Stopped(0)
+
+
+def serve(open_store: Callable[[], Store], place: str, setup: Setup) -> None:
+    """The port opens at once, for the probes, while another thread opens the store."""
     # uvicorn raises the signal again once it has stopped. Unhandled, that would skip the closing.
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: sys.exit(0))
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    with ExitStack() as stack:
-        # A busy port is reported before the slow part of starting, but opens only after it.
-        with _listening_errors(host, port):
-            listener = stack.enter_context(socket.socket(family, proto=socket.IPPROTO_TCP))
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            listener.bind((host, port))
-        store = stack.enter_context(Store(data, limits, threads))
-        _say("Preparing kernels. The first start compiles them, which takes some seconds.")
-        warm_up()
-        if with_example and store.is_new:
-            example.load(store)
+        signal.signal(number, _stop)
+    ready: Future[Store] = Future()
+    ready.set_running_or_notify_cancel()
+    failures: list[BaseException] = []
+
+    def start() -> None:
+        try:
+            store = opened.enter_context(open_store())
+            warm_up()
+            if setup.with_example and store.is_new:
+                example.load(store)
+        except BaseException as error:
+            failures.append(error)
+            server.should_exit = True
+            return
+        _shorten_pauses()
+        ready.set_result(store)
+        _say(f"nearsift {setup.version} is serving {place} at {url}")
+        if setup.with_example and example.NAME in store:
+            _say(f"\nOpen that in a browser, or try:\n\n{example.curl_line(url)}\n")
+
+    with suppress(_Stopped), ExitStack() as stack:
+        listener = stack.enter_context(_listening(setup.host, setup.port))
+        url, log = _url(listener), stack.enter_context(closing(Log(setup.log_level)))
+        logging.basicConfig(handlers=[log], level=logging.WARNING)
+        opened = stack.enter_context(ExitStack())
+        if not (
+            setup.access.has_key or ipaddress.ip_address(listener.getsockname()[0]).is_loopback
+        ):
+            print(_UNGUARDED.format(host=setup.host), file=sys.stderr, flush=True)
         config = uvicorn.Config(
-            create_app(store, version),
+            create_app(ready, setup.version, setup.access, log),
             workers=1,
-            log_level="warning",
+            ws="none",
+            log_config=None,
             access_log=False,
             proxy_headers=False,
             timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
         )
-        with _listening_errors(host, port):
-            listener.listen(config.backlog)
-        _shorten_pauses()
-        url = _url(listener)
-        _say(f"nearsift {version} is serving {data} at {url}")
-        if with_example and example.NAME in store:
-            _say(f"\nTry it:\n\n{example.curl_line(url)}\n")
-        uvicorn.Server(config).run([listener])
+        server = uvicorn.Server(config)
+        _say(f"Starting on {url}. A first start compiles the kernels, which takes half a minute.")
+        threading.Thread(target=start, name="nearsift-start", daemon=True).start()
+        server.run([listener])
+    if failures:
+        raise failures[0]
+    # The database is closed. Python would now wait for any thread that is in a long search, or
+    # pull the compiler from under one that is still starting.
+    os._exit(0)
 
 
 def _shorten_pauses() -> None:
@@ -73,11 +112,17 @@ def _shorten_pauses() -> None:
 
 
 @contextmanager
-def _listening_errors(host: str, port: int) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise NearsiftError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+def _listening(host: str, port: int) -> Iterator[socket.socket]:
+    with ExitStack() as stack:
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            listener = stack.enter_context(socket.socket(family, proto=socket.IPPROTO_TCP))
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.bind((host, port))
+            listener.listen()
+        except OSError as error:
+            raise NearsiftError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+        yield listener
 
 
 def _url(listener: socket.socket) -> str:

@@ -3,7 +3,7 @@
 import asyncio
 import inspect
 from collections.abc import Callable, Coroutine, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Annotated, Any, TypeVar
 from urllib.parse import unquote_to_bytes
 
@@ -11,8 +11,10 @@ from fastapi import Path, Request, Response
 from fastapi.routing import APIRoute
 from starlette.types import Receive, Scope, Send
 
+from app.admission import SMALL_WRITE, Admission
 from app.body import Body
 from app.coalescing import Coalescer
+from app.metrics import Metrics
 from index.documents import Outcome, Record
 from index.errors import InvalidRequestError, quote
 from index.store import Store
@@ -22,12 +24,15 @@ Name = Annotated[str, Path(description="The collection's name.", examples=["exam
 
 
 class Service:
-    def __init__(self, store: Store) -> None:
-        self.store = store
-        self.coalescer = Coalescer(store)
-        # Two pools, so that writers queueing for the write lock never use up the readers' threads.
+    def __init__(self, store: Store, metrics: Metrics) -> None:
+        self.store, self.metrics = store, metrics
+        self.coalescer, self.admission = Coalescer(store), Admission(store.limits)
+        # Apart, so that writers queueing for the write lock never use up the readers' threads,
+        # and no queue of either holds up a probe.
         self._readers = ThreadPoolExecutor(32, "nearsift-read")
         self._writers = ThreadPoolExecutor(16, "nearsift-write")
+        self._probers = ThreadPoolExecutor(4, "nearsift-probe")
+        metrics.watch(store.describe_all, lambda: self.admission.queue.length)
 
     @staticmethod
     def of(request: Request) -> "Service":
@@ -35,13 +40,28 @@ class Service:
         return service
 
     async def body(self, request: Request) -> Body:
-        return await Body.read(request, self.store.limits.max_body_bytes)
+        return await Body.read(request, self.store.limits.max_body_bytes, self.admission)
 
     async def read(self, work: Callable[[Store], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._readers, work, self.store)
+        with self.admission.queue.joined():
+            return await self._run(self._readers, work)
 
     async def write(self, work: Callable[[Store], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._writers, work, self.store)
+        with self.admission.queue.joined():
+            return await self._run(self._writers, work)
+
+    async def probe(self, work: Callable[[Store], Result]) -> Result:
+        return await self._run(self._probers, work)
+
+    async def commit(self, submit: Callable[[Store], Future[Result]]) -> Result:
+        """Small writes wait for their shared commit without a thread each."""
+        with self.admission.queue.joined(SMALL_WRITE):
+            return await asyncio.wrap_future(submit(self.store))
+
+    def _run(
+        self, pool: ThreadPoolExecutor, work: Callable[[Store], Result]
+    ) -> asyncio.Future[Result]:
+        return asyncio.get_running_loop().run_in_executor(pool, work, self.store)
 
     async def upsert(
         self,
@@ -51,16 +71,16 @@ class Service:
         skip_invalid: bool = False,
         skip_similar: float | None = None,
     ) -> Outcome:
-        """Small writes wait for their shared commit without a thread each."""
         if body.is_small and not skip_invalid and skip_similar is None:
-            return await asyncio.wrap_future(self.store.upsert_soon(name, read()))
+            return await self.commit(lambda store: store.upsert_soon(name, read()))
         return await self.write(
             lambda store: store.upsert(name, read(), skip_invalid, skip_similar)
         )
 
     def close(self) -> None:
-        self._readers.shutdown(cancel_futures=True)
-        self._writers.shutdown(cancel_futures=True)
+        """A search whose client has been cut off is not waited for."""
+        for pool in (self._readers, self._probers, self._writers):
+            pool.shutdown(wait=pool is self._writers, cancel_futures=True)
 
 
 class StrictRoute(APIRoute):

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,11 +17,14 @@ _QUIET_SECONDS = 1.0
 
 
 class Server:
-    def __init__(self, data: Path, *options: str, **environment: str) -> None:
+    def __init__(
+        self, data: Path, *options: str, prefix: Sequence[str] = (), **environment: str
+    ) -> None:
+        """`prefix` is a command that ends by becoming the server."""
         inherited = {key: value for key, value in os.environ.items() if "NEARSIFT_" not in key}
         self.process = subprocess.Popen(
-            [COMMAND, "serve", "--data", data, "--port", "0", *options],
-            env=inherited | environment,
+            [*prefix, COMMAND, "serve", "--data", data, "--port", "0", *options],
+            env=inherited | {"NEARSIFT_LOG_LEVEL": "warning"} | environment,
             stdout=subprocess.PIPE,
             text=True,
         )
@@ -28,6 +32,7 @@ class Server:
         for line in self.process.stdout:
             if found := re.search(r"at http://127\.0\.0\.1:(\d+)$", line):
                 self.port = int(found[1])
+                self.url = f"http://127.0.0.1:{self.port}"
                 return
         self.kill()
         raise RuntimeError("the server did not start")

@@ -71,11 +71,12 @@ def allocator(function: Callable[Params, Result]) -> Callable[Params, Result]:
     return _compile(function, forceinline=True, _nrt=True)
 
 
-def before_compiling(callback: Callable[[], None]) -> None:
-    """Call back once, when a kernel is first found missing from the cache."""
+def before_compiling(callback: Callable[[], None]) -> Callable[[], None]:
+    """Call back once, when a kernel is first found missing from the cache. Return the undoing."""
     once = functools.cache(callback)
     methods = {"on_start": lambda *_: once(), "on_end": lambda *_: None}
-    event.register("numba:compile", type("Listener", (event.Listener,), methods)())
+    event.register("numba:compile", listener := type("Listener", (event.Listener,), methods)())
+    return lambda: event.unregister("numba:compile", listener)
 
 
 def _compile(function: Callable[Params, Result], **options: bool) -> Callable[Params, Result]:

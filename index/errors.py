@@ -51,6 +51,10 @@ class UnsupportedMediaTypeError(InvalidRequestError):
     code = "unsupported_media_type"
 
 
+class RequestTimeoutError(InvalidRequestError):
+    code = "request_timeout"
+
+
 class Problem(NamedTuple):
     """Why the record at a position of a batch, counted from 0, cannot be stored."""
 
@@ -78,6 +82,26 @@ class DocumentNotFoundError(NotFoundError):
     @classmethod
     def of(cls, name: str, document_id: str) -> Self:
         return cls(f"there is no document {quote(document_id)} in {quote(name)}")
+
+
+class SnapshotNotFoundError(NotFoundError):
+    code = "snapshot_not_found"
+
+
+class AccessError(NearsiftError):
+    code = "unauthorized"
+
+
+class ForbiddenError(AccessError):
+    code = "forbidden"
+
+
+class OverloadedError(NearsiftError):
+    code = "overloaded"
+
+
+class NotReadyError(OverloadedError):
+    code = "not_ready"
 
 
 class ConflictError(NearsiftError):

@@ -3,6 +3,7 @@
 Importing this module loads no kernel.
 """
 
+from datetime import datetime
 from typing import Any
 
 import msgspec
@@ -81,6 +82,12 @@ class Collection(msgspec.Struct):
     count: int
     sizes: Sizes
     warnings: list[str]
+
+
+class SnapshotFile(msgspec.Struct):
+    name: str
+    bytes: int
+    created: datetime
 
 
 class Audit(msgspec.Struct):

@@ -26,10 +26,12 @@ from index.merge_policy import next_merge
 from index.names import check_name
 from index.queries import Query
 from index.replies import Audit, Collection, Deleted, Group, Pair, Result
+from index.room import Room
 from index.segment import Segment
 from index.settings import RequestedSettings, Settings
 from index.snapshot import find
 from index.sqlite import changes
+from index.sqlite.backups import Backups
 from index.sqlite.catalog import Catalog
 from index.sqlite.file import File
 from index.sqlite.records import Records
@@ -49,7 +51,7 @@ class Store:
     ) -> None:
         """Open or create a data directory. Without `background`, only `maintain` merges."""
         self.limits = limits or Limits()
-        self._merge_lock = threading.Lock()
+        self._merge_lock, self._room = threading.Lock(), Room(self.limits.max_write_bytes)
         with ExitStack() as stack:
             self._threads = Threads(threads or usable_cores())
             stack.callback(self._threads.close)
@@ -58,7 +60,9 @@ class Store:
                 stack.callback(self._file.close)
                 self._catalog = Catalog(self._file)
             except StorageError as error:
-                raise type(error)(f"cannot open {directory}: {error.message}") from error
+                advice = "; nearsift check tells more" if "damaged" in error.message else ""
+                raise type(error)(f"cannot open {directory}: {error.message}{advice}") from error
+            self.backups = Backups(self._file.path)
             self._maintenance = Maintenance(self.maintain)
             stack.callback(self._maintenance.stop)
             self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
@@ -122,9 +126,9 @@ class Store:
     ) -> Outcome:
         """Store documents in one transaction, creating the collection with defaults if need be."""
         check_name(name)
-        return self._writer.upsert(
-            name, intake.check(records, self.limits, skip_invalid), skip_similar
-        )
+        with self._room.holding(records, self._writer.settings_for(name).tables) as held:
+            checked = intake.check(held, self.limits, skip_invalid)
+            return self._writer.upsert(name, checked, skip_similar)
 
     def upsert_soon(
         self, name: str, records: Iterable[Record], skip_invalid: bool = False

@@ -50,8 +50,7 @@ class Writer:
         is_small = len(contents) <= _FEW_DOCUMENTS and sum(map(len, contents)) <= _FEW_CHARACTERS
         if is_small and skip_similar is None:
             return self.upsert_soon(name, intake).result()
-        known = self._catalog.state.collections.get(name)
-        settings = known.settings if known else self._defaults()
+        settings = self.settings_for(name)
         with Batch(intake, settings, self._limits, self._threads) as batch:
             with self._catalog.writing(large=not is_small) as (db, collections):
                 snapshot = collections.get(name) or changes.create(db, name, settings)
@@ -73,6 +72,10 @@ class Writer:
 
     def delete_soon(self, name: str, ids: list[str]) -> Future[Deleted]:
         return self._grouper.submit(_Write(name, ids))
+
+    def settings_for(self, name: str) -> Settings:
+        known = self._catalog.state.collections.get(name)
+        return known.settings if known else self._defaults()
 
     def _defaults(self) -> Settings:
         return RequestedSettings().resolve(self._limits)

@@ -10,6 +10,7 @@ from nearsift import _packages
 
 # isort: split
 from index.errors import (
+    AccessError,
     CollectionNotFoundError,
     ConflictError,
     DocumentNotFoundError,
@@ -19,6 +20,7 @@ from index.errors import (
     InvalidSettingsError,
     NearsiftError,
     NotFoundError,
+    OverloadedError,
     StorageError,
     StorageFullError,
     UnreachableError,
@@ -40,6 +42,7 @@ from nearsift._database import Database
 
 __version__ = "0.1.0"
 __all__ = [
+    "AccessError",
     "Audit",
     "Client",
     "Collection",
@@ -57,6 +60,7 @@ __all__ = [
     "Member",
     "NearsiftError",
     "NotFoundError",
+    "OverloadedError",
     "Pair",
     "Result",
     "Skipped",

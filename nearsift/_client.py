@@ -1,5 +1,6 @@
 """The Python API on a server."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
@@ -7,10 +8,12 @@ from urllib.parse import quote
 import msgspec
 
 from index.documents import Document, Outcome
-from index.errors import InvalidBatchError, InvalidDocumentError, Problem
+from index.errors import InvalidBatchError, InvalidDocumentError, InvalidRequestError, Problem
 from index.queries import Query
 from index.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
 from nearsift._database import Database
+
+KEY_FORM = re.compile("[!-~]+")
 
 _ENCODER = msgspec.json.Encoder()
 
@@ -24,11 +27,15 @@ class _Results(msgspec.Struct):
 
 
 class Client(Database):
-    def __init__(self, url: str, *, timeout: float = 300, retries: int = 5) -> None:
+    def __init__(
+        self, url: str, *, api_key: str | None = None, timeout: float = 300, retries: int = 5
+    ) -> None:
         """Wait `timeout` seconds for a reply. Repeat a request up to `retries` times, if safe."""
         from nearsift._http import Connection
 
-        self._connection = Connection(url, timeout, retries)
+        if api_key is not None and not KEY_FORM.fullmatch(api_key):
+            raise InvalidRequestError("api_key: should be printable ASCII, without spaces")
+        self._connection = Connection(url, api_key, timeout, retries)
 
     def close(self) -> None:
         self._connection.close()

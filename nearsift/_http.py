@@ -40,7 +40,7 @@ class _Error(msgspec.Struct):
 
 
 class Connection:
-    def __init__(self, url: str, timeout: float, retries: int) -> None:
+    def __init__(self, url: str, api_key: str | None, timeout: float, retries: int) -> None:
         try:
             address = httpx2.URL(url)
             is_usable = (
@@ -58,7 +58,8 @@ class Connection:
         self._retries = max(0, retries)
         self._http = httpx2.Client(
             timeout=httpx2.Timeout(timeout, connect=min(timeout, _SECONDS_TO_CONNECT)),
-            headers={"content-type": "application/json"},
+            headers={"content-type": "application/json"}
+            | ({"authorization": f"Bearer {api_key}"} if api_key else {}),
         )
 
     def close(self) -> None:

@@ -6,7 +6,12 @@ from hypothesis import settings
 
 from benchmarks.server import Server
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+#: `make fuzz` multiplies the examples of every property test by this.
+EFFORT = int(os.environ.get("NEARSIFT_TEST_EFFORT", "1"))
+
+settings.register_profile(
+    "seeded", max_examples=100 * EFFORT, derandomize=True, deadline=None, database=None
+)
 settings.load_profile("seeded")
 
 
@@ -38,4 +43,4 @@ def url(shared_server):
     """A real server with no collections."""
     for each in shared_server.call("GET", "/collections")["collections"]:
         shared_server.call("DELETE", f"/collections/{each['name']}")
-    return f"http://127.0.0.1:{shared_server.port}"
+    return shared_server.url

@@ -11,7 +11,7 @@ import msgspec
 
 from app.formats.fields import Fields, Layout, plain
 from app.formats.header import Header, find_header, likeliest_header
-from app.formats.problems import JSON_ERRORS, fatal, not_utf8
+from app.formats.problems import JSON_ERRORS, check_nesting, fatal, not_utf8
 from app.formats.source import Source
 from index.documents import Record
 from index.errors import InvalidDocumentError, quote
@@ -19,6 +19,8 @@ from index.errors import InvalidDocumentError, quote
 # The limit is the module's, and 128 KiB by default. Ours is `Source.check_record`.
 csv.field_size_limit(2**31 - 1)
 
+# Each cell takes sixty bytes of memory, however short it is.
+_MOST_COLUMNS, _MOST_DELIMITERS = 2**14, 2**21
 #: What a spreadsheet makes of a long number, and what people write to stop it.
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d+")
 _PROTECTED = re.compile(r'="([^"]*)"')
@@ -87,6 +89,8 @@ def _header(source: Source, fields: Fields) -> Header:
 def _distinct(names: Sequence[str], source: Source) -> list[str]:
     options = source.options
     used = {plain(each) for each in (options.id_field or "id", *(options.text_field or ["text"]))}
+    if len(names) > _MOST_COLUMNS:
+        raise InvalidDocumentError(f"the table has more than {_MOST_COLUMNS} columns")
     counts = Counter(names)
     for name, count in counts.items():
         if count > 1 and plain(name) in used:
@@ -105,12 +109,14 @@ def _distinct(names: Sequence[str], source: Source) -> list[str]:
 
 def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
     """Yield the cells of each row below the header, with the numbers of its lines."""
-    options, start, size = source.options, header.end + 1, 0
+    options, start, size, delimiters = source.options, header.end + 1, 0, 0
 
     def lines() -> Iterator[str]:
-        nonlocal size
+        nonlocal size, delimiters
         for line in islice(source.text_lines(), header.end, None):
             source.check_record(size := size + len(line), start)
+            if (delimiters := delimiters + line.count(header.delimiter)) > _MOST_DELIMITERS:
+                raise fatal(start, f"the row has more than {_MOST_DELIMITERS} delimiters")
             yield line
 
     guessed = options.quoting is None and header.delimiter == "\t"
@@ -133,7 +139,7 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
                     f"and if not {options.spell('quoting', 'double')}",
                 )
             yield range(start, end + 1), cells
-            start, size = end + 1, 0
+            start, size, delimiters = end + 1, 0, 0
     except csv.Error as error:
         fault = "is never closed" if "end of data" in str(error) else "has a lone quote inside"
         raise fatal(start, f'a quoted cell {fault}: write a quote as "", or, {as_text}') from None
@@ -170,6 +176,7 @@ def _typed(record: dict[str, Any], layout: Layout) -> dict[str, Any]:
         record[layout.id] = found[1] if (found := _PROTECTED.fullmatch(given)) else given
     if layout.tokens is not None and not layout.texts:
         cell = (record[layout.tokens] or "").strip()
+        check_nesting(cell.encode(), InvalidDocumentError)
         try:
             record[layout.tokens] = msgspec.json.decode(cell) if cell[:1] == "[" else cell.split()
         except JSON_ERRORS:

@@ -9,7 +9,8 @@ from typing import Any
 import msgspec
 
 from app.formats.fields import Fields
-from app.formats.problems import JSON_ERRORS, explain, locate, offset_of
+from app.formats.packing import CHUNK_BYTES
+from app.formats.problems import JSON_ERRORS, check_nesting, explain, locate, offset_of
 from app.formats.source import Source
 from index.documents import Document, Record
 from index.errors import InvalidDocumentError, refusal
@@ -36,6 +37,12 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
     # Records in our own shape take a short cut, until one is not.
     native, count = not options.names_fields, 0
     for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
+        if len(text) > CHUNK_BYTES:
+            try:
+                check_nesting(bytes(text), InvalidDocumentError)
+            except InvalidDocumentError as error:
+                yield line, error
+                continue
         if native:
             try:
                 document = _DOCUMENT.decode(text)

@@ -1,40 +1,83 @@
 """Parquet, through pyarrow, which is an extra."""
 
+import importlib.util
+import io
+import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Container, Iterator
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import IO
 
 import msgspec
 
+from app.formats import parquet_rows
 from app.formats.fields import Fields
 from app.formats.packing import check_size
+from app.formats.problems import check_nesting
 from app.formats.source import Source
 from index.documents import Record
 from index.errors import InvalidBodyError, InvalidDocumentError, UnsupportedMediaTypeError, shorten
 
-_ROWS_PER_BATCH, _ROWS_PER_COPY = 256, 2**14
-_BUFFER_BYTES = 2**20
+_ROWS_PER_COPY = 2**14
+_SECONDS_TO_READ = 120
+#: These reserve no memory and start no threads in advance, which a limit would count.
+_FRUGAL = {
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+    "OPENBLAS_NUM_THREADS": "1",
+    "PYTHONUNBUFFERED": "",
+}
 
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
     """Rows have no line, so each is yielded with 0."""
-    try:
-        import pyarrow
-    except ImportError:
+    if importlib.util.find_spec("pyarrow") is None:
         raise UnsupportedMediaTypeError(
             "reading Parquet needs pyarrow: pip install pyarrow, or nearsift's extra [parquet]"
-        ) from None
+        )
     fields = Fields(source.options, tabular=True)
     try:
-        for row in _rows(source, fields):
-            try:
-                # Decimals, bytes and the like become what they would be in JSON.
-                yield 0, fields.document(msgspec.json.decode(msgspec.json.encode(row)))
-            except InvalidDocumentError as error:
-                yield 0, error
-    except (pyarrow.ArrowException, OSError, ValueError, OverflowError, TypeError) as error:
+        with ExitStack() as stack:
+            is_upload = source.options.over_http
+            lines = (
+                _read_apart(source) if is_upload else parquet_rows.lines(_seekable(source, stack))
+            )
+            names = msgspec.json.decode(next(lines))
+            if len(set(names)) < len(names):
+                raise InvalidDocumentError("two columns have the same name")
+            fields.layout(tuple(names))
+            for line in lines:
+                try:
+                    check_nesting(line, InvalidDocumentError)
+                    yield (
+                        0,
+                        fields.document(dict(zip(names, msgspec.json.decode(line), strict=True))),
+                    )
+                except InvalidDocumentError as error:
+                    yield 0, error
+    except (ValueError, RecursionError) as error:
         raise InvalidBodyError(f"cannot read it as Parquet: {shorten(str(error), 200)}") from None
+    except subprocess.TimeoutExpired:
+        raise InvalidBodyError(f"reading it as Parquet takes over {_SECONDS_TO_READ} s") from None
+
+
+def _read_apart(source: Source) -> Iterator[bytes]:
+    limit = source.options.most_bytes
+    done = subprocess.run(
+        [sys.executable, "-P", parquet_rows.__file__, str(limit)],
+        input=b"".join(source.raw_chunks()),
+        capture_output=True,
+        env=os.environ | _FRUGAL,
+        timeout=_SECONDS_TO_READ,
+    )
+    if done.returncode == parquet_rows.TOO_LARGE:
+        check_size(limit + 1, limit)
+    if done.returncode == parquet_rows.UNREADABLE:
+        raise ValueError(done.stderr.decode(errors="replace"))
+    if done.returncode:
+        raise ValueError("it is damaged, or too large once decompressed")
+    return io.BytesIO(done.stdout)
 
 
 def copy_without(source: Source, dropped: Container[int], target: IO[bytes]) -> None:
@@ -42,49 +85,11 @@ def copy_without(source: Source, dropped: Container[int], target: IO[bytes]) -> 
     from pyarrow import parquet
 
     with ExitStack() as stack:
-        file, start = _open(source, stack), 0
+        file, start = parquet_rows.open_file(_seekable(source, stack)), 0
         writer = stack.enter_context(parquet.ParquetWriter(target, file.schema_arrow))
         for batch in file.iter_batches(_ROWS_PER_COPY):
             rows = range(start, start := start + len(batch))
             writer.write_batch(batch.filter([row not in dropped for row in rows]))
-
-
-def _open(source: Source, stack: ExitStack) -> Any:
-    from pyarrow import parquet
-
-    return parquet.ParquetFile(
-        _seekable(source, stack), buffer_size=_BUFFER_BYTES, pre_buffer=False
-    )
-
-
-def _rows(source: Source, fields: Fields) -> Iterator[dict[str, Any]]:
-    limit = source.options.most_bytes if source.options.over_http else None
-    with ExitStack() as stack:
-        file = _open(source, stack)
-        names = file.schema_arrow.names
-        if len(set(names)) < len(names):
-            raise InvalidDocumentError("two columns have the same name")
-        layout = fields.layout(tuple(names))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        check_size(sum(group.total_byte_size for group in groups), limit)
-        size = 0
-        for batch in file.iter_batches(_ROWS_PER_BATCH, use_threads=False):
-            columns = [_plain(batch[name], name not in layout.others) for name in names]
-            check_size(size := size + len(batch) + sum(each.nbytes for each in columns), limit)
-            for values in zip(*(column.to_pylist() for column in columns), strict=True):
-                yield dict(zip(names, values, strict=True))
-
-
-def _plain(column: Any, is_read: bool) -> Any:
-    """Ids and texts in bytes become text. So do times, as Python's hold no nanoseconds."""
-    from pyarrow import large_string, types
-
-    if types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    is_binary = types.is_binary(column.type) or types.is_large_binary(column.type)
-    if types.is_temporal(column.type) or (is_read and is_binary):
-        return column.cast(large_string())
-    return column
 
 
 def _seekable(source: Source, stack: ExitStack) -> IO[bytes]:

@@ -5,17 +5,33 @@ import re
 import msgspec
 
 from app.formats.options import Options
-from index.errors import Detail, InvalidDocumentError, quote, refusal, shorten
+from index.errors import Detail, InvalidDocumentError, InvalidRequestError, quote, refusal, shorten
 
 #: What msgspec raises on bad input.
 JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 _BYTE = re.compile(r"\(byte (\d+)\)$")
+_MOST_CONTAINERS = 1_000_000
+_NOT_MARKS = bytes(set(range(256)) - set(b'"[{'))
+_STRING = re.compile(rb'"[^"]*+"')
 
 
 def fatal(line: int, message: str) -> InvalidDocumentError:
     """A fault that the reading cannot go on from."""
     return refusal([{"line": line, "message": message}])
+
+
+def check_nesting(data: bytes, error: type[InvalidRequestError]) -> None:
+    """Three bytes of JSON make an empty list, which takes twenty times that in memory."""
+    if len(data) > 3 * _MOST_CONTAINERS and _containers(data) > _MOST_CONTAINERS:
+        outside_strings = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+        marks = outside_strings.translate(None, _NOT_MARKS).replace(b'""', b"")
+        if _containers(_STRING.sub(b"", marks)) > _MOST_CONTAINERS:
+            raise error(f"the JSON has more than {_MOST_CONTAINERS} arrays and objects")
+
+
+def _containers(data: bytes) -> int:
+    return data.count(b"[") + data.count(b"{")
 
 
 def not_utf8(options: Options | None) -> str:

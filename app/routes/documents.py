@@ -1,4 +1,3 @@
-import asyncio
 from typing import Annotated, Literal
 
 import msgspec
@@ -124,7 +123,7 @@ async def get_document(request: Request, collection: Name, id: Id) -> Response:
 
 @router.delete("/documents/{id:rest}", **described(_DELETED))
 async def delete_document(request: Request, collection: Name, id: Id) -> Response:
-    deleted = await asyncio.wrap_future(Service.of(request).store.delete_soon(collection, [id]))
+    deleted = await Service.of(request).commit(lambda store: store.delete_soon(collection, [id]))
     if deleted.missing:
         raise DocumentNotFoundError.of(collection, id)
     return Json(deleted)

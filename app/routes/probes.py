@@ -1,4 +1,5 @@
 from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from app import schemas
 from app.openapi import described, reply
@@ -6,6 +7,8 @@ from app.responses import Json
 from app.service import Service
 
 router = APIRouter(tags=["probes"])
+
+_TEXT = {"schema": {"type": "string"}, "example": 'nearsift_documents{collection="a"} 10.0\n'}
 
 
 @router.get("/healthz", **described(reply(schemas.Status, {"status": "ok"})))
@@ -16,6 +19,18 @@ async def health() -> Response:
 
 @router.get("/readyz", **described(reply(schemas.Status, {"status": "ready"})))
 async def readiness(request: Request) -> Response:
-    """The collections are loaded and the database can be read. Otherwise 503."""
-    await Service.of(request).read(lambda store: store.check())
+    """The data is loaded, the kernels are compiled and the database can be read. Otherwise 503."""
+    await Service.of(request).probe(lambda store: store.check())
     return Json({"status": "ready"})
+
+
+@router.get(
+    "/metrics",
+    response_class=Response,
+    **described({"description": "OK", "content": {"text/plain": _TEXT}}),
+)
+async def metrics(request: Request) -> Response:
+    """In Prometheus's text format."""
+    service = Service.of(request)
+    text = await service.probe(lambda _: generate_latest(service.metrics.registry))
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

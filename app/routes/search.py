@@ -5,6 +5,8 @@ from app.openapi import accepts, described, reply
 from app.responses import Json
 from app.service import Name, Service, StrictRoute
 from index.audit import AuditRequest
+from index.queries import Query
+from index.replies import Result
 
 router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_class=StrictRoute)
 
@@ -44,9 +46,10 @@ async def search(request: Request, collection: Name) -> Response:
     if body.is_small and (
         result := await service.coalescer.search(collection, queries.read_one(body))
     ):
+        service.metrics.searched([result])
         return Json(result)
     return await service.read(
-        lambda store: Json(store.search(collection, [queries.read_one(body)])[0])
+        lambda _: Json(_search(service, collection, [queries.read_one(body)])[0])
     )
 
 
@@ -62,7 +65,7 @@ async def search_batch(request: Request, collection: Name) -> Response:
     service = Service.of(request)
     body = await service.body(request)
     return await service.read(
-        lambda store: Json({"results": store.search(collection, queries.read_batch(body))})
+        lambda _: Json({"results": _search(service, collection, queries.read_batch(body))})
     )
 
 
@@ -80,3 +83,8 @@ async def audit(request: Request, collection: Name) -> Response:
     return await service.read(
         lambda store: Json(store.audit(collection, AuditRequest.parse(body.json())))
     )
+
+
+def _search(service: Service, collection: str, asked: list[Query]) -> list[Result]:
+    service.metrics.searched(results := service.store.search(collection, asked))
+    return results

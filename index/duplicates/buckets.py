@@ -47,7 +47,7 @@ def build(sets: Ragged, threshold: float, exact: bool) -> Buckets:
     """Take the exact signatures unless they would cost much more."""
     count = len(sets.offsets) - 1
     bits = min(_MOST_COUNTER_BITS, len(sets.values).bit_length() + 1)
-    entries = _prefixes(*sets, threshold, np.zeros(2**bits, np.uint16), np.uint64(32 - bits))
+    entries = _prefixes(*sets, float(threshold), np.zeros(2**bits, np.uint16), np.uint64(32 - bits))
     entries.sort()
     sure = _group(entries, count)
     shape = curve.choose(threshold, RECALL, _MOST_HASHES)

@@ -34,7 +34,7 @@ class Catalog:
         """Run one transaction. Changes to the dict are published once it is durable, or never."""
         with self._file.writing(large) as db:
             collections = dict(self.state.collections)
-            with db.atomic():
+            with self._file.transaction():
                 yield db, collections
                 if collections == self.state.collections:
                     return
@@ -64,13 +64,29 @@ def _commits(db: Database) -> int:
     return commits
 
 
-def _load(db: Database) -> dict[str, Snapshot]:
-    collections = {}
-    rows = db.execute("SELECT key, name, settings, hashing_version FROM collections").fetchall()
-    for key, name, stored, version in rows:
+def stored(db: Database) -> list[tuple[int, str, Settings]]:
+    """Return each collection's key, name and settings."""
+    found = []
+    for key, name, text, version in db.execute(
+        "SELECT key, name, settings, hashing_version FROM collections"
+    ):
         if version > hashing.VERSION:
             raise StorageError(f"{quote(name)} has hashing version {version}: upgrade nearsift")
-        settings = Settings.model_validate_json(stored)
-        sealed = segments.load(db, key, settings.tables)
-        collections[name] = Snapshot(key, name, settings, sealed, head.load(db, key, settings))
-    return collections
+        try:
+            found.append((key, name, Settings.model_validate_json(text)))
+        except ValueError:
+            raise StorageError(f"the settings of {quote(name)} are damaged") from None
+    return found
+
+
+def _load(db: Database) -> dict[str, Snapshot]:
+    return {
+        name: Snapshot(
+            key,
+            name,
+            settings,
+            segments.load(db, key, settings.tables),
+            head.load(db, key, settings),
+        )
+        for key, name, settings in stored(db)
+    }

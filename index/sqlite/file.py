@@ -1,5 +1,8 @@
 """The database file: its owner, its one writing connection, its readers and its upkeep."""
 
+import errno
+import os
+import shutil
 import sqlite3
 import threading
 from collections import deque
@@ -15,6 +18,7 @@ from index.sqlite import schema, writeback
 
 FILE_NAME = "nearsift.db"
 
+_FULL = "the disk is full; nothing was written"
 _PAGE_BYTES = 2**14
 _LOG_BYTES = 2**24
 _CACHE_KIB, _ROOMY_CACHE_KIB = 2**13, 2**17
@@ -44,13 +48,8 @@ class File:
         self._write_lock = threading.Lock()
         self._readers: deque[Database] = deque()
         self._closed = False
-        with ExitStack() as stack, _translated():
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            owner = filelock.FileLock(self.path.with_suffix(".lock"), thread_local=False)
-            try:
-                stack.enter_context(owner.acquire(blocking=False))
-            except filelock.Timeout:
-                raise DirectoryInUseError("another nearsift process is using it") from None
+        with ExitStack() as stack, translated(self.path):
+            stack.enter_context(own(self.path.parent))
             last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)
@@ -66,7 +65,7 @@ class File:
     @contextmanager
     def writing(self, large: bool = False) -> Iterator[Database]:
         """Hold the one connection that writes and checkpoints."""
-        with self._write_lock, _translated(), ExitStack() as stack:
+        with self._write_lock, translated(self.path), ExitStack() as stack:
             self._check_open()
             if large:
                 log = stack.enter_context(self._log.open("rb", buffering=0))
@@ -74,10 +73,24 @@ class File:
             yield self._writer
 
     @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Run inside `writing`. One that does not fit gives back the room that it took."""
+        logged = self._log.stat().st_size if self._log.exists() else 0
+        try:
+            with translated(self.path), self._writer.atomic():
+                yield
+        except StorageFullError:
+            # No frame past the old end was committed. SQLite would keep them, and so keep the
+            # disk too full for the checkpoint that frees them.
+            if not self._writer.conn.in_transaction and self._log.stat().st_size > logged:
+                os.truncate(self._log, logged)
+            raise
+
+    @contextmanager
     def reading(self) -> Iterator[Database]:
         """Hold a read transaction, which sees one commit and waits for no writer."""
         self._check_open()
-        with _translated():
+        with translated(self.path):
             try:
                 db = self._readers.pop()
             except IndexError:
@@ -127,6 +140,29 @@ class File:
 
 
 @contextmanager
+def own(directory: Path) -> Iterator[None]:
+    """Be the one process that uses a data directory, which is created if need be."""
+    directory.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock((directory / FILE_NAME).with_suffix(".lock"), thread_local=False)
+    try:
+        held = lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise DirectoryInUseError("another nearsift process is using it") from None
+    with held:
+        yield
+
+
+def sync(path: Path) -> None:
+    """Make a file, or the names in a directory, durable. Windows cannot open a directory."""
+    if os.name == "posix" or not path.is_dir():
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
 def roomy_cache(db: Database) -> Iterator[None]:
     """Keep changed pages out of the log while they may change again.
 
@@ -140,15 +176,23 @@ def roomy_cache(db: Database) -> Iterator[None]:
 
 
 @contextmanager
-def _translated() -> Iterator[None]:
+def translated(path: Path) -> Iterator[None]:
     """Turn faults of the file or the disk into our errors. A fault in our SQL stays what it is."""
     try:
         yield
     except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
         raise
     except sqlite3.DatabaseError as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
-            raise StorageFullError("the disk is full; nothing was written") from error
+        code = getattr(error, "sqlite_errorcode", 0)
+        # The log's index is grown in a way that fails as a plain I/O error.
+        is_squeezed = (
+            code == sqlite3.SQLITE_IOERR_SHMSIZE
+            and shutil.disk_usage(path.parent).free < _LOG_BYTES
+        )
+        if code == sqlite3.SQLITE_FULL or is_squeezed:
+            raise StorageFullError(_FULL) from error
         raise StorageError(f"SQLite reports: {error}") from error
     except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise StorageFullError(_FULL) from error
         raise StorageError(error.strerror or str(error)) from error

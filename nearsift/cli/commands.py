@@ -16,6 +16,7 @@ from nearsift.cli import (
     documents,
     duplicates,
     output,
+    recovering,
     searching,
     serving,
     tuning,
@@ -66,6 +67,8 @@ def _cause(error: Exception) -> str:
         collections.reindex,
         tuning.tune,
         auditing.audit,
+        recovering.check,
+        recovering.restore,
     ],
 )
 @click.version_option(__version__, prog_name="nearsift")

@@ -138,6 +138,7 @@ def _walk(top: str) -> Iterator[str]:
         subfolders[:] = sorted(each for each in subfolders if not each.startswith("."))
         if DATABASE_FILE in names:
             # Closing a database's file would also drop this process's locks on it.
+            subfolders[:] = [each for each in subfolders if each not in ("snapshots", "kernels")]
             names = [each for each in names if not each.startswith("nearsift.")]
         paths = (Path(folder, each) for each in sorted(names) if not each.startswith("."))
         yield from (str(path) for path in paths if path.is_file())

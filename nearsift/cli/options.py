@@ -14,6 +14,7 @@ from click.core import ParameterSource
 from app.formats.options import Format, Options, Quoting
 from index.errors import InvalidRequestError
 from index.queries import DUPLICATE_THRESHOLD, Linkage
+from nearsift._client import KEY_FORM
 from nearsift.cli.target import Target
 
 Command = Callable[..., None]
@@ -40,6 +41,16 @@ class _Text(click.ParamType[str]):
             return value.encode(errors="surrogateescape").decode()
         except UnicodeError:
             self.fail("it is not valid UTF-8", param, ctx)
+
+
+class _Key(click.ParamType[str]):
+    name = "key"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        # One read from a file often ends in a line break.
+        if not KEY_FORM.fullmatch(key := value.strip()):
+            self.fail("it should be printable ASCII, without spaces", param, ctx)
+        return key
 
 
 class _Score(click.FloatRange):
@@ -70,7 +81,7 @@ def _shingle(_: click.Context, __: click.Parameter, value: str) -> dict[str, Any
     return {"unit": unit, "size": int(size[:9])}
 
 
-TEXT, JSON_OBJECT = _Text(), _JsonObject()
+TEXT, JSON_OBJECT, KEY = _Text(), _JsonObject(), _Key()
 SCORE = _Score(0, 1, min_open=True)
 SOURCE = click.Path(exists=True, allow_dash=True)
 
@@ -128,14 +139,21 @@ def targeted(command: Command) -> Command:
 
     @data
     @from_environment("url", metavar="URL", help="A server to use in place of a data directory.")
+    @click.option(
+        "--api-key",
+        type=KEY,
+        envvar=["NEARSIFT_API_KEY", "NEARSIFT_READ_KEY"],
+        show_envvar=True,
+        help="The server's key.",
+    )
     @functools.wraps(command)
-    def with_target(data: Path, url: str | None, **rest: Any) -> None:
+    def with_target(data: Path, url: str | None, api_key: str | None, **rest: Any) -> None:
         source = click.get_current_context().get_parameter_source
         if source("data") is ParameterSource.COMMANDLINE:
             if source("url") is ParameterSource.COMMANDLINE:
                 raise click.UsageError("give --data or --url, not both")
             url = None
-        command(target=Target(data, url), **rest)
+        command(target=Target(data, url, api_key), **rest)
 
     return with_target
 

@@ -1,6 +1,7 @@
 """serve."""
 
 import dataclasses
+import re
 from pathlib import Path
 
 import click
@@ -22,6 +23,19 @@ def _limit_options(command: Command) -> Command:
     return command
 
 
+def _origins(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    origins = [
+        each.strip().rstrip("/").lower()
+        for value in values
+        for each in value.split(",")
+        if each.strip()
+    ]
+    for origin in origins:
+        if not re.fullmatch(r"\*|[a-z][a-z0-9+.-]*://[^/*\s]+", origin):
+            raise click.BadParameter(f"{origin!r} is not an origin, such as https://example.org")
+    return origins
+
+
 @click.command()
 @options.data
 @from_environment("host", default="127.0.0.1", help="The address to listen on.")
@@ -36,11 +50,42 @@ def _limit_options(command: Command) -> Command:
 @from_environment(
     "example", is_flag=True, help="Load a small collection into a new data directory."
 )
+@from_environment("api_key", type=options.KEY, help="Require this key. It allows everything.")
+@from_environment("read_key", type=options.KEY, help="A key that allows only reads and searches.")
+@from_environment(
+    "cors_origin",
+    multiple=True,
+    callback=_origins,
+    metavar="ORIGIN",
+    help="Let this site's pages call the API. Repeat it for more.",
+)
+@from_environment(
+    "log_level",
+    type=click.Choice(["debug", "info", "warning", "error"]),
+    default="info",
+    help="info logs each request.",
+)
 @_limit_options
 def serve(
-    data: Path, host: str, port: int, threads: int | None, example: bool, **limits: int
+    data: Path,
+    host: str,
+    port: int,
+    threads: int | None,
+    example: bool,
+    api_key: str | None,
+    read_key: str | None,
+    cors_origin: list[str],
+    log_level: str,
+    **limits: int,
 ) -> None:
     """Serve a data directory over HTTP. It is created if need be."""
+    if api_key is not None and api_key == read_key:
+        raise click.UsageError("the read key must differ from the API key")
     from app import server
+    from app.access import Access
+    from index.store import Store
 
-    server.serve(data, host, port, Limits(**limits), threads, example, __version__)
+    setup = server.Setup(
+        host, port, Access(api_key, read_key, cors_origin), log_level, example, __version__
+    )
+    server.serve(lambda: Store(data, Limits(**limits), threads), str(data), setup)

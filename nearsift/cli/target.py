@@ -14,10 +14,11 @@ DATABASE_FILE = "nearsift.db"
 class Target(NamedTuple):
     data: Path
     url: str | None = None
+    api_key: str | None = None
 
     def open(self, creating: bool = False, writing: bool = False) -> Database:
         if self.url is not None:
-            return Client(self.url)
+            return Client(self.url, api_key=self.api_key)
         if not creating and not (self.data / DATABASE_FILE).exists():
             raise NotFoundError(
                 f"there is no data directory at {self.data}: "

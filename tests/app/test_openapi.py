@@ -52,12 +52,17 @@ def test_every_example_request_works_and_its_reply_fits_the_schema(api, document
             if operation["operationId"] != "create_collection":
                 api.add(a1="Green tea grows on the hills.", a2=["oak", "elm"])
             body = example if isinstance(example, str) else json.dumps(example)
-            url = path.format(collection="c", id="a1")
+            name = api.client.post("/snapshots").json()["name"] if "{name}" in path else ""
+            url = path.format(collection="c", id="a1", name=name)
             response = api.client.request(method, url, content=body, headers={"content-type": kind})
             assert response.is_success, response.text
-            replied = response.headers["content-type"]
+            replied = response.headers["content-type"].partition(";")[0]
             content = operation["responses"][str(response.status_code)]["content"][replied]
-            check(document, content, response.text if "ndjson" in replied else response.json())
+            check(
+                document,
+                content,
+                response.json() if replied == "application/json" else response.text,
+            )
 
 
 def test_the_manual_has_every_route_and_error_code(document):

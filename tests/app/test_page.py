@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import nearsift
+from benchmarks.server import Server
 
 BUS = "The night bus leaves from the north side of the station"
 MARKUP = '<img src=x onerror="document.title=1"> <b>bold</b> text & more'
@@ -66,6 +67,7 @@ def test_from_nothing_to_a_hit_by_keyboard_alone(page, url):
             page.keyboard.press("Tab")
         pytest.fail(f"Tab never reached {target}")
 
+    page.on("filechooser", lambda _: None)  # Chromium is slow to start reporting these.
     page.goto(url)
     tab_to(page.get_by_role("button", name="Create a collection"))
     page.keyboard.press("Enter")
@@ -181,11 +183,31 @@ def test_markup_stays_text_and_every_view_fits_a_phone(page, url):
     assert (page.locator("main img, main b").count(), page.title()) == (0, "c · nearsift")
 
 
-def test_the_key_goes_with_every_request(page, url):
-    page.goto(url)
-    press(page, "API key")
-    with page.expect_request(lambda each: each.headers.get("authorization") == "Bearer s3cret"):
-        page.keyboard.type("s3cret\n")
+def test_it_asks_for_the_key_and_then_uses_it(page, tmp_path):
+    with Server(tmp_path, "--example", NEARSIFT_API_KEY="s3cret") as server:
+        page.goto(server.url)
+        for key, complaint in (("wrong", "needs a key"), ("s3cret", "not this server's")):
+            expect(page.get_by_role("dialog")).to_contain_text(complaint)
+            page.get_by_label("Key", exact=True).fill(key)
+            page.keyboard.press("Enter")
+        expect(page.locator("#count")).to_have_text("10 documents")
+        page.locator("[type=file]").set_input_files(
+            {"name": "a.txt", "mimeType": "", "buffer": b"one line"}
+        )
+        expect(page.locator("#count")).to_have_text("11 documents")
+
+
+def test_a_page_from_elsewhere_cannot_write(browser, url, tmp_path):
+    (tmp_path / "page.html").touch()
+    page = browser.new_page()
+    page.goto((tmp_path / "page.html").as_uri())
+    with page.expect_response("**/documents") as sent:
+        page.evaluate(
+            "to => navigator.sendBeacon(to, new Blob(['[]']))",
+            f"{url}/collections/c/documents",
+        )
+    assert sent.value.status == 403
+    page.close()
 
 
 def test_the_api_browser_needs_no_other_host(page, url):

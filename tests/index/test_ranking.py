@@ -48,7 +48,7 @@ def test_digests_match_their_definition_and_rule_out_strangers():
             expected ^= 1 << ((member * 0x9E3779B97F4A7C15 % 2**64 >> 32) * 224 >> 32)
         assert int.from_bytes(digest.tobytes(), "little") == expected
     assert found.ctypes.data % 32 == 0
-    assert np.mean([digests.may_reach(found[0], other, 0.5) for other in found[1:]]) < 0.2
+    assert np.mean([digests.may_reach(found[0], other, 0.5, True) for other in found[1:]]) < 0.2
 
 
 def test_a_brief_search_gives_the_same_answer_or_none(store):

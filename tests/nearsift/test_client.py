@@ -81,7 +81,7 @@ def test_batches_shrink_to_a_servers_limit(tmp_path):
     documents = [{"id": n, "text": "word " * (30_000 if n == 500 else 1000)} for n in range(1000)]
     with (
         Server(tmp_path, "--max-body-bytes", "100000") as server,
-        nearsift.Client(f"http://127.0.0.1:{server.port}") as client,
+        nearsift.Client(server.url) as client,
     ):
         written = client.add("c", documents, on_error="skip")
         assert (written.indexed, server.count("c")) == (999, 999)

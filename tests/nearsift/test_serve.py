@@ -1,6 +1,5 @@
 """The real command, over a real socket."""
 
-import contextlib
 import http.client
 import json
 import random
@@ -9,7 +8,6 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -62,33 +60,6 @@ def test_many_clients_each_get_their_own_answers_and_lose_no_write(tmp_path):
         list(clients.map(client, range(16)))
     with Server(tmp_path) as server:
         assert [server.count("c0"), server.count("c1")] == [80, 80]
-
-
-def test_a_kill_among_writes_and_merges_leaves_whole_requests(tmp_path):
-    """Request n replaces the same 300 documents, and adds 300 of its own."""
-    acknowledged, enough = [], threading.Event()
-
-    def write():
-        with contextlib.suppress(OSError, http.client.HTTPException):
-            for n in range(10_000):
-                ids = [f"{group}-{each}" for group in ("shared", n) for each in range(300)]
-                documents = [{"id": each, "tokens": [n]} for each in ids]
-                server.call("POST", "/collections/c/documents", documents)
-                acknowledged.append(n)
-                if n == 20:
-                    enough.set()
-
-    with Server(tmp_path) as server:
-        writer = threading.Thread(target=write)
-        writer.start()
-        assert enough.wait(120)
-        time.sleep(0.05)
-    writer.join()
-    with Server(tmp_path) as server:
-        last = server.call("GET", "/collections/c/documents/shared-0")["tokens"][0]
-        assert last - acknowledged[-1] in (0, 1)
-        found = answers(server, [{"tokens": [n], "limit": 999} for n in range(last + 2)])
-        assert [len(hits) for hits, _ in found] == [300] * last + [600, 0]
 
 
 def test_the_example_is_loaded_once_and_its_curl_line_finds_something(tmp_path):

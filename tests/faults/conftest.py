@@ -1,0 +1,3 @@
+from tests.app.conftest import api
+
+__all__ = ["api"]
