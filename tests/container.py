@@ -37,15 +37,13 @@ def output(*command):
 def as_this_pip(folder):
     """Options that let the build reach packages as this machine's pip does."""
     listed = re.findall(r"\.([\w-]+)='(.*)'", output(sys.executable, "-m", "pip", "config", "list"))
-    wanted = ("index-url", "extra-index-url", "find-links", "cert", "trusted-host")
-    pip = {key: value.replace("\\n", " ") for key, value in listed if key in wanted}
+    pip = {key: value for key, value in listed if key in ("index-url", "cert", "trusted-host")}
+    mounts = [f"--volume={folder}/pip.conf:/etc/pip.conf:ro"]
+    if "cert" in pip:
+        mounts.append(f"--volume={pip['cert']}:/etc/pip.crt:ro")
+        pip["cert"] = "/etc/pip.crt"
     (folder / "pip.conf").write_text("\n".join(["[global]", *map(" = ".join, pip.items())]))
-    places = {each.removeprefix("file://") for each in " ".join(pip.values()).split()}
-    local = [each for each in places if each.startswith("/") and Path(each).exists()]
-    return [
-        f"--volume={folder}/pip.conf:/etc/pip.conf:ro",
-        *(f"--volume={each}:{each}:ro" for each in local),
-    ]
+    return mounts
 
 
 def build(folder):
