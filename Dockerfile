@@ -3,7 +3,7 @@ ARG BASE=python:3.13-slim
 
 # hadolint ignore=DL3006
 FROM ${BASE} AS build
-ARG EXTRAS=parquet
+ARG EXTRAS=parquet,redis
 WORKDIR /source
 COPY . .
 RUN python3 -m venv /opt/nearsift \

@@ -3,9 +3,9 @@
 import asyncio
 from collections import defaultdict
 
+from index.backend import Backend
 from index.queries import Query
 from index.replies import Result
-from index.store import Store
 
 _Waiting = tuple[Query, asyncio.Future[Result | None]]
 
@@ -13,7 +13,7 @@ _Waiting = tuple[Query, asyncio.Future[Result | None]]
 class Coalescer:
     """Searches that arrive in one turn of the loop are answered as one batch. None waits longer."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Backend) -> None:
         self._store = store
         self._waiting: defaultdict[str, list[_Waiting]] = defaultdict(list)
 

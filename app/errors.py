@@ -24,6 +24,7 @@ STATUSES: dict[type[NearsiftError], int] = {
     errors.UnsupportedMediaTypeError: 415,
     errors.InvalidRequestError: 422,
     NearsiftError: 500,
+    errors.NotSupportedError: 501,
     errors.OverloadedError: 503,
     errors.StorageError: 503,
     errors.StorageFullError: 507,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from app.formats.options import Options
 from app.formats.reader import Reader
-from index.store import Store
+from index.backend import Backend
 
 NAME = "example"
 
@@ -16,7 +16,7 @@ _QUERY = (
 )
 
 
-def load(store: Store) -> None:
+def load(store: Backend) -> None:
     with Path(__file__).with_suffix(".jsonl").open("rb") as file:
         store.upsert(NAME, (record for _, record in Reader(file, Options("json"))))
 

@@ -19,11 +19,14 @@ from app.observing import Observer
 from app.routes import collections, documents, duplicates, probes, search, snapshots
 from app.service import Service
 from app.starting import Starting
-from index.store import Store
+from index.backend import Backend
 
 
 def create_app(
-    store: Store | Future[Store], version: str, access: Access | None = None, log: Log | None = None
+    store: Backend | Future[Backend],
+    version: str,
+    access: Access | None = None,
+    log: Log | None = None,
 ) -> FastAPI:
     """The caller owns the store, and closes it after the application has stopped.
 

@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 
 from prometheus_client import CollectorRegistry, Gauge, Histogram, ProcessCollector
 from prometheus_client.metrics_core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from index.errors import StorageError
 from index.replies import Collection, Result
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
@@ -59,7 +61,11 @@ class _Collections(Collector):
             GaugeMetricFamily(f"nearsift_{name}", text, labels=["collection"])
             for name, text in meanings.items()
         ]
-        for each in self._describe():
+        described: Sequence[Collection] = ()
+        # The other metrics matter most while the store is down.
+        with suppress(StorageError):
+            described = self._describe()
+        for each in described:
             for gauge, value in zip(
                 gauges, (each.count, each.sizes.segments, each.sizes.memory_bytes), strict=True
             ):

@@ -56,7 +56,7 @@ class Observer:
         if self._log is not None:
             level = logging.WARNING if status >= 500 else logging.INFO
             self._log.add(
-                logging.DEBUG if route in (*PROBES, "/metrics") and status < 400 else level,
+                logging.DEBUG if scope["path"] in (*PROBES, "/metrics") and status < 400 else level,
                 request_id=name,
                 method=method,
                 route=route,

@@ -19,8 +19,8 @@ from app import example
 from app.access import Access
 from app.logs import Log
 from app.main import create_app
+from index.backend import Backend
 from index.errors import NearsiftError
-from index.store import Store
 from index.warm_up import warm_up
 
 _SECONDS_TO_FINISH_REQUESTS = 8
@@ -48,12 +48,12 @@ def _stop(*_: object) -> None:
     raise _Stopped(0)
 
 
-def serve(open_store: Callable[[], Store], place: str, setup: Setup) -> None:
+def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
     """The port opens at once, for the probes, while another thread opens the store."""
     # uvicorn raises the signal again once it has stopped. Unhandled, that would skip the closing.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
-    ready: Future[Store] = Future()
+    ready: Future[Backend] = Future()
     ready.set_running_or_notify_cancel()
     failures: list[BaseException] = []
 
@@ -63,14 +63,15 @@ def serve(open_store: Callable[[], Store], place: str, setup: Setup) -> None:
             warm_up()
             if setup.with_example and store.is_new:
                 example.load(store)
+            has_example = setup.with_example and example.NAME in store
         except BaseException as error:
             failures.append(error)
             server.should_exit = True
             return
         _shorten_pauses()
         ready.set_result(store)
-        _say(f"nearsift {setup.version} is serving {place} at {url}")
-        if setup.with_example and example.NAME in store:
+        _say(f"nearsift {setup.version} is serving {store.place} at {url}")
+        if has_example:
             _say(f"\nOpen that in a browser, or try:\n\n{example.curl_line(url)}\n")
 
     with suppress(_Stopped), ExitStack() as stack:

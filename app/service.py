@@ -15,16 +15,16 @@ from app.admission import SMALL_WRITE, Admission
 from app.body import Body
 from app.coalescing import Coalescer
 from app.metrics import Metrics
+from index.backend import Backend
 from index.documents import Outcome, Record
 from index.errors import InvalidRequestError, quote
-from index.store import Store
 
 Result = TypeVar("Result")
 Name = Annotated[str, Path(description="The collection's name.", examples=["example"])]
 
 
 class Service:
-    def __init__(self, store: Store, metrics: Metrics) -> None:
+    def __init__(self, store: Backend, metrics: Metrics) -> None:
         self.store, self.metrics = store, metrics
         self.coalescer, self.admission = Coalescer(store), Admission(store.limits)
         # Apart, so that writers queueing for the write lock never use up the readers' threads,
@@ -42,24 +42,24 @@ class Service:
     async def body(self, request: Request) -> Body:
         return await Body.read(request, self.store.limits.max_body_bytes, self.admission)
 
-    async def read(self, work: Callable[[Store], Result]) -> Result:
+    async def read(self, work: Callable[[Backend], Result]) -> Result:
         with self.admission.queue.joined():
             return await self._run(self._readers, work)
 
-    async def write(self, work: Callable[[Store], Result]) -> Result:
+    async def write(self, work: Callable[[Backend], Result]) -> Result:
         with self.admission.queue.joined():
             return await self._run(self._writers, work)
 
-    async def probe(self, work: Callable[[Store], Result]) -> Result:
+    async def probe(self, work: Callable[[Backend], Result]) -> Result:
         return await self._run(self._probers, work)
 
-    async def commit(self, submit: Callable[[Store], Future[Result]]) -> Result:
+    async def commit(self, submit: Callable[[Backend], Future[Result]]) -> Result:
         """Small writes wait for their shared commit without a thread each."""
         with self.admission.queue.joined(SMALL_WRITE):
             return await asyncio.wrap_future(submit(self.store))
 
     def _run(
-        self, pool: ThreadPoolExecutor, work: Callable[[Store], Result]
+        self, pool: ThreadPoolExecutor, work: Callable[[Backend], Result]
     ) -> asyncio.Future[Result]:
         return asyncio.get_running_loop().run_in_executor(pool, work, self.store)
 

@@ -16,6 +16,7 @@ from benchmarks import (
     exact,
     frontier,
     peers,
+    redis_store,
     scale,
     scripts,
     serving,
@@ -39,6 +40,8 @@ SECTIONS = {
     "exact": "texts",
     "pairs": "texts",
     "dedupe": "texts",
+    "redis": "texts",
+    "cluster": "texts",
 }
 
 
@@ -64,6 +67,8 @@ def parse() -> argparse.Namespace:
                 parser.error(f"there is no file {path}")
     if "serving" in options.only and not shutil.which("wrk"):
         parser.error("the section serving needs wrk: install it, or use --only")
+    if {"redis", "cluster"} & set(options.only) and not shutil.which("redis-server"):
+        parser.error("the sections redis and cluster need redis-server: install it, or use --only")
     if "frontier" in options.only and not options.plot.parent.is_dir():
         parser.error(f"there is no folder {options.plot.parent} for the plot")
     return options
@@ -87,6 +92,8 @@ def main() -> int:
         "exact": lambda: exact.run(report, task(), texts(), rounds),
         "pairs": lambda: duplicates.run_pairs(report, texts()),
         "dedupe": lambda: duplicates.run(report, texts(), rounds),
+        "redis": lambda: redis_store.run(report, task(), rounds),
+        "cluster": lambda: redis_store.run_spread(report, task(), texts()),
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for section in options.only:

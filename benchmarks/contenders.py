@@ -135,14 +135,14 @@ class Datasketch(Reranked):
 
         shape = (self.setup.tables, self.setup.hashes_per_table)
         self._index = MinHashLSH(num_perm=self.setup.hashes, params=shape)
-        for position, sketch in enumerate(self._sketch(map(self.members, items))):
+        for position, sketch in enumerate(self.sketch(map(self.members, items))):
             self._index.insert(position, sketch, check_duplication=False)
 
     def search(self, queries: Sequence[Item]) -> Answers:
         sets = list(map(self.members, queries))
-        return list(map(self.rerank, sets, map(self._index.query, self._sketch(sets))))
+        return list(map(self.rerank, sets, map(self._index.query, self.sketch(sets))))
 
-    def _sketch(self, sets: Iterable[Collection[Hashable]]) -> Any:
+    def sketch(self, sets: Iterable[Collection[Hashable]]) -> Any:
         from datasketch import MinHash
 
         return MinHash.generator(sets, num_perm=self.setup.hashes, hashfunc=(2**32 - 1).__and__)

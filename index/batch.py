@@ -78,6 +78,12 @@ class Batch:
         self._hashing.results()
         return self._pile.sizes()
 
+    def sets(self) -> Ragged:
+        """Those of `rows`."""
+        self._hashing.results()
+        sets = self._pile.sets()
+        return sets if self._kept is None else sets.take(np.array(self._kept, np.int64))
+
     def skip(self, sift: Callable[[list[str], Ragged], dict[int, Skipped]]) -> None:
         """Leave out the records that `sift` picks, given the ids and sets of all the good."""
         rows = np.delete(np.arange(len(self.sizes())), self._oversized)

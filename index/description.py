@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from hashing.ragged import Int64s
 from index.replies import Collection, Sizes
 from index.settings import Settings
 from index.snapshot import Snapshot
 
-_SHORT_SET = 20
+_SHORT_SET = 20  # The Redis store's scripts count by this too.
 
 
 def describe(snapshot: Snapshot) -> Collection:
@@ -17,17 +16,15 @@ def describe(snapshot: Snapshot) -> Collection:
         segments=len(snapshot.sealed),
         memory_bytes=sum(segment.memory_bytes for segment in snapshot.segments),
     )
-    warnings = _warnings(snapshot.settings, set_sizes)
+    filled = set_sizes[set_sizes > 0]
+    found = warnings(snapshot.settings, len(filled), int((filled < _SHORT_SET).sum()))
     settings = snapshot.settings.model_dump()
-    return Collection(
-        snapshot.name, **settings, count=snapshot.count, sizes=sizes, warnings=warnings
-    )
+    return Collection(snapshot.name, **settings, count=snapshot.count, sizes=sizes, warnings=found)
 
 
-def _warnings(settings: Settings, set_sizes: Int64s) -> list[str]:
+def warnings(settings: Settings, filled: int, short: int) -> list[str]:
+    """For a collection with so many sets that are not empty, and so many of them short."""
     warnings = []
-    filled = np.count_nonzero(set_sizes)
-    short = np.count_nonzero((set_sizes > 0) & (set_sizes < _SHORT_SET))
     if settings.scheme in ("improved", "rotation") and 2 * short > filled:
         warnings.append(
             f"Most sets are short, under {_SHORT_SET} elements, so searches can find fewer "

@@ -120,6 +120,10 @@ class DirectoryInUseError(StorageError):
     pass
 
 
+class NotSupportedError(NearsiftError):
+    code = "not_supported"
+
+
 class UnreachableError(NearsiftError):
     """A client got no answer, or none from nearsift. No server sends this code."""
 

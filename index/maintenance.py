@@ -16,9 +16,12 @@ _SECONDS_BEFORE_RELEASE = 2
 
 
 class Maintenance:
-    def __init__(self, step: Callable[[], bool]) -> None:
-        """`step` does one piece of work, and says whether there may be more."""
-        self._step = step
+    def __init__(self, step: Callable[[], bool], every: float | None = None) -> None:
+        """`step` does one piece of work, and says whether there may be more.
+
+        It runs when woken, and after `every` seconds without that.
+        """
+        self._step, self._every = step, every
         self._wanted = threading.Event()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="nearsift-merge", daemon=True)
@@ -41,7 +44,7 @@ class Maintenance:
         while True:
             if not self._wanted.wait(_SECONDS_BEFORE_RELEASE):
                 memory.release()
-                self._wanted.wait()
+                self._wanted.wait(self._every)
             self._wanted.clear()
             if self._stopping.is_set():
                 return

@@ -44,6 +44,18 @@ def needs_records(queries: Sequence[Query]) -> bool:
     return any(query.id is not None or query.include or query.filter for query in queries)
 
 
+def check_batch(queries: Sequence[Query], limits: Limits) -> None:
+    if len(queries) > (most := limits.max_batch_queries):
+        raise InvalidQueryError(f"the batch has {len(queries)} queries; the limit is {most}")
+
+
+def check_hits(hits: int, queries: Sequence[Query], limits: Limits) -> None:
+    if len(queries) > 1 and hits > limits.max_batch_hits:
+        raise InvalidQueryError(
+            f"the batch has more than {limits.max_batch_hits} hits: split it or lower the limits"
+        )
+
+
 def search(
     snapshot: Snapshot,
     records: Records | None,
@@ -76,11 +88,7 @@ def search(
         else:
             ranked = ranking.rank(views, sets, keys, plan, limits.max_batch_hits - sum(counts))
         counts.append(len(ranked.scores))
-        if len(queries) > 1 and sum(counts) > limits.max_batch_hits:
-            raise InvalidQueryError(
-                f"the batch has more than {limits.max_batch_hits} hits: "
-                "split it or lower the limits"
-            )
+        check_hits(sum(counts), queries, limits)
         return _results(snapshot, queries[part], ranked), ranked.numbers
 
     counts: list[int] = []
@@ -95,7 +103,7 @@ def search(
     results = [result for some, _ in answers for result in some]
     if records is not None and any(query.include for query in queries):
         _include(records, queries, results, np.concatenate([each for _, each in answers]).tolist())
-    _stamp(results, started)
+    stamp(results, started)
     return results
 
 
@@ -120,7 +128,7 @@ def search_briefly(
         keys, plan = bucket_keys(sets, settings), _plan(brief, [0] * len(brief))
         ranked = ranking.rank(snapshot.views, sets, keys, plan, budget=_BRIEF_READING)
         results = _results(snapshot, brief, ranked)
-        _stamp(results, started)
+        stamp(results, started)
         for at, result in zip(contents, results, strict=True):
             answers[at] = None if result.candidates == ranking.GIVEN_UP else result
     return answers
@@ -168,8 +176,8 @@ def _results(snapshot: Snapshot, queries: Sequence[Query], ranked: ranking.Ranki
     return results
 
 
-def _stamp(results: Sequence[Result], started: float) -> None:
-    took_ms = round((time.perf_counter() - started) * 1e7 / len(results)) / 1e4
+def stamp(results: Sequence[Result], started: float) -> None:
+    took_ms = round((time.perf_counter() - started) * 1e7 / max(1, len(results))) / 1e4
     for result in results:
         result.took_ms = took_ms
 

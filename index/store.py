@@ -1,24 +1,21 @@
-"""A data directory's collections. Every operation is a whole batch, and safe from any thread."""
+"""The operations of a Backend, on a data directory. Each write is one transaction."""
 
 import threading
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
 
 from index import intake, search
 from index.audit import AuditRequest, audit
+from index.backend import Backend, check_same
 from index.description import describe
 from index.documents import Document, Outcome, Record
 from index.duplicates import listing
 from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.errors import (
-    ConflictError,
     DocumentNotFoundError,
-    InvalidQueryError,
     StorageError,
-    quote,
 )
 from index.limits import Limits
 from index.maintenance import Maintenance
@@ -28,7 +25,7 @@ from index.queries import Query
 from index.replies import Audit, Collection, Deleted, Group, Pair, Result
 from index.room import Room
 from index.segment import Segment
-from index.settings import RequestedSettings, Settings
+from index.settings import RequestedSettings
 from index.snapshot import find
 from index.sqlite import changes
 from index.sqlite.backups import Backups
@@ -41,7 +38,7 @@ from index.writer import Writer
 _EXPORT_PAGE = 500
 
 
-class Store:
+class Store(Backend):
     def __init__(
         self,
         directory: Path,
@@ -50,7 +47,7 @@ class Store:
         background: bool = True,
     ) -> None:
         """Open or create a data directory. Without `background`, only `maintain` merges."""
-        self.limits = limits or Limits()
+        self.limits, self.place = limits or Limits(), str(directory)
         self._merge_lock, self._room = threading.Lock(), Room(self.limits.max_write_bytes)
         with ExitStack() as stack:
             self._threads = Threads(threads or usable_cores())
@@ -62,7 +59,7 @@ class Store:
             except StorageError as error:
                 advice = "; nearsift check tells more" if "damaged" in error.message else ""
                 raise type(error)(f"cannot open {directory}: {error.message}{advice}") from error
-            self.backups = Backups(self._file.path)
+            self._backups = Backups(self._file.path)
             self._maintenance = Maintenance(self.maintain)
             stack.callback(self._maintenance.stop)
             self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
@@ -71,18 +68,15 @@ class Store:
                 self._maintenance.start()
             self._release = stack.pop_all()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def close(self) -> None:
         self._release.close()
 
     @property
+    def backups(self) -> Backups:
+        return self._backups
+
+    @property
     def is_new(self) -> bool:
-        """Has nothing ever been written here?"""
         return self._catalog.state.commits == 0
 
     def __contains__(self, name: str) -> bool:
@@ -94,14 +88,12 @@ class Store:
             pass
 
     def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
-        """Create a collection unless it exists with these settings. Also say whether it is new."""
         check_name(name)
         settings = requested.resolve(self.limits)
         with self._catalog.writing() as (db, collections):
             if created := name not in collections:
                 collections[name] = changes.create(db, name, settings)
-            elif difference := _difference(collections[name].settings, settings):
-                raise ConflictError(f"{quote(name)} exists with other settings: {difference}")
+            check_same(name, collections[name].settings, settings)
         return describe(collections[name]), created
 
     def drop(self, name: str) -> None:
@@ -133,7 +125,6 @@ class Store:
     def upsert_soon(
         self, name: str, records: Iterable[Record], skip_invalid: bool = False
     ) -> Future[Outcome]:
-        """Start a small `upsert`. The future is done when the write is durable."""
         check_name(name)
         return self._writer.upsert_soon(name, intake.check(records, self.limits, skip_invalid))
 
@@ -151,7 +142,6 @@ class Store:
             return records.fetch([number])[number]
 
     def page(self, name: str, after: str, limit: int) -> list[Document]:
-        """Return the first documents, in order of id, whose id follows `after`."""
         with self._catalog.reading() as (db, collections):
             return Records(db, find(collections, name).key).page(after, limit)
 
@@ -170,8 +160,7 @@ class Store:
                     yield list(records.fetch(page).values())
 
     def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
-        if len(queries) > (most := self.limits.max_batch_queries):
-            raise InvalidQueryError(f"the batch has {len(queries)} queries; the limit is {most}")
+        search.check_batch(queries, self.limits)
         if not search.needs_records(queries):
             snapshot = find(self._catalog.state.collections, name)
             return search.search(snapshot, None, queries, self.limits, self._threads)
@@ -181,12 +170,10 @@ class Store:
             return search.search(snapshot, records, queries, self.limits, self._threads)
 
     def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
-        """Answer from memory, but give None for a query that needs over a millisecond or so."""
         snapshot = find(self._catalog.state.collections, name)
         return search.search_briefly(snapshot, queries, self.limits)
 
     def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
-        """Yield the similar pairs of one commit, in pages. Closing the generator ends the work."""
         return listing.pairs(find(self._catalog.state.collections, name), request)
 
     def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
@@ -217,8 +204,3 @@ class Store:
                 else:
                     collections[name] = changes.swap_fused(now, sources, merged)
         return True
-
-
-def _difference(existing: Settings, asked: Settings) -> str:
-    old, new = existing.model_dump(), asked.model_dump()
-    return "; ".join(f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key])

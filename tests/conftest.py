@@ -1,9 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from benchmarks import redis_servers
 from benchmarks.server import Server
 
 #: `make fuzz` multiplies the examples of every property test by this.
@@ -44,3 +46,22 @@ def url(shared_server):
     for each in shared_server.call("GET", "/collections")["collections"]:
         shared_server.call("DELETE", f"/collections/{each['name']}")
     return shared_server.url
+
+
+@pytest.fixture(scope="session")
+def has_redis():
+    if not shutil.which("redis-server"):
+        pytest.skip("redis-server is not installed")
+
+
+@pytest.fixture(scope="session")
+def shared_redis(has_redis):
+    with redis_servers.single() as node:
+        yield node
+
+
+@pytest.fixture
+def redis(shared_redis):
+    """A real Redis with no keys."""
+    shared_redis.ask("FLUSHALL")
+    return shared_redis

@@ -1,15 +1,21 @@
 """serve."""
 
 import dataclasses
+import importlib.util
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
+from index.errors import NotSupportedError, StorageError
 from index.limits import Limits
 from nearsift import __version__
-from nearsift.cli import options
+from nearsift.cli import options, output
 from nearsift.cli.options import Command, from_environment
+
+if TYPE_CHECKING:
+    from index.backend import Backend
 
 
 def _limit_options(command: Command) -> Command:
@@ -38,6 +44,16 @@ def _origins(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> 
 
 @click.command()
 @options.data
+@from_environment(
+    "store", metavar="URL", help="Keep the data in Redis or Redis Cluster, as in redis://host:6379."
+)
+@from_environment(
+    "replicas",
+    type=click.IntRange(0),
+    metavar="N",
+    default=0,
+    help="Redis replicas that must have a write before it is acknowledged.",
+)
 @from_environment("host", default="127.0.0.1", help="The address to listen on.")
 @from_environment("port", type=click.IntRange(0, 65535), default=8000, help="0 picks a free port.")
 @from_environment(
@@ -68,6 +84,8 @@ def _origins(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> 
 @_limit_options
 def serve(
     data: Path,
+    store: str | None,
+    replicas: int,
     host: str,
     port: int,
     threads: int | None,
@@ -81,11 +99,31 @@ def serve(
     """Serve a data directory over HTTP. It is created if need be."""
     if api_key is not None and api_key == read_key:
         raise click.UsageError("the read key must differ from the API key")
+    if replicas and store is None:
+        raise click.UsageError("--replicas is for a Redis store: name one with --store")
     from app import server
     from app.access import Access
-    from index.store import Store
 
     setup = server.Setup(
         host, port, Access(api_key, read_key, cors_origin), log_level, example, __version__
     )
-    server.serve(lambda: Store(data, Limits(**limits), threads), str(data), setup)
+    server.serve(lambda: _open(data, store, replicas, Limits(**limits), threads), setup)
+
+
+def _open(
+    data: Path, url: str | None, replicas: int, limits: Limits, threads: int | None
+) -> "Backend":
+    if url is None:
+        from index.store import Store
+
+        return Store(data, limits, threads)
+    if importlib.util.find_spec("redis") is None:
+        raise NotSupportedError("--store needs redis-py: install nearsift's extra [redis]")
+    from index.redis.store import RedisStore
+
+    store = RedisStore(url, limits, threads, replicas)
+    try:
+        store.check()
+    except StorageError as error:
+        output.say(f"Warning: {error.message.rstrip('.')}. /readyz gives 503 until that is mended.")
+    return store

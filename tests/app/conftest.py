@@ -1,23 +1,25 @@
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 from fastapi.testclient import TestClient
 
 from app.main import create_app
 from index.limits import Limits
+from index.redis.store import RedisStore
 from index.store import Store
 
 
 class Api:
-    """The application on a real data directory, with shorthands for the collection "c"."""
+    """The application on a real store, with shorthands for the collection "c"."""
 
-    def __init__(self, folder):
-        self.folder, self.stack = folder, ExitStack()
+    def __init__(self, open_store):
+        self.open_store, self.stack = open_store, ExitStack()
         self.restart()
 
     def restart(self, **limits):
         self.stack.close()
-        self.store = self.stack.enter_context(Store(self.folder, Limits(**limits)))
+        self.store = self.stack.enter_context(self.open_store(Limits(**limits)))
         self.client = self.stack.enter_context(TestClient(create_app(self.store, "test")))
 
     def call(self, method, path="", status=200, collection="c", **options):
@@ -47,8 +49,18 @@ def _content(value):
     return {"text": value} if isinstance(value, str) else {"tokens": list(value)}
 
 
+def pytest_generate_tests(metafunc):
+    if "api" in metafunc.fixturenames and metafunc.definition.get_closest_marker("contract"):
+        metafunc.parametrize("api", ["sqlite", "redis"], indirect=True)
+
+
 @pytest.fixture
-def api(tmp_path):
-    api = Api(tmp_path)
+def api(request, tmp_path):
+    on_redis = getattr(request, "param", None) == "redis"
+    api = Api(
+        partial(RedisStore, request.getfixturevalue("redis").url)
+        if on_redis
+        else partial(Store, tmp_path)
+    )
     with api.stack:
         yield api

@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.contract
+
 
 @pytest.fixture
 def pairs(api):

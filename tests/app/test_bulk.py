@@ -3,6 +3,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.contract
+
 DOCUMENTS = [{"id": "a", "text": "Größe zählt"}, {"id": "b", "tokens": ["oak", 1]}]
 LINES = "".join(json.dumps(each, ensure_ascii=False) + "\n" for each in DOCUMENTS)
 GOOD = b'{"id": "good", "text": "fine"}\n'

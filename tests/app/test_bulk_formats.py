@@ -4,6 +4,8 @@ import pytest
 
 from tests.app.formats.test_parquet import saved
 
+pytestmark = pytest.mark.contract
+
 
 def post(api, body, kind, query="", status=200):
     return api.call(

@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.contract
+
 DEFAULTS = {
     "threshold": 0.5,
     "recall": 0.99,

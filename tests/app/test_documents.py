@@ -5,6 +5,8 @@ import pytest
 
 from tests.app.test_search import span
 
+pytestmark = pytest.mark.contract
+
 
 def test_a_reused_id_leaves_nothing_behind(api):
     api.add(a=span(1, 10), b=span(1, 10))

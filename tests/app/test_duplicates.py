@@ -3,6 +3,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+pytestmark = pytest.mark.contract
+
 
 def span(first, last):
     return range(first, last + 1)

@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.contract
+
 METADATA = {
     "a": {"lang": "en", "year": 2019, "tags": ["x", "y"], "ok": True, "by": {"name": "Ada"}},
     "b": {"lang": "de", "year": 2021.0, "tags": [], "ok": 1, "day": "2024-03-01", "by.name": "Bo"},

@@ -1,5 +1,7 @@
 import pytest
 
+pytestmark = pytest.mark.contract
+
 
 def span(first, last):
     return list(range(first, last + 1))

@@ -1,0 +1,118 @@
+"""Real Redis servers and clusters on loopback, for the benchmarks and the tests."""
+
+import functools
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+_SLOTS = 16_384
+
+
+def until(condition: Callable[[], object], seconds: float = 60) -> None:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(redis.RedisError):
+            if condition():
+                return
+        time.sleep(0.02)
+    raise TimeoutError
+
+
+class Node:
+    def __init__(self, stack: ExitStack, clustered: bool, *options: str) -> None:
+        with (
+            socket.create_server(("127.0.0.1", 0)) as first,
+            socket.create_server(("127.0.0.1", 0)) as second,
+        ):
+            self.port, self.bus = first.getsockname()[1], second.getsockname()[1]
+        self.url = f"redis://127.0.0.1:{self.port}"
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        self._command = [
+            "redis-server",
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            str(self.port),
+            "--dir",
+            folder,
+            "--save",
+            "",
+            *options,
+        ]
+        if clustered:
+            self._command += [
+                "--cluster-enabled",
+                "yes",
+                "--cluster-port",
+                str(self.bus),
+                "--cluster-node-timeout",
+                "1500",
+                "--repl-diskless-sync-delay",
+                "0",
+            ]
+        self._client = stack.enter_context(
+            redis.Redis("127.0.0.1", self.port, protocol=2, retry=Retry(NoBackoff(), 0))
+        )
+        stack.callback(self.kill)
+        self.start()
+
+    def start(self) -> None:
+        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        until(lambda: self.ask("PING"))
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def ask(self, *words: object) -> Any:
+        return self._client.execute_command(*words)
+
+    def is_in_step(self) -> bool:
+        """Does it see a whole cluster, and, if it is a replica, have its primary's data?"""
+        linked = self.ask("INFO", "replication").get("master_link_status", "up") == "up"
+        return linked and b"cluster_state:ok" in self.ask("CLUSTER", "INFO")
+
+
+@contextmanager
+def single(*options: str) -> Iterator[Node]:
+    with ExitStack() as stack:
+        yield Node(stack, False, *options)
+
+
+@contextmanager
+def cluster(primaries: int, replicated: bool = False) -> Iterator[list[Node]]:
+    """The primaries, and then, if asked, a replica of each in the same order."""
+    with ExitStack() as stack:
+        nodes = [Node(stack, True) for _ in range(primaries * (1 + replicated))]
+        for at, node in enumerate(nodes[:primaries]):
+            node.ask(
+                "CLUSTER",
+                "ADDSLOTSRANGE",
+                _SLOTS * at // primaries,
+                _SLOTS * (at + 1) // primaries - 1,
+            )
+            node.ask("CLUSTER", "SET-CONFIG-EPOCH", at + 1)
+        for node in nodes[1:]:
+            nodes[0].ask("CLUSTER", "MEET", "127.0.0.1", node.port, node.bus)
+        for primary, replica in zip(nodes, nodes[primaries:], strict=False):
+            until(
+                functools.partial(
+                    replica.ask, "CLUSTER", "REPLICATE", primary.ask("CLUSTER", "MYID")
+                )
+            )
+        replicas = len(nodes) - primaries
+        until(
+            lambda: all(
+                node.is_in_step() and node.ask("CLUSTER", "NODES").count(b"slave") == replicas
+                for node in nodes
+            )
+        )
+        yield nodes
