@@ -71,7 +71,7 @@ class Workload:
 
 
 def formula(documents: int, elements: int, tables: int, id_bytes: int) -> int:
-    """The bytes that docs/running.md promises, without those of the idle process."""
+    """The bytes that docs/operations.md promises, without those of the idle process."""
     return 8 * elements + id_bytes + documents * (9 * tables + 58)
 
 

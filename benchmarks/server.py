@@ -18,14 +18,23 @@ _QUIET_SECONDS = 1.0
 
 class Server:
     def __init__(
-        self, data: Path, *options: str, prefix: Sequence[str] = (), **environment: str
+        self,
+        data: Path,
+        *options: str,
+        prefix: Sequence[str] = (),
+        logs: bool = False,
+        **environment: str,
     ) -> None:
-        """`prefix` is a command that ends by becoming the server."""
+        """`prefix` is a command that ends by becoming the server.
+
+        With `logs` it logs each request, as by default, but to nowhere.
+        """
         inherited = {key: value for key, value in os.environ.items() if "NEARSIFT_" not in key}
         self.process = subprocess.Popen(
             [*prefix, COMMAND, "serve", "--data", data, "--port", "0", *options],
-            env=inherited | {"NEARSIFT_LOG_LEVEL": "warning"} | environment,
+            env=inherited | {"NEARSIFT_LOG_LEVEL": "info" if logs else "warning"} | environment,
             stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if logs else None,
             text=True,
         )
         assert self.process.stdout is not None

@@ -42,7 +42,7 @@ def run(report: Report, task: Task, rounds: int) -> None:
     for _ in range(rounds):
         with _empty_route() as port:
             empty = _wrk(port, "POST", "/empty", queries, CONNECTIONS)
-        with data_folder() as folder, Server(folder) as server:
+        with data_folder() as folder, Server(folder, logs=True) as server:
             server.call("POST", "/collections/c/documents", stored)
             server.wait_until_idle()
             idle = _wrk(server.port, "POST", _SEARCH, queries, CONNECTIONS)
@@ -94,9 +94,9 @@ def _search_during_load(
 
 def _write(documents: Sequence[object], clients: int) -> Traffic:
     with data_folder() as folder:
-        with Server(folder) as server:
+        with Server(folder, logs=True) as server:
             traffic = _wrk(server.port, "PUT", "/collections/c/documents/", documents, clients)
-        with Server(folder) as server:
+        with Server(folder, logs=True) as server:
             if (stored := server.count("c")) < traffic.requests:
                 raise RuntimeError(f"{stored} of {traffic.requests} writes survived kill -9")
     return traffic

@@ -19,12 +19,14 @@ with nearsift.open("nearsift-data") as db:
     print(app.main.OWNER, db.search("c", "the night bus leaves at one").hits[0].score)
 """
 CLIENT_PY = """
-import subprocess, sys, nearsift
+import subprocess, sys, httpx2, nearsift
 command = [sys.argv[1], "serve", "--port", "0", "--example", "--data", "served"]
 with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
     url = next(line for line in server.stdout if " at http" in line).split()[-1]
     try:
         print(nearsift.Client(url).collections()[0].name)
+        for path in ("/", "/static/main.js", "/static/swagger-ui.css"):
+            httpx2.get(url + path).raise_for_status()
     finally:
         server.terminate()
 """

@@ -13,6 +13,7 @@ from typing import IO
 import msgspec
 
 from app.formats import parquet_rows
+from app.formats.detection import PARQUET_MAGIC
 from app.formats.fields import Fields
 from app.formats.packing import check_size
 from app.formats.problems import check_nesting
@@ -36,6 +37,8 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         raise UnsupportedMediaTypeError(
             "reading Parquet needs pyarrow: pip install pyarrow, or nearsift's extra [parquet]"
         )
+    if not source.start.startswith(PARQUET_MAGIC):
+        raise InvalidBodyError("cannot read it as Parquet: it does not start as Parquet does")
     fields = Fields(source.options, tabular=True)
     try:
         with ExitStack() as stack:

@@ -142,5 +142,5 @@ def test_help_imports_nothing_heavy():
 
 
 def test_the_manual_has_every_option():
-    manual = (Path(__file__).parents[2] / "docs" / "running.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
     assert [each.opts[0] for each in serve.params if f"`{each.opts[0]}`" not in manual] == []
