@@ -14,7 +14,7 @@ from app.admission import Admission
 from app.formats.detection import PARQUET_MAGIC
 from app.formats.packing import GZIP_MAGIC, check_size, unpack
 from app.formats.problems import JSON_ERRORS, check_nesting, locate
-from app.observing import UNTIL_REPLIED
+from app.observing import until_replied
 from index.errors import (
     InvalidBodyError,
     RequestTimeoutError,
@@ -49,7 +49,7 @@ class Body(NamedTuple):
         buffer, more, has_share = io.BytesIO(), True, False
         while more:
             if not has_share and max(length, buffer.tell()) > _FREE_BYTES:
-                await admission.received.borrow(length or limit, request.scope[UNTIL_REPLIED])
+                await admission.received.borrow(length or limit, until_replied(request.scope))
                 has_share = True
             message = await (_receive_soon(request) if has_share else request.receive())
             if message["type"] == "http.disconnect":
@@ -63,7 +63,7 @@ class Body(NamedTuple):
         if raw.startswith((GZIP_MAGIC, PARQUET_MAGIC)):
             most = min(limit, _GZIP_GROWTH * len(raw)) if raw.startswith(GZIP_MAGIC) else limit
             if most > _FREE_BYTES:
-                await admission.inflated.borrow(most, request.scope[UNTIL_REPLIED])
+                await admission.inflated.borrow(most, until_replied(request.scope))
         return cls(raw, limit)
 
     @property

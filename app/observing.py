@@ -14,11 +14,15 @@ from app.access import PROBES
 from app.logs import Log, request_id
 from app.metrics import Metrics
 
-#: The key in a request's scope of an ExitStack that closes once the reply has ended.
-UNTIL_REPLIED = "nearsift.until_replied"
-
+_UNTIL_REPLIED = "nearsift.until_replied"
 _USABLE_ID = re.compile(rb"[\w.:-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
+
+
+def until_replied(scope: Scope) -> ExitStack:
+    """It closes once the reply has ended. Most requests never need one."""
+    stack: ExitStack = scope.setdefault(_UNTIL_REPLIED, ExitStack())
+    return stack
 
 
 class Observer:
@@ -43,9 +47,10 @@ class Observer:
             return send(message)
 
         try:
-            with ExitStack() as scope[UNTIL_REPLIED]:
-                await self._app(scope, receive, send_with_id)
+            await self._app(scope, receive, send_with_id)
         finally:
+            if _UNTIL_REPLIED in scope:
+                scope[_UNTIL_REPLIED].close()
             self._record(scope, name, status, time.perf_counter() - started)
 
     def _record(self, scope: Scope, name: str, status: int, seconds: float) -> None:

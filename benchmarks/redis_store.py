@@ -30,6 +30,18 @@ class Run(NamedTuple):
     bytes_per_document: float
     recall: float
 
+    @classmethod
+    def of(
+        cls, task: Task, seconds: tuple[float, float, float], memory: int, answers: list[list[int]]
+    ) -> "Run":
+        documents, (loading, searching, singly) = len(task.documents), seconds
+        rates = (
+            documents / loading,
+            len(answers) / searching,
+            min(len(answers), _SINGLE_QUERIES) / singly,
+        )
+        return cls(*rates, memory / documents, task.recall(answers))
+
 
 def run(report: Report, task: Task, rounds: int) -> None:
     report.heading("Redis")
@@ -144,14 +156,7 @@ def _ours(node: Node, task: Task) -> Run:
         memory = _memory(node) - before
         searching, answers = timed(_search, store, task.queries)
         singly, _ = timed(lambda: [_search(store, [text]) for text in singles])
-    documents = len(task.documents)
-    return Run(
-        documents / loading,
-        len(answers) / searching,
-        len(singles) / singly,
-        memory / documents,
-        task.recall(answers),
-    )
+    return Run.of(task, (loading, searching, singly), memory, answers)
 
 
 def _theirs(node: Node, task: Task) -> Run:
@@ -199,11 +204,4 @@ def _theirs(node: Node, task: Task) -> Run:
         helper.rerank(helper.members(text), map(int, found))
         for text, found in zip(task.queries, candidates, strict=True)
     ]
-    documents = len(task.documents)
-    return Run(
-        documents / loading,
-        len(answers) / searching,
-        len(singles) / singly,
-        memory / documents,
-        task.recall(answers),
-    )
+    return Run.of(task, (loading, searching, singly), memory, answers)

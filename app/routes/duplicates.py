@@ -1,6 +1,6 @@
 from fastapi import APIRouter, Request, Response
 
-from app.observing import UNTIL_REPLIED
+from app.observing import until_replied
 from app.openapi import accepts, described, lines_of, lines_reply
 from app.responses import JsonLines
 from app.service import Name, Service, StrictRoute
@@ -26,7 +26,7 @@ async def duplicate_pairs(request: Request, collection: Name) -> Response:
     """Stream each similar pair once, with its exact score. `a` was written before `b`."""
     service = Service.of(request)
     body = await service.body(request)
-    await service.admission.joins.borrow(1, request.scope[UNTIL_REPLIED])
+    await service.admission.joins.borrow(1, until_replied(request.scope))
     return await service.read(
         lambda store: JsonLines(store.pairs(collection, PairsRequest.parse(body.json())))
     )
@@ -43,7 +43,7 @@ async def duplicate_groups(request: Request, collection: Name) -> Response:
     """Stream groups of similar documents. `keep` is the earliest of each."""
     service = Service.of(request)
     body = await service.body(request)
-    await service.admission.joins.borrow(1, request.scope[UNTIL_REPLIED])
+    await service.admission.joins.borrow(1, until_replied(request.scope))
     return await service.read(
         lambda store: JsonLines(store.groups(collection, GroupsRequest.parse(body.json())))
     )
