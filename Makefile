@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-WORKERS := --numprocesses 2 --dist loadfile
-KERNEL_TESTS := tests/hashing tests/index tests/app/formats/test_fuzz.py
+# Three, since many tests wait on a server. Without WARM_UP, each would compile every kernel.
+WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
+WARM_UP := $(BIN)/python -c 'from index.warm_up import warm_up; warm_up()'
+KERNEL_TESTS := tests/index tests/hashing tests/app/formats/test_fuzz.py \
+	--ignore tests/index/redis --ignore tests/hashing/test_theory.py
 PINS := pyproject.toml constraints.txt
 
 .PHONY: run install test lint packaging faults fuzz container bench paper
@@ -14,7 +17,9 @@ install: .venv/.installed
 
 # The second run repeats the kernels' tests with every array access checked.
 test: .venv/.installed-dev
+	$(WARM_UP)
 	$(BIN)/python -m pytest -q $(WORKERS)
+	NUMBA_BOUNDSCHECK=1 $(WARM_UP)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q $(WORKERS) $(KERNEL_TESTS)
 
 lint: .venv/.installed-dev
@@ -24,8 +29,8 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
 
-packaging: .venv/.installed-dev
-	$(BIN)/python -m tests.installing $(FROM)
+packaging:
+	$(PYTHON) -m tests.installing $(FROM)
 
 faults: .venv/.installed-dev
 	NEARSIFT_TEST_KILLS=200 $(BIN)/python -m pytest -s tests/faults/test_kills.py

@@ -17,6 +17,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest folders go first, so that the workers finish together."""
+    items.sort(
+        key=lambda item: (
+            not item.nodeid.startswith(("tests/faults", "tests/nearsift", "tests/test_manual"))
+        )
+    )
+
+
 def public_file(name):
     folder = os.environ.get("NEARSIFT_TEST_DATA")
     if not folder:
