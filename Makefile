@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 WARM_UP := $(BIN)/python -c 'from index.warm_up import warm_up; warm_up()'
 KERNEL_TESTS := tests/index tests/hashing tests/app/formats/test_fuzz.py \
-	--ignore tests/index/redis --ignore tests/hashing/test_theory.py
+	--ignore tests/index/redis --ignore tests/index/test_space.py --ignore tests/hashing/test_theory.py
 PINS := pyproject.toml constraints.txt
 
 .PHONY: run install test lint packaging faults fuzz container bench paper

@@ -59,14 +59,12 @@ def test_copies_pair_once_each_and_empty_or_deleted_documents_never(api):
     ]
 
 
-@pytest.mark.parametrize("linkage", ["connected", "keep_first"])
-def test_fifty_thousand_copies_are_one_group(api, linkage):
+def test_fifty_thousand_copies_are_one_group(api):
+    api.call("PUT", status=201, json={"threshold": 0.95})
     api.add(**{f"n{-n}": span(1, 30) for n in range(50_000)})
-    (group,) = listed(api, "groups", linkage=linkage)
-    assert group == {
-        "keep": "n0",
-        "members": [{"id": f"n{-n}", "match": "n0", "score": 1} for n in range(1, 50_000)],
-    }
+    members = [{"id": f"n{-n}", "match": "n0", "score": 1} for n in range(1, 50_000)]
+    for linkage in ("connected", "keep_first"):
+        assert listed(api, "groups", linkage=linkage) == [{"keep": "n0", "members": members}]
 
 
 def test_an_empty_collection_has_no_duplicates(api):

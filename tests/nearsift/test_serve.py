@@ -109,20 +109,20 @@ def test_limits_from_the_environment_and_clients_that_leave(tmp_path, capfd):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-@pytest.mark.parametrize("kind", ["pairs", "groups"])
-def test_work_on_duplicates_ends_when_the_client_leaves(url, shared_server, kind):
+def test_work_on_duplicates_ends_when_the_client_leaves(url, shared_server):
     """Either would go on for minutes: sets that all share buckets, and seldom match."""
     draw = random.Random(1)
     documents = [{"id": n, "tokens": draw.sample(range(60), 24)} for n in range(200_000)]
     shared_server.call("PUT", "/collections/c", {"hashes_per_table": 1, "tables": 1})
     shared_server.call("POST", "/collections/c/documents", documents)
-    connection = http.client.HTTPConnection("127.0.0.1", shared_server.port, timeout=60)
-    connection.request("POST", f"/collections/c/duplicates/{kind}", '{"exact": true}')
-    assert connection.getresponse().status == 200
-    time.sleep(1)
-    assert any(shared_server.is_busy() for _ in range(100))
-    connection.close()
-    assert shared_server.wait_until_idle() < 30
+    for kind in ("pairs", "groups"):
+        connection = http.client.HTTPConnection("127.0.0.1", shared_server.port, timeout=60)
+        connection.request("POST", f"/collections/c/duplicates/{kind}", '{"exact": true}')
+        assert connection.getresponse().status == 200
+        time.sleep(1)
+        assert any(shared_server.is_busy() for _ in range(100))
+        connection.close()
+        assert shared_server.wait_until_idle() < 30
 
 
 def test_an_id_in_a_path_is_decoded_once(tmp_path):
