@@ -7,7 +7,13 @@ import click
 
 from app.formats.options import Options
 from index.documents import Document, Outcome
-from index.errors import CollectionNotFoundError, NearsiftError, UnreachableError, summary
+from index.errors import (
+    CollectionNotFoundError,
+    InvalidRequestError,
+    NearsiftError,
+    UnreachableError,
+    summary,
+)
 from index.names import check_name
 from index.replies import Written
 from nearsift import Database
@@ -95,8 +101,9 @@ def load(
         with inputs.records("Indexing") as records:
             loading.run(records)
     except (NearsiftError, OSError, KeyboardInterrupt) as error:
+        is_unsure = loading.is_sending and not isinstance(error, InvalidRequestError)
         if loading.reached is None:
-            error.add_note("Nothing was indexed.")
+            error.add_note("No batch was acknowledged." if is_unsure else "Nothing was indexed.")
         else:
             error.add_note(
                 f"Indexed so far: {counted(loading.written.indexed, 'document')}, up to "
