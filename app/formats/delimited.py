@@ -146,16 +146,15 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
 
 
 def _has_bare_quotes(source: Source, header: Header) -> bool:
-    """Spreadsheets quote cells in TSV, and most other programs never do."""
+    """Spreadsheets quote cells in TSV, and most other programs never do. Is it sure which?"""
     lines = source.sample[header.end :]
     if not _are_whole_rows(lines, header):
         return False
     try:
+        deque(csv.reader(lines, delimiter="\t", strict=True), 0)
+    except csv.Error as error:
         # The sample may end inside a quoted cell.
-        for line in lines[:-1] if source.is_long else lines:
-            deque(csv.reader([line], delimiter="\t", strict=True), 0)
-    except csv.Error:
-        return True
+        return not (source.is_long and "end of data" in str(error))
     return False
 
 

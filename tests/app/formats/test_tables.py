@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from index.errors import InvalidDocumentError
 from tests.app.formats.helpers import read, refusal, unnamed
 
 ROWS = [["id", "text", "lang"], ["007", 'Café, "très"\nchaud; bon', "fr"], ["é7", "Größe", ""]]
@@ -57,7 +58,13 @@ CELL = st.text('ab é,;\t|"\r\n\0', max_size=8).map(lambda cell: f"x{cell}")
 @given(st.lists(st.tuples(CELL, CELL), max_size=5), st.sampled_from(",;\t|"))
 def test_any_cells_come_back(cells, delimiter):
     rows = [["text", "note", "id"], *([*each, at] for at, each in enumerate(cells))]
-    assert read(saved(rows, delimiter=delimiter), "csv") == [
+    try:
+        found = read(table := saved(rows, delimiter=delimiter), "csv")
+    except InvalidDocumentError as doubt:
+        if not {"--quoting", "--encoding"} & {*doubt.message.split()}:
+            raise
+        found = read(table, "csv", quoting="double", encoding="utf-8")
+    assert found == [
         {"id": str(at), "text": text, "metadata": {"note": note}}
         for at, (text, note) in enumerate(cells)
     ]
@@ -120,6 +127,7 @@ def test_a_column_of_tokens():
 def test_quotes_in_tsv_that_no_spreadsheet_wrote():
     table = 'id\ttext\n1\t"Hello" he said\n2\t"open\n3\tshut"\n'
     assert [each["text"] for each in read(table)] == ['"Hello" he said', '"open', 'shut"']
+    assert "--quoting" in refusal('id\ttext\n2\t"open\n3\tshut"\n')
     late = "id\ttext\n" + f"0\t{'x' * 999}\n" * 1100 + '2\t"open\n3\tshut"\n'
     assert refusal(late).startswith("line 1102: a quoted cell runs on to line 1103")
     assert read(late, quoting="none")[-1] == {"id": "3", "text": 'shut"'}
