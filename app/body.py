@@ -15,6 +15,7 @@ from app.formats.detection import PARQUET_MAGIC
 from app.formats.packing import GZIP_MAGIC, check_size, unpack
 from app.formats.problems import JSON_ERRORS, check_nesting, locate
 from app.observing import until_replied
+from app.responses import STALL_SECONDS
 from index.errors import (
     InvalidBodyError,
     RequestTimeoutError,
@@ -22,9 +23,6 @@ from index.errors import (
     quote,
     summary,
 )
-
-#: A client that holds memory and sends nothing for this long is cut off.
-STALL_SECONDS = 60.0
 
 _SMALL_BYTES, _FREE_BYTES = 2**13, 2**17
 _GZIP_GROWTH = 1032

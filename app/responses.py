@@ -10,7 +10,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
 NDJSON = "application/x-ndjson"
-#: A client that takes nothing for this long is cut off, since it holds a read transaction open.
+#: A client that takes or sends nothing for this long is cut off: it holds a transaction or memory.
 STALL_SECONDS = 60.0
 
 _ENCODER = msgspec.json.Encoder()

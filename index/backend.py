@@ -5,21 +5,25 @@ from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future
 from typing import Self
 
-from index.audit import AuditRequest
+from index.audit import AuditRequest, audit
 from index.documents import Document, Outcome, Record
+from index.duplicates import listing
 from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.errors import ConflictError, quote
 from index.limits import Limits
 from index.queries import Query
 from index.replies import Audit, Collection, Deleted, Group, Pair, Result
 from index.settings import RequestedSettings, Settings
+from index.snapshot import Snapshot
 from index.sqlite.backups import Backups
+from index.threads import Threads
 
 
 class Backend(ABC):
     limits: Limits
     #: Where the data is, for people. It holds no password.
     place: str
+    _threads: Threads
 
     def __enter__(self) -> Self:
         return self
@@ -99,15 +103,19 @@ class Backend(ABC):
     def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         """Answer from memory, but give None for a query that needs over a millisecond or so."""
 
-    @abstractmethod
     def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
         """Yield pages, which may be empty. Closing the generator ends the work."""
+        return listing.pairs(self._whole(name), request)
+
+    def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
+        return listing.groups(self._whole(name), request)
+
+    def audit(self, name: str, request: AuditRequest) -> Audit:
+        return audit(self._whole(name), request, self._threads)
 
     @abstractmethod
-    def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]: ...
-
-    @abstractmethod
-    def audit(self, name: str, request: AuditRequest) -> Audit: ...
+    def _whole(self, name: str) -> Snapshot:
+        """All of a collection's sets and tables, in memory."""
 
 
 def check_same(name: str, existing: Settings, asked: Settings) -> None:

@@ -13,8 +13,11 @@ from index.documents import Token
 #: A text, a list of tokens, or the uint64 elements of a stored set.
 Content = str | list[Token] | np.ndarray
 
+# No record is this long.
+_UNCUT = 2**31 - 1
 
-def sets_of(contents: Sequence[Content], unit: Unit, size: int, most: int) -> Ragged:
+
+def sets_of(contents: Sequence[Content], unit: Unit, size: int, most: int = _UNCUT) -> Ragged:
     """Return the sets in order. A text's may be cut short at `most` elements."""
     kinds = list(map(type, contents))
     if len(set(kinds)) > 1:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from types import NoneType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
@@ -62,6 +62,19 @@ class Rows(NamedTuple):
     def take(self, rows: Sequence[int]) -> "Rows":
         columns: list[list[Any]] = [[column[row] for row in rows] for column in self]
         return Rows(*columns)
+
+
+class _HasContent(Protocol):
+    @property
+    def text(self) -> str | None: ...
+
+    @property
+    def tokens(self) -> list[Token] | None: ...
+
+
+def content_of(holder: _HasContent) -> str | list[Token]:
+    """What the set of a document or a query is made from."""
+    return holder.tokens or holder.text or ""
 
 
 def to_row(document: Document, limits: Limits) -> Row:

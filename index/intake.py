@@ -9,7 +9,7 @@ import numpy as np
 
 from hashing.ragged import Int64s
 from index.contents import Content
-from index.documents import Document, Outcome, Record, Rows, plain_rows, to_row
+from index.documents import Document, Outcome, Record, Rows, content_of, plain_rows, to_row
 from index.errors import MOST_PROBLEMS, InvalidDocumentError, Problem
 from index.limits import Limits
 
@@ -81,5 +81,5 @@ def _check_each(records: Sequence[Record], limits: Limits, intake: Intake) -> No
             if len(intake.problems) < MOST_PROBLEMS:
                 intake.problems.append(Problem(intake.failures[-1], error.message))
         else:
-            intake.contents.append(record.tokens or record.text or "")
+            intake.contents.append(content_of(record))
     intake.rows.extend(Rows.of(rows))

@@ -10,7 +10,7 @@ from hashing.ragged import Int64s
 from hashing.spelling import LONGEST_FOLD
 from index import ranking
 from index.contents import Content
-from index.documents import Document
+from index.documents import Document, content_of
 from index.errors import DocumentNotFoundError, InvalidQueryError
 from index.filtering import rank_filtered
 from index.limits import Limits
@@ -119,7 +119,7 @@ def search_briefly(
         at: content
         for at, query in enumerate(queries)
         if not (query.is_exact or needs_records([query]) or query.limit > _BRIEF_HITS)
-        if len(content := query.tokens or query.text or "") <= longest
+        if len(content := content_of(query)) <= longest
     }
     answers: list[Result | None] = [None] * len(queries)
     if contents:
@@ -145,7 +145,7 @@ def _subjects(
             raise DocumentNotFoundError.of(snapshot.name, document_id)
     numbers = [0 if query.id is None else known[str(query.id)] for query in queries]
     contents: list[Content] = [
-        snapshot.elements(number) if number else query.tokens or query.text or ""
+        snapshot.elements(number) if number else content_of(query)
         for query, number in zip(queries, numbers, strict=True)
     ]
     return contents, numbers

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from hashing.hasher import Hasher
-from hashing.ragged import Int64s, Ragged, UInt32s
+from hashing.ragged import Int64s, Ragged, UInt32s, UInt64s
 from hashing.spelling import LONGEST_FOLD
+from index import tables
 from index.contents import Content, sets_of
 from index.limits import Limits
 from index.settings import Settings
@@ -23,6 +24,10 @@ def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> 
 def bucket_keys(sets: Ragged, settings: Settings) -> UInt32s:
     hasher = _hasher(settings.scheme, settings.hashes_per_table, settings.tables, settings.seed)
     return hasher.bucket_keys(sets)
+
+
+def table_entries(sets: Ragged, settings: Settings) -> UInt64s:
+    return tables.build(bucket_keys(sets, settings))
 
 
 def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:

@@ -7,12 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from index import intake, search
-from index.audit import AuditRequest, audit
 from index.backend import Backend, check_same
 from index.description import describe
 from index.documents import Document, Outcome, Record
-from index.duplicates import listing
-from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.errors import (
     DocumentNotFoundError,
     StorageError,
@@ -22,11 +19,11 @@ from index.maintenance import Maintenance
 from index.merge_policy import next_merge
 from index.names import check_name
 from index.queries import Query
-from index.replies import Audit, Collection, Deleted, Group, Pair, Result
+from index.replies import Collection, Deleted, Result
 from index.room import Room
 from index.segment import Segment
 from index.settings import RequestedSettings
-from index.snapshot import find
+from index.snapshot import Snapshot, find
 from index.sqlite import changes
 from index.sqlite.backups import Backups
 from index.sqlite.catalog import Catalog
@@ -103,7 +100,7 @@ class Store(Backend):
         self._maintenance.wake()
 
     def describe(self, name: str) -> Collection:
-        return describe(find(self._catalog.state.collections, name))
+        return describe(self._whole(name))
 
     def describe_all(self) -> list[Collection]:
         collections = self._catalog.state.collections
@@ -162,7 +159,7 @@ class Store(Backend):
     def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
         search.check_batch(queries, self.limits)
         if not search.needs_records(queries):
-            snapshot = find(self._catalog.state.collections, name)
+            snapshot = self._whole(name)
             return search.search(snapshot, None, queries, self.limits, self._threads)
         with self._catalog.reading() as (db, collections):
             snapshot = find(collections, name)
@@ -170,23 +167,17 @@ class Store(Backend):
             return search.search(snapshot, records, queries, self.limits, self._threads)
 
     def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
-        snapshot = find(self._catalog.state.collections, name)
+        snapshot = self._whole(name)
         return search.search_briefly(snapshot, queries, self.limits)
-
-    def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
-        return listing.pairs(find(self._catalog.state.collections, name), request)
-
-    def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
-        return listing.groups(find(self._catalog.state.collections, name), request)
-
-    def audit(self, name: str, request: AuditRequest) -> Audit:
-        return audit(find(self._catalog.state.collections, name), request, self._threads)
 
     def maintain(self) -> bool:
         """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""
         with self._merge_lock:
             merged = any(map(self._merge, list(self._catalog.state.collections)))
             return self._file.tidy() or merged
+
+    def _whole(self, name: str) -> Snapshot:
+        return find(self._catalog.state.collections, name)
 
     def _merge(self, name: str) -> bool:
         if (before := self._catalog.state.collections.get(name)) is None:

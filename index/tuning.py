@@ -70,11 +70,11 @@ class Tuner:
         """Find the true matches. `contents` are in random order, and the first are the queries."""
         self.wanted, self._threads, self._limits = wanted, threads, Limits()
         self._sets = to_sets(contents, wanted, self._limits)
+        #: With fewer `matched`, even a perfect trial would not show the wanted recall.
+        self.needed = recall.trials_to_show(wanted.recall)
         self._true = self._true_matches()
         #: How many documents were searched for, and had a match other than an exact copy.
         self.queries, self.matched = len(self._true), int(np.count_nonzero(self._true))
-        #: With fewer of the latter, even a perfect trial would not show the wanted recall.
-        self.needed = recall.trials_to_show(wanted.recall)
 
     @property
     def can_judge(self) -> bool:
@@ -137,7 +137,7 @@ class Tuner:
             rounds.append(counts := self._count(snapshot, rows, True, self._threads))
             matched += int(np.count_nonzero(counts.matches - counts.copies))
             matches += int(counts.matches.sum())
-            if matched >= max(_ENOUGH_MATCHED, 4 * recall.trials_to_show(self.wanted.recall)):
+            if matched >= max(_ENOUGH_MATCHED, 4 * self.needed):
                 break
             if matches >= _MOST_MATCHES:
                 break

@@ -1,9 +1,12 @@
+from collections.abc import Callable, Generator, Sequence
+
 from fastapi import APIRouter, Request, Response
 
 from app.observing import until_replied
 from app.openapi import accepts, described, lines_of, lines_reply
 from app.responses import JsonLines
 from app.service import Name, Service, StrictRoute
+from index.backend import Backend
 from index.duplicates.listing import GroupsRequest, PairsRequest
 
 router = APIRouter(
@@ -24,11 +27,8 @@ _GROUPS = lines_of(
 )
 async def duplicate_pairs(request: Request, collection: Name) -> Response:
     """Stream each similar pair once, with its exact score. `a` was written before `b`."""
-    service = Service.of(request)
-    body = await service.body(request)
-    await service.admission.joins.borrow(1, until_replied(request.scope))
-    return await service.read(
-        lambda store: JsonLines(store.pairs(collection, PairsRequest.parse(body.json())))
+    return await _stream(
+        request, lambda store, asked: store.pairs(collection, PairsRequest.parse(asked))
     )
 
 
@@ -41,9 +41,15 @@ async def duplicate_pairs(request: Request, collection: Name) -> Response:
 )
 async def duplicate_groups(request: Request, collection: Name) -> Response:
     """Stream groups of similar documents. `keep` is the earliest of each."""
+    return await _stream(
+        request, lambda store, asked: store.groups(collection, GroupsRequest.parse(asked))
+    )
+
+
+async def _stream(
+    request: Request, pages: Callable[[Backend, object], Generator[Sequence[object], None, None]]
+) -> Response:
     service = Service.of(request)
     body = await service.body(request)
     await service.admission.joins.borrow(1, until_replied(request.scope))
-    return await service.read(
-        lambda store: JsonLines(store.groups(collection, GroupsRequest.parse(body.json())))
-    )
+    return await service.read(lambda store: JsonLines(pages(store, body.json())))

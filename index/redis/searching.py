@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from hashing.ragged import Ragged, concatenate
-from index import search, tables
-from index.documents import Document
+from index import search
+from index.documents import Document, content_of
 from index.errors import DocumentNotFoundError
 from index.limits import Limits
 from index.queries import Query
@@ -23,7 +23,7 @@ from index.redis.network import Network
 from index.redis.pages import Probe
 from index.replies import Result
 from index.segment import Segment, join_ids
-from index.sets import bucket_keys, to_sets
+from index.sets import bucket_keys, table_entries, to_sets
 from index.settings import Settings
 from index.snapshot import Snapshot
 from index.threads import Threads
@@ -83,7 +83,7 @@ class Searcher:
             )
         for start in range(0, len(quick), _QUERIES_PER_ROUND):
             some = [queries[at] for at in quick[start : start + _QUERIES_PER_ROUND]]
-            contents = [each.tokens or each.text or "" for each in some if each.id is None]
+            contents = [content_of(each) for each in some if each.id is None]
             stored = sets_of_records(
                 [subjects[str(each.id)] for each in some if each.id is not None]
             )
@@ -140,5 +140,5 @@ def _without_tables(settings: Settings) -> Settings:
 
 def _segment(ids: list[str], sets: Ragged, settings: Settings) -> Segment:
     return Segment.of(
-        np.arange(1, len(ids) + 1), join_ids(ids), sets, tables.build(bucket_keys(sets, settings))
+        np.arange(1, len(ids) + 1), join_ids(ids), sets, table_entries(sets, settings)
     )

@@ -8,13 +8,10 @@ from typing import NoReturn
 
 from hashing.ragged import Ragged
 from index import intake, search
-from index.audit import AuditRequest, audit
 from index.backend import Backend, check_same
 from index.batch import Batch
 from index.description import warnings
 from index.documents import Document, Outcome, Record
-from index.duplicates import listing
-from index.duplicates.listing import GroupsRequest, PairsRequest
 from index.duplicates.sifting import sift
 from index.errors import (
     CollectionNotFoundError,
@@ -33,7 +30,7 @@ from index.redis.catalog import Catalog
 from index.redis.layout import Home, Stored
 from index.redis.network import Network
 from index.redis.searching import Local, Searcher
-from index.replies import Audit, Collection, Deleted, Group, Pair, Result, Sizes, Skipped
+from index.replies import Collection, Deleted, Result, Sizes, Skipped
 from index.room import Room
 from index.settings import RequestedSettings
 from index.snapshot import Snapshot
@@ -176,19 +173,10 @@ class RedisStore(Backend):
     def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         return [None] * len(queries)
 
-    def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
-        return listing.pairs(self._everything(name), request)
-
-    def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
-        return listing.groups(self._everything(name), request)
-
-    def audit(self, name: str, request: AuditRequest) -> Audit:
-        return audit(self._everything(name), request, self._threads)
-
     def maintain(self) -> bool:
         return self.reclaimer.step()
 
-    def _everything(self, name: str) -> Snapshot:
+    def _whole(self, name: str) -> Snapshot:
         return self._searcher.everything(self._catalog.find(name)).snapshot
 
     def _describe(self, home: Home) -> Collection:

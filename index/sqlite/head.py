@@ -7,10 +7,9 @@ import numpy as np
 from sqlite_utils import Database
 
 from hashing.ragged import Ragged
-from index import tables
 from index.errors import StorageError
 from index.segment import Segment, join_ids
-from index.sets import bucket_keys
+from index.sets import table_entries
 from index.settings import Settings
 from index.sqlite.records import LISTED, json_list
 
@@ -48,5 +47,5 @@ def load(db: Database, collection: int, settings: Settings) -> Segment:
     if not all(isinstance(blob, bytes) and len(blob) % 8 == 0 for blob in blobs):
         raise StorageError("the sets of the latest writes are damaged")
     sets = Ragged.of([np.frombuffer(blob, np.uint64) for blob in blobs])
-    entries = tables.build(bucket_keys(sets, settings))
+    entries = table_entries(sets, settings)
     return Segment.of(np.array(numbers, np.int64), join_ids(ids), sets, entries)

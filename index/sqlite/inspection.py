@@ -11,12 +11,11 @@ import numpy as np
 from sqlite_utils import Database
 
 from hashing.ragged import Ragged, UInt64s
-from index import tables
 from index.contents import sets_of
-from index.documents import Document
+from index.documents import Document, content_of
 from index.errors import StorageError, quote
 from index.segment import Segment, split_ids
-from index.sets import bucket_keys
+from index.sets import table_entries
 from index.settings import Settings
 from index.sqlite import catalog, head, schema, segments
 from index.sqlite.records import Records
@@ -65,8 +64,8 @@ def inspect(path: Path) -> Inspection:
 
 
 def sets_of_documents(documents: list[Document], settings: Settings) -> Ragged:
-    contents = [each.tokens or each.text or "" for each in documents]
-    return sets_of(contents, settings.shingle.unit, settings.shingle.size, 2**31 - 1)
+    contents = [content_of(each) for each in documents]
+    return sets_of(contents, settings.shingle.unit, settings.shingle.size)
 
 
 def _inspect_collection(
@@ -77,10 +76,7 @@ def _inspect_collection(
         for home in segments.homes(db, key):
             segment = segments.without_tables(db, home)
             stored = segments.entries(db, home, settings.tables)
-            if (
-                stored is None
-                or (stored != tables.build(bucket_keys(segment.sets, settings))).any()
-            ):
+            if stored is None or (stored != table_entries(segment.sets, settings)).any():
                 yield Finding(f"the bucket tables of segment {home.key} are damaged", key, home.key)
             yield from _compare(records, segment, settings)
             live += segment.live_count

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 from sqlite_utils import Database
 
-from index import tables
 from index.errors import ConflictError, StorageError
 from index.segment import Segment, join_ids
-from index.sets import bucket_keys
+from index.sets import table_entries
 from index.settings import Settings
 from index.sqlite import backups, catalog, head, segments
 from index.sqlite.file import FILE_NAME, File, own, sync, translated
@@ -38,7 +37,7 @@ def rebuild(directory: Path, findings: list[Finding]) -> None:
             for home in segments.homes(db, key):
                 if home.key in damaged:
                     sets = segments.without_tables(db, home).sets
-                    segments.replace_entries(db, home, tables.build(bucket_keys(sets, settings)))
+                    segments.replace_entries(db, home, table_entries(sets, settings))
 
 
 def _index_again(db: Database, key: int, settings: Settings) -> None:
@@ -53,9 +52,7 @@ def _index_again(db: Database, key: int, settings: Settings) -> None:
             sets_of_documents(documents, settings),
             join_ids([str(each.id) for each in documents]),
         )
-        segments.save(
-            db, key, Segment.of(numbers, ids, sets, tables.build(bucket_keys(sets, settings)))
-        )
+        segments.save(db, key, Segment.of(numbers, ids, sets, table_entries(sets, settings)))
 
 
 def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection, Path | None]:

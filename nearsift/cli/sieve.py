@@ -11,7 +11,7 @@ import numpy as np
 
 from hashing.ragged import Ragged
 from index.contents import sets_of
-from index.documents import Document, Token
+from index.documents import Document, Token, content_of
 from index.duplicates.finder import Finder
 from index.errors import refusal
 from index.queries import Linkage
@@ -19,8 +19,6 @@ from nearsift import Database
 from nearsift.cli.inputs import Located
 
 _RECORDS_PER_BLOCK, _LENGTH_PER_BLOCK = 2000, 2**21
-# No record is this long, so no set is cut short.
-_MOST_ELEMENTS = 2**31 - 1
 
 
 class Dropped(msgspec.Struct, gc=False):
@@ -84,7 +82,7 @@ class Sieve:
                 record, self.unread = Document(""), self.unread + 1
             self.lines.append(place.line or place.position + 1)
             self._ids.append(record.id)
-            block.append(content := record.tokens or record.text or "")
+            block.append(content := content_of(record))
             if (length := length + len(content)) > _LENGTH_PER_BLOCK or len(
                 block
             ) == _RECORDS_PER_BLOCK:
@@ -120,7 +118,7 @@ class Sieve:
                     block[at] = ""  # It is gone, so it can be nobody's partner.
 
     def _add(self, block: list[str | list[Token]]) -> None:
-        sets = sets_of(block, **self._shingle, most=_MOST_ELEMENTS)
+        sets = sets_of(block, **self._shingle)
         self._elements += sets.values.data
         self._sizes.append(sets.sizes())
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from app.formats.options import Options
-from index.documents import Document
+from index.documents import Document, content_of
 from index.errors import InvalidRequestError, NearsiftError, refusal
 from index.limits import Limits
 from nearsift.cli import options, output
@@ -100,7 +100,7 @@ def _contents(inputs: Inputs, skip: bool) -> Iterator[str | list[str | int]]:
     with inputs.records("Reading") as records:
         for place, record in records:
             if isinstance(record, Document):
-                yield record.tokens or record.text or ""
+                yield content_of(record)
             elif skip:
                 failed += 1
             else:
