@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Three, since many tests wait on a server. Without WARM_UP, each would compile every kernel.
 WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
-WARM_UP := $(BIN)/python -c 'from index.warm_up import warm_up; warm_up()'
+WARM_UP := $(BIN)/python -c 'from index.compiling import compile_missing; compile_missing(print)'
 KERNEL_TESTS := tests/index tests/hashing tests/app/formats/test_fuzz.py \
 	--ignore tests/index/redis --ignore tests/index/test_space.py --ignore tests/hashing/test_theory.py
 PINS := pyproject.toml constraints.txt

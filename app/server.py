@@ -20,6 +20,7 @@ from app.access import Access
 from app.logs import Log
 from app.main import create_app
 from index.backend import Backend
+from index.compiling import compile_missing
 from index.errors import NearsiftError
 from index.warm_up import warm_up
 
@@ -59,6 +60,7 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
 
     def start() -> None:
         try:
+            compile_missing(_say)
             store = opened.enter_context(open_store())
             warm_up()
             if setup.with_example and store.is_new:
@@ -93,7 +95,7 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
             timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
         )
         server = uvicorn.Server(config)
-        _say(f"Starting on {url}. A first start compiles the kernels, which takes half a minute.")
+        _say(f"Starting on {url}.")
         threading.Thread(target=start, name="nearsift-start", daemon=True).start()
         server.run([listener])
     if failures:

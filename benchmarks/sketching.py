@@ -6,7 +6,6 @@ import statistics
 from collections.abc import Callable
 from itertools import product
 
-import numba
 import numpy as np
 
 from benchmarks.harness import isolated, timed
@@ -67,9 +66,9 @@ def _measure(elements: int, hashes: int) -> dict[str, list[float]]:
 
 def _lanes() -> dict[str, int]:
     """Compile the kernel afresh, since a cached one keeps no LLVM code to read."""
-    cached = vars(hasher)["_bucket_keys"]
+    fresh = vars(hasher)["_bucket_keys"].dispatcher
+    vars(hasher)["_bucket_keys"] = fresh
     Hasher("improved", 4, 4, 1).bucket_keys(Ragged.of([np.ones(1, np.uint64)]))
-    fresh = numba.jit(cached.signatures, **cached.targetoptions)(cached.py_func)
     code = fresh.inspect_llvm(fresh.signatures[0])
     return {
         loop: max(map(int, re.findall(pattern, code)), default=1)

@@ -1,114 +1,26 @@
-"""Machine operations that numba has no spelling for. Callable from kernels only."""
+"""Machine operations that numba has no name for. Only compiled code can call them."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from hashing.jit.functions import Intrinsic
 from hashing.ragged import Bytes
 
-_INT32, _INT64, _INT128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
-
-
-def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, checked: int) -> Any:
-    """Address array[position]; under NUMBA_BOUNDSCHECK, check `checked` items from there."""
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    if context.enable_boundscheck and checked:
-        for position in (arguments[1], builder.add(arguments[1], _INT64(checked - 1))):
-            cgutils.do_boundscheck(context, builder, position, array.nitems)
-    return builder.gep(array.data, [arguments[1]])
-
-
-def _multiply_wide(typing_context: Any, left: Any, right: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        product = builder.mul(*(builder.zext(argument, _INT128) for argument in arguments))
-        halves = [builder.lshr(product, _INT128(64)), product]
-        words = [builder.trunc(half, _INT64) for half in halves]
-        return context.make_tuple(builder, signature.return_type, words)
-
-    return types.UniTuple(types.uint64, 2)(types.uint64, types.uint64), generate
-
-
-def _load_word(typing_context: Any, buffer: Any, position: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _pointer(context, builder, signature, arguments, checked=8)
-        return builder.load(builder.bitcast(pointer, _INT64.as_pointer()), align=1)
-
-    return types.uint64(buffer, types.int64), generate
-
-
-def _store_word(typing_context: Any, buffer: Any, position: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _pointer(context, builder, signature, arguments, checked=8)
-        builder.store(arguments[2], builder.bitcast(pointer, _INT64.as_pointer()), align=1)
-        return context.get_dummy_value()
-
-    return types.none(buffer, types.int64, types.uint64), generate
-
-
-def _prefetch(typing_context: Any, array: Any, position: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = _pointer(context, builder, signature, arguments, checked=0)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        read, every_level, data = _INT32(0), _INT32(3), _INT32(1)
-        address = builder.bitcast(pointer, cgutils.voidptr_t)
-        builder.call(function, [address, read, every_level, data])
-        return context.get_dummy_value()
-
-    return types.none(array, types.int64), generate
-
-
-def _choose(typing_context: Any, condition: Any, first: Any, second: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chosen = builder.select(*arguments)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return types.uint64(types.boolean, types.uint64, types.uint64), generate
-
-
-def _array_at(typing_context: Any, address: Any, shape: Any, item: Any) -> Any:
-    kind = types.Array(item.instance_type, len(shape), "C")
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(kind)(context, builder)
-        lengths = cgutils.unpack_tuple(builder, arguments[1])
-        strides = [_INT64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-        for length in reversed(lengths[1:]):
-            strides.insert(0, builder.mul(strides[0], length))
-        data = builder.inttoptr(arguments[0], array.data.type)
-        context.populate_array(
-            array, data=data, shape=lengths, strides=strides, itemsize=strides[-1], meminfo=None
-        )
-        return array._getvalue()
-
-    return kind(types.int64, shape, item), generate
-
-
-def _count_ones(typing_context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(types.uint64), generate
-
-
-count_ones: Callable[[np.uint64], int] = intrinsic(_count_ones)
+#: The number of bits that are set in a word.
+count_ones: Callable[[np.uint64], int] = Intrinsic("count_ones")
 #: The C-order array at an address, given its shape and item type. Its owner must outlive it.
-array_at: Callable[[int, tuple[int, ...], type], NDArray[Any]] = intrinsic(_array_at)
+array_at: Callable[[int, tuple[int, ...], type], NDArray[Any]] = Intrinsic("array_at")
 #: `first if condition else second`, which the compiler may not turn into a branch.
-choose: Callable[[bool, np.uint64, np.uint64], np.uint64] = intrinsic(_choose)
+choose: Callable[[bool, np.uint64, np.uint64], np.uint64] = Intrinsic("choose")
 #: The high and low words of a 128-bit product.
-multiply_wide: Callable[[np.uint64, np.uint64], tuple[np.uint64, np.uint64]] = intrinsic(
-    _multiply_wide
+multiply_wide: Callable[[np.uint64, np.uint64], tuple[np.uint64, np.uint64]] = Intrinsic(
+    "multiply_wide"
 )
 #: Read or write the eight bytes at any position as a little-endian word.
-load_word: Callable[[Bytes, int], np.uint64] = intrinsic(_load_word)
-store_word: Callable[[Bytes, int, np.uint64], None] = intrinsic(_store_word)
+load_word: Callable[[Bytes, int], np.uint64] = Intrinsic("load_word")
+store_word: Callable[[Bytes, int, np.uint64], None] = Intrinsic("store_word")
 #: Start fetching an item into the cache. A position out of bounds is harmless.
-prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)
+prefetch: Callable[[NDArray[Any], int], None] = Intrinsic("prefetch")

@@ -1,67 +1,54 @@
-"""Compiling every kernel ahead of the first request."""
+"""Calling every kernel once, with the types of argument that real work passes.
 
-import subprocess
+Each call loads its kernel from the cache, or else compiles it. A new kernel needs a call here.
+`compiling` runs this module as a program, with the number of one share.
+"""
+
 import sys
-from pathlib import Path
 from typing import get_args
 
 import numpy as np
 
-from hashing.jit import before_compiling
+from hashing.hasher import Hasher
 from hashing.ragged import Ragged
-from index import intake, search
-from index.batch import Batch
-from index.documents import Document
+from hashing.shingles import shingle_sets
+from hashing.tokens import token_sets
+from index import compiling, ranking
 from index.duplicates.finder import Finder
-from index.limits import Limits
 from index.postings import SEARCHES_BEFORE_BUILDING
-from index.queries import Linkage, Query
+from index.queries import Linkage
 from index.segment import Segment
-from index.settings import RequestedSettings
-from index.snapshot import Snapshot
-from index.threads import ALONE, usable_cores
+from index.views import Views
 
 
 def warm_up() -> None:
-    """If there is compiling to do, a second process puts a third of the kernels in the cache."""
-    helpers: list[subprocess.Popen[bytes]] = []
-
-    def start_helper() -> None:
-        if usable_cores() > 1:
-            command, root = [sys.executable, "-m", __name__], Path(__file__).parents[1]
-            quiet = subprocess.DEVNULL
-            helpers.append(subprocess.Popen(command, cwd=root, stdout=quiet, stderr=quiet))
-
-    forget = before_compiling(start_helper)
-    _warm_up_search()
-    forget()
-    for helper in helpers:
-        helper.wait()
-    _warm_up_duplicates()
+    """Load every kernel, so that no request waits for one."""
+    for share in SHARES:
+        share()
 
 
-def _warm_up_search() -> None:
-    """Index, merge and search a few documents in memory, so that kernels see their real types."""
-    limits = Limits()
-    settings = RequestedSettings().resolve(limits)
-    documents = [Document(1, "plain"), Document(2, "cafe\u0301"), Document(3, tokens=["oak"])]
-    batch = Batch(intake.check(documents, limits, False), settings, limits, ALONE)
-    segment = batch.segment(1)
-    batch.finish()
-    snapshot = Snapshot(
-        0, "", settings, (segment,), Segment.merge([segment.without(np.array([0]))])
-    )
-    search.search(
-        snapshot, None, [Query(text="plain", exact=True)] * SEARCHES_BEFORE_BUILDING, limits, ALONE
-    )
+def _segments_and_search() -> None:
+    sets = Ragged(np.arange(2, dtype=np.uint64), np.arange(3))
+    keys = np.ones((2, 2), np.uint32)
+    whole = Segment.nameless(sets, keys)
+    segment = Segment.merge([whole.without(np.array([0])), whole])
+    segment.postings.expect(SEARCHES_BEFORE_BUILDING, segment.sets)
+    ranking.rank(Views([segment]), sets, keys, ranking.plan(1, 0.5, False, np.zeros(2, np.int64)))
 
 
-def _warm_up_duplicates() -> None:
-    sets = Ragged(np.ones(1, np.uint64), np.arange(2))
+def _hashing_and_joins() -> None:
+    shingle_sets(["cafe\u0301"], "word", 3, 100)
+    sets = token_sets([["oak"], ["oak"]])
+    Hasher("improved", 2, 2, 1).bucket_keys(sets)
     list(Finder(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
         list(Finder(sets, 0.8, exact=True).link(linkage))
 
 
+#: Each takes about as long as the other to compile.
+SHARES = (_segments_and_search, _hashing_and_joins)
+
 if __name__ == "__main__":
-    _warm_up_duplicates()
+    number = int(sys.argv[1])
+    SHARES[number]()
+    compiling.record_share(number)

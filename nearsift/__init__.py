@@ -76,6 +76,10 @@ __all__ = [
 def open(path: str | os.PathLike[str], *, threads: int | None = None) -> Database:
     """Open a data directory in this process, creating it if need be. Close it when done."""
     _packages.require("hashing")
+    import logging
+
+    from index.compiling import compile_missing
     from nearsift._embedded import Embedded
 
+    compile_missing(logging.getLogger(__name__).warning)
     return Embedded(Path(path), threads)

@@ -70,7 +70,7 @@ def dedupe(
         raise click.UsageError("with --against, the collection's own shingle is used")
     from nearsift.cli.sieve import Dropped, Sieve
 
-    output.explain_compiling()
+    output.compile_kernels()
     with ExitStack() as stack:
         # Opened first, so that a bad path is reported before the work and not after it.
         kept = stack.enter_context(output.replacing(path))

@@ -74,12 +74,11 @@ def progress(
         yield bar.update
 
 
-def explain_compiling() -> None:
-    """A first run would otherwise seem to hang."""
-    if sys.stderr.isatty():
-        from hashing.jit import before_compiling
+def compile_kernels() -> None:
+    """Do a first run's compiling before the command's own work, and say why it waits."""
+    from index import compiling
 
-        before_compiling(lambda: say("", "Compiling kernels, once. This takes some seconds."))
+    compiling.compile_missing(say)
 
 
 @contextmanager

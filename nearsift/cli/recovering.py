@@ -21,7 +21,7 @@ def check(data: Path, rebuild: bool) -> None:
         raise NotFoundError(f"there is no data directory at {data}")
     from index.sqlite import recovery
 
-    output.explain_compiling()
+    output.compile_kernels()
     try:
         found = recovery.check(data)
         if rebuild and (mendable := [each for each in found.findings if each.collection]):
@@ -48,7 +48,7 @@ def restore(snapshot: Path, data: Path, replace: bool) -> None:
     """Make a data directory from a snapshot."""
     from index.sqlite import recovery
 
-    output.explain_compiling()
+    output.compile_kernels()
     try:
         found, aside = recovery.restore(snapshot, data, replace)
     except StorageError as error:

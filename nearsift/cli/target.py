@@ -26,7 +26,7 @@ class Target(NamedTuple):
             )
         from nearsift._embedded import Embedded
 
-        output.explain_compiling()
+        output.compile_kernels()
         try:
             return Embedded(self.data, merging=creating or writing)
         except DirectoryInUseError as error:

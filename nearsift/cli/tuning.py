@@ -80,7 +80,7 @@ def tune(
     output.say(*inputs.remarks())
     if not contents:
         raise InvalidRequestError("there are no documents to tune on")
-    output.explain_compiling()
+    output.compile_kernels()
     with closing(Threads(usable_cores())) as threads:
         tuner = Tuner(contents, wanted, threads)
         ladders = tuner.ladders(list(dict.fromkeys(schemes)))

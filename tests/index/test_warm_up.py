@@ -3,8 +3,8 @@ import sys
 from pathlib import Path
 
 SCRIPT = """
-import gc, pathlib, sys
-from numba.core.registry import CPUDispatcher
+import pathlib, sys
+from hashing.jit.functions import loaded
 from index.audit import AuditRequest
 from index.documents import Document
 from index.duplicates.listing import GroupsRequest
@@ -13,12 +13,8 @@ from index.store import Store
 from index.warm_up import warm_up
 from tests.index.helpers import disjoint, hits, settle
 
-def compiled():
-    found = (each for each in gc.get_objects() if type(each) is CPUDispatcher)
-    return {(each.__name__, str(types)) for each in found for types in each.signatures}
-
 warm_up()
-before = compiled()
+before = set(loaded)
 for scheme in ("improved", "rehash"):
     with Store(pathlib.Path(sys.argv[1])) as store:
         store.create(scheme, RequestedSettings(scheme=scheme, shingle={"unit": "char"}))
@@ -36,7 +32,7 @@ for scheme in ("improved", "rehash"):
         for name in ("improved", scheme):
             for query in ({"id": "a"}, {"id": 9999}, {"tokens": [1]}, {"tokens": ["x"]}):
                 hits(store, name, exact=True, **query)
-print(len(before) > 10, compiled() - before)
+print(len(before) > 10, set(loaded) - before)
 """
 
 
