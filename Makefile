@@ -3,10 +3,12 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # Three, since many tests wait on a server. Without WARM_UP, each would compile every kernel.
 WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
-WARM_UP := $(BIN)/python -c 'from index.compiling import compile_missing; compile_missing(print)'
-KERNEL_TESTS := tests/index tests/hashing tests/app/formats/test_fuzz.py \
-	--ignore tests/index/redis --ignore tests/index/test_space.py --ignore tests/hashing/test_theory.py
-PINS := pyproject.toml constraints.txt
+WARM_UP := $(BIN)/python -c 'from nearsift.index.runtime.compiling import compile_missing; compile_missing(print)'
+KERNEL_TESTS := tests/hashing tests/index/segment tests/index/ingest tests/index/search \
+	tests/index/join tests/index/evaluation tests/index/storage/sqlite \
+	tests/index/formats/test_fuzz.py --ignore tests/index/storage/sqlite/test_space.py \
+	--ignore tests/hashing/test_theory.py --ignore tests/hashing/test_jit.py
+PINS := pyproject.toml hatch_build.py constraints.txt
 
 .PHONY: run install test lint packaging faults fuzz container bench paper
 
@@ -36,7 +38,7 @@ faults: .venv/.installed-dev
 	NEARSIFT_TEST_KILLS=200 $(BIN)/python -m pytest -s tests/faults/test_kills.py
 
 fuzz: .venv/.installed-dev
-	NEARSIFT_TEST_EFFORT=20 NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest $(WORKERS) tests/app/formats \
+	NEARSIFT_TEST_EFFORT=20 NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest $(WORKERS) tests/index/formats \
 		tests/hashing/test_shingles.py tests/hashing/test_tokens.py tests/faults/test_bad_input.py
 
 container: .venv/.installed-dev

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from app.formats.options import Options
-from app.formats.reader import Reader
-from index.backend import Backend
+from nearsift.index.formats.options import Options
+from nearsift.index.formats.reader import Reader
+from nearsift.index.storage.backend import Backend
 
 NAME = "example"
 

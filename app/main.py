@@ -11,15 +11,15 @@ from fastapi.routing import APIRoute
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
-from app import errors, openapi, pages
-from app.access import Access, Guard
-from app.logs import Log
-from app.metrics import Metrics
-from app.observing import Observer
-from app.routes import collections, documents, duplicates, probes, search, snapshots
-from app.service import Service
-from app.starting import Starting
-from index.backend import Backend
+from nearsift.app.http import errors, openapi, pages
+from nearsift.app.middleware.access import Access, Guard
+from nearsift.app.middleware.logs import Log
+from nearsift.app.middleware.metrics import Metrics
+from nearsift.app.middleware.observing import Observer
+from nearsift.app.middleware.starting import Starting
+from nearsift.app.routes import collections, documents, duplicates, probes, search, snapshots
+from nearsift.app.routes.service import Service
+from nearsift.index.storage.backend import Backend
 
 
 def create_app(

@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import uvicorn
 
-from app import example
-from app.access import Access
-from app.logs import Log
-from app.main import create_app
-from index.backend import Backend
-from index.compiling import compile_missing
-from index.errors import NearsiftError
-from index.warm_up import warm_up
+from nearsift.app import example
+from nearsift.app.main import create_app
+from nearsift.app.middleware.access import Access
+from nearsift.app.middleware.logs import Log
+from nearsift.index.model.errors import NearsiftError
+from nearsift.index.runtime.compiling import compile_missing
+from nearsift.index.runtime.warm_up import warm_up
+from nearsift.index.storage.backend import Backend
 
 _SECONDS_TO_FINISH_REQUESTS = 8
 _SECONDS_A_TURN = 0.0002

@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterable, Set
 
 import numpy as np
 
-from hashing.ragged import Floats
-from hashing.repertoire import Kind, derive
+from nearsift.hashing.ragged import Floats
+from nearsift.hashing.repertoire import Kind, derive
 
 
 class _Spellings(dict[int, str]):

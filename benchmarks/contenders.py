@@ -64,8 +64,8 @@ class Nearsift(Contender):
     name, exact = "nearsift", False
 
     def __init__(self, setup: Setup) -> None:
-        from index.settings import RequestedSettings
-        from index.store import Store
+        from nearsift.index.model.settings import RequestedSettings
+        from nearsift.index.storage.sqlite.store import Store
 
         super().__init__(setup)
         folder = self.resources.enter_context(data_folder())
@@ -74,7 +74,7 @@ class Nearsift(Contender):
         self.store.create("c", shape)
 
     def build(self, items: Sequence[Item]) -> None:
-        from index.documents import Document
+        from nearsift.index.model.documents import Document
 
         if self.setup.texts:
             self.store.upsert("c", map(Document, count(), items))
@@ -86,7 +86,7 @@ class Nearsift(Contender):
             pass
 
     def search(self, queries: Sequence[Item]) -> Answers:
-        from index.queries import Query
+        from nearsift.index.model.queries import Query
 
         if self.setup.texts:
             asked = [

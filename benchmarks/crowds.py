@@ -9,11 +9,11 @@ from benchmarks.contenders import THRESHOLD
 from benchmarks.harness import data_folder, timed
 from benchmarks.report import Report, ratio
 from benchmarks.trial import Task
-from index.documents import Document
-from index.queries import Query
-from index.replies import Result
-from index.store import Store
-from index.warm_up import warm_up
+from nearsift.index.model.documents import Document
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Result
+from nearsift.index.runtime.warm_up import warm_up
+from nearsift.index.storage.sqlite.store import Store
 
 CROWDS = (1000, 10_000, 100_000)
 #: How much dearer a candidate may be among the most than among the fewest. Caches allow some.

@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks import corpus
 from benchmarks.recall import Split
-from hashing.hasher import Hasher, Scheme
-from hashing.ragged import UInt32s
-from hashing.shingles import shingle_sets
-from hashing.tokens import token_sets
+from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.ragged import UInt32s
+from nearsift.hashing.shingles import shingle_sets
+from nearsift.hashing.tokens import token_sets
 
 HASHES_PER_TABLE, TABLES = 4, 72
 SEEDS = range(1, 21)

@@ -11,11 +11,11 @@ from benchmarks.harness import timed
 from benchmarks.redis_servers import Node
 from benchmarks.report import Report, ratio, spread
 from benchmarks.trial import Task
-from index.documents import Document
-from index.queries import Query
-from index.redis.store import RedisStore
-from index.settings import RequestedSettings
-from index.warm_up import warm_up
+from nearsift.index.model.documents import Document
+from nearsift.index.model.queries import Query
+from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.runtime.warm_up import warm_up
+from nearsift.index.storage.redis.store import RedisStore
 
 HASHES_PER_TABLE, TABLES = 4, 64
 _DOCUMENTS_PER_WRITE = 10_000

@@ -10,8 +10,8 @@ from benchmarks.contenders import Nearsift, Setup
 from benchmarks.harness import isolated, timed
 from benchmarks.peers import HASHES_PER_TABLE, TABLES
 from benchmarks.report import Report, ratio, spread
-from hashing.shingles import shingle_sets
-from index.warm_up import warm_up
+from nearsift.hashing.shingles import shingle_sets
+from nearsift.index.runtime.warm_up import warm_up
 
 _RUSSIAN = "".join(map(chr, range(0x430, 0x44A)))
 _TO_CYRILLIC = str.maketrans(string.ascii_letters, _RUSSIAN + _RUSSIAN.upper())

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.harness import isolated, timed
 from benchmarks.report import Report, ratio
-from hashing import hasher
-from hashing.hasher import Hasher
-from hashing.ragged import Ragged
+from nearsift.hashing import hasher
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.ragged import Ragged
 
 CELLS = list(product((75, 1000), (128, 1024)))
 _SETS, _TURNS = 500, 21

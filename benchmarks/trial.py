@@ -61,7 +61,7 @@ def _measure(
         with converter.resources:
             documents, queries = (list(map(converter.accept, x)) for x in (documents, queries))
     if issubclass(kind, Nearsift):
-        from index.warm_up import warm_up
+        from nearsift.index.runtime.warm_up import warm_up
 
         warm_up()
     else:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hashing.intrinsics import load_word
-from hashing.jit import inline
-from hashing.mixing import GOLDEN, fold_product
-from hashing.ragged import Bytes
+from nearsift.hashing.intrinsics import load_word
+from nearsift.hashing.jit import inline
+from nearsift.hashing.mixing import GOLDEN, fold_product
+from nearsift.hashing.ragged import Bytes
 
 #: Strings are read a block at a time, so a buffer needs this many bytes after its last string.
 BLOCK = 32

@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from hashing import schemes
-from hashing.jit import inline, kernel
-from hashing.layout import HASHES_PER_COUPLE, deal, in_runs
-from hashing.mixing import mix, random_words
-from hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
+from nearsift.hashing import schemes
+from nearsift.hashing.jit import inline, kernel
+from nearsift.hashing.layout import HASHES_PER_COUPLE, deal, in_runs
+from nearsift.hashing.mixing import mix, random_words
+from nearsift.hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
 
 Scheme = Literal["improved", "rotation", "classic", "rehash"]
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hashing.jit.functions import Intrinsic
-from hashing.ragged import Bytes
+from nearsift.hashing.jit.functions import Intrinsic
+from nearsift.hashing.ragged import Bytes
 
 #: The number of bits that are set in a word.
 count_ones: Callable[[np.uint64], int] = Intrinsic("count_ones")

@@ -10,7 +10,7 @@ A couple acts as one hash about half the time in a short set, and as two in a lo
 
 import numpy as np
 
-from hashing.ragged import UInt32s, UInt64s
+from nearsift.hashing.ragged import UInt32s, UInt64s
 
 HASHES_PER_COUPLE = 4
 

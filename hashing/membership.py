@@ -8,9 +8,9 @@ import secrets
 
 import numpy as np
 
-from hashing.jit import inline
-from hashing.mixing import GOLDEN, fold_product
-from hashing.ragged import Bytes, UInt64s
+from nearsift.hashing.jit import inline
+from nearsift.hashing.mixing import GOLDEN, fold_product
+from nearsift.hashing.ragged import Bytes, UInt64s
 
 #: Varies by process, so that nobody can prepare elements that pile up in one slot. No result
 #: depends on it. Kernels take it as an argument: as a global it would be frozen into their cache.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hashing.intrinsics import multiply_wide
-from hashing.jit import inline, kernel
-from hashing.ragged import UInt64s
+from nearsift.hashing.intrinsics import multiply_wide
+from nearsift.hashing.jit import inline, kernel
+from nearsift.hashing.ragged import UInt64s
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

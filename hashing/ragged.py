@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from hashing.jit import allocator, inline, kernel
+from nearsift.hashing.jit import allocator, inline, kernel
 
 Bytes = NDArray[np.uint8]
 Flags = NDArray[np.bool_]

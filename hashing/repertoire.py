@@ -13,7 +13,7 @@ from importlib import resources
 
 import numpy as np
 
-from hashing.ragged import Bytes
+from nearsift.hashing.ragged import Bytes
 
 UNICODE_VERSION = "14.0.0"
 CODE_POINTS = sys.maxunicode + 1
@@ -56,7 +56,7 @@ _INVISIBLE_MARKS = (
 @functools.cache
 def kinds() -> Bytes:
     """Return uint8[CODE_POINTS], the Kind of each code point."""
-    runs = resources.files("hashing").joinpath("repertoire.txt").read_text("ascii").split()
+    runs = resources.files(__package__).joinpath("repertoire.txt").read_text("ascii").split()
     by_initial = {kind.name[0]: kind for kind in Kind}
     starts = [int(run[1:], 16) for run in runs]
     values = np.array([by_initial[run[0]] for run in runs], np.uint8)

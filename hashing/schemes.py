@@ -6,10 +6,10 @@ Hashing", UAI 2014. Each function fills `bins`, uint64[k], from a set of uint64 
 
 import numpy as np
 
-from hashing.intrinsics import choose
-from hashing.jit import allocator, inline
-from hashing.mixing import permute
-from hashing.ragged import Flags, UInt64s
+from nearsift.hashing.intrinsics import choose
+from nearsift.hashing.jit import allocator, inline
+from nearsift.hashing.mixing import permute
+from nearsift.hashing.ragged import Flags, UInt64s
 
 # A hash is a position within a bin, in the low bits, and above it a distance or a round.
 _POSITION_BITS = np.uint64(44)

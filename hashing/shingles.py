@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from hashing import membership, spelling
-from hashing.elements import BLOCK, element_of
-from hashing.intrinsics import count_ones, load_word, store_word
-from hashing.jit import inline, kernel, signed
-from hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, grown, longest_row
-from hashing.spelling import SPACE
+from nearsift.hashing import folding, membership
+from nearsift.hashing.elements import BLOCK, element_of
+from nearsift.hashing.folding import SPACE
+from nearsift.hashing.intrinsics import count_ones, load_word, store_word
+from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, grown, longest_row
 
 Unit = Literal["word", "char"]
 
@@ -25,7 +25,7 @@ def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragg
 
     A set stops growing at `most` elements, which bounds the memory that one text can take.
     """
-    encoded, spellings = spelling.encode(texts)
+    encoded, spellings = folding.encode(texts)
     return Ragged(*_shingle(*encoded, spellings, unit == "word", size, most, membership.SALT))
 
 
@@ -110,7 +110,7 @@ def _shingle(
     salt: np.uint64,
 ) -> tuple[UInt64s, Int64s]:
     """UTF-8 uint8[] with offsets int64[n + 1] -> elements uint64[] with offsets int64[n + 1]."""
-    room = spelling.GROWTH * longest_row(offsets) + BLOCK + _WINDOW
+    room = folding.GROWTH * longest_row(offsets) + BLOCK + _WINDOW
     words = np.empty(room, np.uint8)
     buffers = (words, np.empty(room, np.uint8), np.empty(room, np.uint8))
     starts = np.empty(room, np.uint32)
@@ -120,10 +120,10 @@ def _shingle(
     count = signed(0)
     for row in range(len(offsets) - 1):
         text = texts[offsets[row] : offsets[row + 1]]
-        if spelling.is_ascii(text):
+        if folding.is_ascii(text):
             units = _find_words(text, buffers, starts)
         else:
-            units = _find_words(words[: spelling.spell(text, spellings, words)], buffers, starts)
+            units = _find_words(words[: folding.spell(text, spellings, words)], buffers, starts)
         if units > 0 and not by_word:
             units = _find_characters(words[: starts[units] - 1], starts)
         span = min(size, units)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hashing.ragged import Floats, UInt64s
-from hashing.schemes import EMPTY
+from nearsift.hashing.ragged import Floats, UInt64s
+from nearsift.hashing.schemes import EMPTY
 
 _NEGLIGIBLE = 1e-30
 

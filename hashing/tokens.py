@@ -6,10 +6,10 @@ from itertools import chain
 
 import numpy as np
 
-from hashing import membership
-from hashing.elements import BLOCK, element_of
-from hashing.jit import kernel
-from hashing.ragged import Bytes, Int64s, Ragged, UInt64s, longest_row, offsets_of, pack
+from nearsift.hashing import membership
+from nearsift.hashing.elements import BLOCK, element_of
+from nearsift.hashing.jit import kernel
+from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt64s, longest_row, offsets_of, pack
 
 
 def token_sets(lists: Sequence[Sequence[str | int]]) -> Ragged:

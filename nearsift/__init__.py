@@ -6,10 +6,13 @@
 import os
 from pathlib import Path
 
-from nearsift import _packages
+# A wheel has app, index and hashing inside this folder. A checkout has them beside it.
+if not Path(__file__).with_name("hashing").is_dir():
+    __path__.append(str(Path(__file__).resolve().parents[1]))
 
-# isort: split
-from index.errors import (
+from nearsift._client import Client
+from nearsift._database import Database
+from nearsift.index.model.errors import (
     AccessError,
     CollectionNotFoundError,
     ConflictError,
@@ -25,7 +28,7 @@ from index.errors import (
     StorageFullError,
     UnreachableError,
 )
-from index.replies import (
+from nearsift.index.model.replies import (
     Audit,
     Collection,
     Deleted,
@@ -37,8 +40,6 @@ from index.replies import (
     Skipped,
     Written,
 )
-from nearsift._client import Client
-from nearsift._database import Database
 
 __version__ = "0.1.0"
 __all__ = [
@@ -75,11 +76,10 @@ __all__ = [
 
 def open(path: str | os.PathLike[str], *, threads: int | None = None) -> Database:
     """Open a data directory in this process, creating it if need be. Close it when done."""
-    _packages.require("hashing")
     import logging
 
-    from index.compiling import compile_missing
     from nearsift._embedded import Embedded
+    from nearsift.index.runtime.compiling import compile_missing
 
     compile_missing(logging.getLogger(__name__).warning)
     return Embedded(Path(path), threads)

@@ -7,11 +7,16 @@ from urllib.parse import quote
 
 import msgspec
 
-from index.documents import Document, Outcome
-from index.errors import InvalidBatchError, InvalidDocumentError, InvalidRequestError, Problem
-from index.queries import Query
-from index.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
 from nearsift._database import Database
+from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model.errors import (
+    InvalidBatchError,
+    InvalidDocumentError,
+    InvalidRequestError,
+    Problem,
+)
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
 
 KEY_FORM = re.compile("[!-~]+")
 

@@ -7,18 +7,18 @@ from typing import Any, Literal, Self, TypedDict, Unpack
 
 import msgspec
 
-from index.documents import Document, Outcome, Token
-from index.errors import (
+from nearsift._loading import Load
+from nearsift._values import CsrMatrix, convert, each_of, rows_of, to_record
+from nearsift.index.model.documents import Document, Outcome, Token
+from nearsift.index.model.errors import (
     InvalidQueryError,
     InvalidRequestError,
     InvalidSettingsError,
     NearsiftError,
 )
-from index.names import check_name
-from index.queries import DUPLICATE_THRESHOLD, Includable, Linkage, Measure, Query
-from index.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
-from nearsift._loading import Load
-from nearsift._values import CsrMatrix, convert, each_of, rows_of, to_record
+from nearsift.index.model.names import check_name
+from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Includable, Linkage, Measure, Query
+from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
 
 OnError = Literal["fail", "skip"]
 

@@ -6,15 +6,15 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from index.audit import AuditRequest
-from index.documents import Document, Outcome
-from index.duplicates.listing import GroupsRequest, PairsRequest
-from index.errors import InvalidRequestError, StorageError
-from index.queries import Query
-from index.replies import Audit, Collection, Deleted, Group, Pair, Result
-from index.settings import RequestedSettings
-from index.store import Store
 from nearsift._database import Database
+from nearsift.index.evaluation.audit import AuditRequest
+from nearsift.index.join.listing import GroupsRequest, PairsRequest
+from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model.errors import InvalidRequestError, StorageError
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result
+from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.storage.sqlite.store import Store
 
 
 class Embedded(Database):

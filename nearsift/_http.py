@@ -9,7 +9,7 @@ from typing import TypeVar
 import httpx2
 import msgspec
 
-from index.errors import (
+from nearsift.index.model.errors import (
     Detail,
     InvalidRequestError,
     NearsiftError,

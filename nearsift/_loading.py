@@ -5,8 +5,8 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from index.documents import Document, Outcome, Record
-from index.errors import (
+from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.errors import (
     MOST_PROBLEMS,
     BodyTooLargeError,
     Detail,
@@ -15,7 +15,7 @@ from index.errors import (
     Problem,
     refusal,
 )
-from index.replies import Written
+from nearsift.index.model.replies import Written
 
 Place = TypeVar("Place")
 

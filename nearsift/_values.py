@@ -5,8 +5,8 @@ from typing import Any, Protocol, TypeVar
 
 import msgspec
 
-from index.documents import Document, Record
-from index.errors import InvalidDocumentError, InvalidRequestError, shorten
+from nearsift.index.model.documents import Document, Record
+from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError, shorten
 
 Value = TypeVar("Value")
 

@@ -18,7 +18,7 @@ from pathlib import Path
 import httpx2
 
 import nearsift
-from tests.app.formats.test_parquet import saved
+from tests.index.formats.test_parquet import saved
 
 ROOT = Path(__file__).parents[1]
 BUS = "The night bus leaves from the north side of the station"

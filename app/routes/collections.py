@@ -1,10 +1,10 @@
 from fastapi import APIRouter, Request, Response
 
-from app import schemas
-from app.openapi import accepts, described, reply
-from app.responses import Json
-from app.service import Name, Service, StrictRoute
-from index.settings import RequestedSettings
+from nearsift.app.http import schemas
+from nearsift.app.http.openapi import accepts, described, reply
+from nearsift.app.http.responses import Json
+from nearsift.app.routes.service import Name, Service, StrictRoute
+from nearsift.index.model.settings import RequestedSettings
 
 router = APIRouter(prefix="/collections", tags=["collections"], route_class=StrictRoute)
 

@@ -4,16 +4,24 @@ import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
 from starlette.convertors import PathConvertor, register_url_convertor
 
-from app import schemas
-from app.formats.detection import by_content
-from app.formats.options import Format, Options, Quoting
-from app.formats.problems import explain
-from app.openapi import JSON, accepts, described, lines_of, lines_reply, reference, reply
-from app.responses import NDJSON, Json, JsonLines
-from app.service import Name, Service, StrictRoute
-from app.upload import MEDIA_TYPES, Upload, labelled
-from index.documents import Document, Outcome
-from index.errors import (
+from nearsift.app.http import schemas
+from nearsift.app.http.openapi import (
+    JSON,
+    accepts,
+    described,
+    lines_of,
+    lines_reply,
+    reference,
+    reply,
+)
+from nearsift.app.http.responses import NDJSON, Json, JsonLines
+from nearsift.app.http.upload import MEDIA_TYPES, Upload, labelled
+from nearsift.app.routes.service import Name, Service, StrictRoute
+from nearsift.index.formats.detection import by_content
+from nearsift.index.formats.options import Format, Options, Quoting
+from nearsift.index.formats.problems import explain
+from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model.errors import (
     Detail,
     DocumentNotFoundError,
     InvalidBatchError,

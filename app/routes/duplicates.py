@@ -2,12 +2,12 @@ from collections.abc import Callable, Generator, Sequence
 
 from fastapi import APIRouter, Request, Response
 
-from app.observing import until_replied
-from app.openapi import accepts, described, lines_of, lines_reply
-from app.responses import JsonLines
-from app.service import Name, Service, StrictRoute
-from index.backend import Backend
-from index.duplicates.listing import GroupsRequest, PairsRequest
+from nearsift.app.http.openapi import accepts, described, lines_of, lines_reply
+from nearsift.app.http.responses import JsonLines
+from nearsift.app.middleware.observing import until_replied
+from nearsift.app.routes.service import Name, Service, StrictRoute
+from nearsift.index.join.listing import GroupsRequest, PairsRequest
+from nearsift.index.storage.backend import Backend
 
 router = APIRouter(
     prefix="/collections/{collection}/duplicates",

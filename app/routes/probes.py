@@ -1,10 +1,10 @@
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from app import schemas
-from app.openapi import described, reply
-from app.responses import Json
-from app.service import Service
+from nearsift.app.http import schemas
+from nearsift.app.http.openapi import described, reply
+from nearsift.app.http.responses import Json
+from nearsift.app.routes.service import Service
 
 router = APIRouter(tags=["probes"])
 

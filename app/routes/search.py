@@ -1,12 +1,12 @@
 from fastapi import APIRouter, Request, Response
 
-from app import queries, schemas
-from app.openapi import accepts, described, reply
-from app.responses import Json
-from app.service import Name, Service, StrictRoute
-from index.audit import AuditRequest
-from index.queries import Query
-from index.replies import Result
+from nearsift.app.http import queries, schemas
+from nearsift.app.http.openapi import accepts, described, reply
+from nearsift.app.http.responses import Json
+from nearsift.app.routes.service import Name, Service, StrictRoute
+from nearsift.index.evaluation.audit import AuditRequest
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Result
 
 router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_class=StrictRoute)
 

@@ -3,10 +3,10 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request, Response
 from starlette.responses import FileResponse
 
-from app import schemas
-from app.openapi import described, reply
-from app.responses import Json
-from app.service import Service, StrictRoute
+from nearsift.app.http import schemas
+from nearsift.app.http.openapi import described, reply
+from nearsift.app.http.responses import Json
+from nearsift.app.routes.service import Service, StrictRoute
 
 router = APIRouter(prefix="/snapshots", tags=["snapshots"], route_class=StrictRoute)
 

@@ -9,8 +9,8 @@ from benchmarks.harness import timed
 from benchmarks.paper import COLOURS
 from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
-from hashing.hasher import Hasher, Scheme
-from hashing.ragged import Ragged
+from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.ragged import Ragged
 
 SIZES = (16, 64, 256, 1024, 4096, 16_384)
 #: Where one of d and KL stays while the other varies.

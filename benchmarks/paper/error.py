@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks.paper import COLOURS
 from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
-from hashing import theory
-from hashing.hasher import Hasher, Scheme
-from hashing.ragged import Floats, Ragged
-from index.threads import usable_cores
+from nearsift.hashing import theory
+from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.ragged import Floats, Ragged
+from nearsift.index.runtime.threads import usable_cores
 
 
 class Pair(NamedTuple):

@@ -14,14 +14,14 @@ from benchmarks.corpus import Sets
 from benchmarks.paper import COLOURS
 from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
-from hashing.curve import candidate_probability
-from hashing.hasher import Hasher, Scheme
-from hashing.ragged import Floats
-from hashing.tokens import token_sets
-from index import ranking
-from index.segment import Segment
-from index.threads import usable_cores
-from index.views import Views
+from nearsift.hashing.curve import candidate_probability
+from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.ragged import Floats
+from nearsift.hashing.tokens import token_sets
+from nearsift.index.runtime.threads import usable_cores
+from nearsift.index.search import ranking
+from nearsift.index.segment.segment import Segment
+from nearsift.index.segment.views import Views
 
 TOP = 10
 TABLES = (1, 3, 6, 12, 25, 50, 100, 200, 400)

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
-from hashing.jit.functions import Kernel, Step
+from nearsift.hashing.jit.functions import Kernel, Step
 
 Params = ParamSpec("Params")
 Result = TypeVar("Result")

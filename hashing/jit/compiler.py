@@ -14,8 +14,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from hashing.jit import codegen
-from hashing.jit.loader import MachineCode
+from nearsift.hashing.jit import codegen
+from nearsift.hashing.jit.loader import MachineCode
 
 Function = Callable[..., Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hashing.jit import cache
+from nearsift.hashing.jit import cache
 
 Function = Callable[..., Any]
 
@@ -20,7 +20,7 @@ _lock = threading.RLock()
 
 
 def _compiler() -> ModuleType:
-    from hashing.jit import compiler
+    from nearsift.hashing.jit import compiler
 
     return compiler
 
@@ -84,7 +84,7 @@ class Kernel(Step):
             return self._by_signature[signature]
 
     def _load_or_compile(self, signature: str, arguments: tuple[Any, ...]) -> Function:
-        from hashing.jit import loader
+        from nearsift.hashing.jit import loader
 
         if not cache.covers(self.function):
             return self.dispatcher  # type: ignore[no-any-return]

@@ -19,7 +19,7 @@ from typing import Any, Self
 import msgspec
 from llvmlite import binding
 
-from hashing.jit.cache import numba_folder
+from nearsift.hashing.jit.cache import numba_folder
 
 Function = Callable[..., Any]
 

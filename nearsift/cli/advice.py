@@ -3,9 +3,9 @@
 import json
 from collections.abc import Sequence
 
-from hashing.hasher import Scheme
-from index.tuning import Trial, Tuner
 from nearsift.cli import output
+from nearsift.hashing.hasher import Scheme
+from nearsift.index.evaluation.tuning import Trial, Tuner
 
 _HEADER = (
     "",

@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from app.formats.options import Options
-from index.errors import CollectionNotFoundError, ConflictError, NearsiftError
-from index.names import check_name
-from index.replies import Collection
 from nearsift.cli import options, output
 from nearsift.cli.documents import load
 from nearsift.cli.inputs import Inputs
 from nearsift.cli.target import Target
+from nearsift.index.formats.options import Options
+from nearsift.index.model.errors import CollectionNotFoundError, ConflictError, NearsiftError
+from nearsift.index.model.names import check_name
+from nearsift.index.model.replies import Collection
 
 #: Each of these follows from the others, so they are inherited together or not at all.
 _SHAPE = ("recall", "hashes_per_table", "tables")

@@ -7,7 +7,6 @@ from typing import Any
 
 import click
 
-from index.errors import NearsiftError
 from nearsift import __version__
 from nearsift.cli import (
     auditing,
@@ -21,6 +20,7 @@ from nearsift.cli import (
     serving,
     tuning,
 )
+from nearsift.index.model.errors import NearsiftError
 
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000

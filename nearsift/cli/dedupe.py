@@ -15,13 +15,13 @@ import click
 import msgspec
 from click.core import ParameterSource
 
-from app.formats.copying import copy_without
-from app.formats.options import Options
-from index.errors import NearsiftError
 from nearsift.cli import options, output
 from nearsift.cli.inputs import Inputs
 from nearsift.cli.output import counted
 from nearsift.cli.target import Target
+from nearsift.index.formats.copying import copy_without
+from nearsift.index.formats.options import Options
+from nearsift.index.model.errors import NearsiftError
 
 _WRITABLE = click.Path(dir_okay=False, allow_dash=True, readable=False)
 #: A spreadsheet would run a cell that starts with one of these.

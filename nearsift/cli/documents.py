@@ -5,23 +5,23 @@ from typing import Any
 
 import click
 
-from app.formats.options import Options
-from index.documents import Document, Outcome
-from index.errors import (
-    CollectionNotFoundError,
-    InvalidRequestError,
-    NearsiftError,
-    UnreachableError,
-    summary,
-)
-from index.names import check_name
-from index.replies import Written
 from nearsift import Database
 from nearsift._loading import Load
 from nearsift.cli import options, output
 from nearsift.cli.inputs import Inputs, Place
 from nearsift.cli.output import counted
 from nearsift.cli.target import Target
+from nearsift.index.formats.options import Options
+from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model.errors import (
+    CollectionNotFoundError,
+    InvalidRequestError,
+    NearsiftError,
+    UnreachableError,
+    summary,
+)
+from nearsift.index.model.names import check_name
+from nearsift.index.model.replies import Written
 
 _MOST_SHOWN = 10
 

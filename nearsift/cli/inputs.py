@@ -11,14 +11,14 @@ from typing import IO, NamedTuple
 
 import click
 
-from app.formats.detection import by_name
-from app.formats.options import Format, Options
-from app.formats.reader import Reader
-from app.formats.source import NotTextError
-from index.documents import Document, Record
-from index.errors import Detail, InvalidRequestError, summary
 from nearsift.cli import output
 from nearsift.cli.target import DATABASE_FILE
+from nearsift.index.formats.detection import by_name
+from nearsift.index.formats.options import Format, Options
+from nearsift.index.formats.reader import Reader
+from nearsift.index.formats.source import NotTextError
+from nearsift.index.model.documents import Document, Record
+from nearsift.index.model.errors import Detail, InvalidRequestError, summary
 
 _RECORDS_PER_UPDATE = 500
 _MOST_NAMED = 5

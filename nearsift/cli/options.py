@@ -11,11 +11,11 @@ import click
 import msgspec
 from click.core import ParameterSource
 
-from app.formats.options import Format, Options, Quoting
-from index.errors import InvalidRequestError
-from index.queries import DUPLICATE_THRESHOLD, Linkage
 from nearsift._client import KEY_FORM
 from nearsift.cli.target import Target
+from nearsift.index.formats.options import Format, Options, Quoting
+from nearsift.index.model.errors import InvalidRequestError
+from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]

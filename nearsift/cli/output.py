@@ -76,7 +76,7 @@ def progress(
 
 def compile_kernels() -> None:
     """Do a first run's compiling before the command's own work, and say why it waits."""
-    from index import compiling
+    from nearsift.index.runtime import compiling
 
     compiling.compile_missing(say)
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from index.errors import NotFoundError, StorageError
 from nearsift.cli import options, output
 from nearsift.cli.output import counted
 from nearsift.cli.target import DATABASE_FILE
+from nearsift.index.model.errors import NotFoundError, StorageError
 
 _MOST_SHOWN = 20
 
@@ -19,7 +19,7 @@ def check(data: Path, rebuild: bool) -> None:
     """Verify a data directory that is not in use."""
     if not (data / DATABASE_FILE).exists():
         raise NotFoundError(f"there is no data directory at {data}")
-    from index.sqlite import recovery
+    from nearsift.index.storage.sqlite import recovery
 
     output.compile_kernels()
     try:
@@ -46,7 +46,7 @@ def check(data: Path, rebuild: bool) -> None:
 @click.option("--replace", is_flag=True, help="Move the directory's own database aside.")
 def restore(snapshot: Path, data: Path, replace: bool) -> None:
     """Make a data directory from a snapshot."""
-    from index.sqlite import recovery
+    from nearsift.index.storage.sqlite import recovery
 
     output.compile_kernels()
     try:

@@ -9,16 +9,16 @@ from typing import Any, get_args
 
 import click
 
-from app.formats.options import Options
-from index.documents import Document
-from index.errors import NotFoundError, refusal
-from index.queries import DEFAULT_LIMIT, LARGEST_LIMIT, Includable, Measure
-from index.replies import Hit
 from nearsift import Database
 from nearsift.cli import options, output
 from nearsift.cli.documents import load
 from nearsift.cli.inputs import Inputs
 from nearsift.cli.target import Target
+from nearsift.index.formats.options import Options
+from nearsift.index.model.documents import Document
+from nearsift.index.model.errors import NotFoundError, refusal
+from nearsift.index.model.queries import DEFAULT_LIMIT, LARGEST_LIMIT, Includable, Measure
+from nearsift.index.model.replies import Hit
 
 _LEAST_WIDTH = 30
 

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import click
 
-from index.errors import NotSupportedError, StorageError
-from index.limits import Limits
 from nearsift import __version__
 from nearsift.cli import options, output
 from nearsift.cli.options import Command, from_environment
+from nearsift.index.model.errors import NotSupportedError, StorageError
+from nearsift.index.model.limits import Limits
 
 if TYPE_CHECKING:
-    from index.backend import Backend
+    from nearsift.index.storage.backend import Backend
 
 
 def _limit_options(command: Command) -> Command:
@@ -101,8 +101,8 @@ def serve(
         raise click.UsageError("the read key must differ from the API key")
     if replicas and store is None:
         raise click.UsageError("--replicas is for a Redis store: name one with --store")
-    from app import server
-    from app.access import Access
+    from nearsift.app import server
+    from nearsift.app.middleware.access import Access
 
     setup = server.Setup(
         host, port, Access(api_key, read_key, cors_origin), log_level, example, __version__
@@ -114,12 +114,12 @@ def _open(
     data: Path, url: str | None, replicas: int, limits: Limits, threads: int | None
 ) -> "Backend":
     if url is None:
-        from index.store import Store
+        from nearsift.index.storage.sqlite.store import Store
 
         return Store(data, limits, threads)
     if importlib.util.find_spec("redis") is None:
         raise NotSupportedError("--store needs redis-py: install nearsift's extra [redis]")
-    from index.redis.store import RedisStore
+    from nearsift.index.storage.redis.store import RedisStore
 
     store = RedisStore(url, limits, threads, replicas)
     try:

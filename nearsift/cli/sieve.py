@@ -9,14 +9,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from hashing.ragged import Ragged
-from index.contents import sets_of
-from index.documents import Document, Token, content_of
-from index.duplicates.finder import Finder
-from index.errors import refusal
-from index.queries import Linkage
 from nearsift import Database
 from nearsift.cli.inputs import Located
+from nearsift.hashing.ragged import Ragged
+from nearsift.index.join.self_join import Finder
+from nearsift.index.model.documents import Document, Token, content_of
+from nearsift.index.model.errors import refusal
+from nearsift.index.model.queries import Linkage
+from nearsift.index.segment.contents import sets_of
 
 _RECORDS_PER_BLOCK, _LENGTH_PER_BLOCK = 2000, 2**21
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from index.errors import DirectoryInUseError, NotFoundError
 from nearsift import Client, Database
 from nearsift.cli import output
+from nearsift.index.model.errors import DirectoryInUseError, NotFoundError
 
 #: What marks a data directory.
 DATABASE_FILE = "nearsift.db"

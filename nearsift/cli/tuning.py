@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
-from app.formats.options import Options
-from index.documents import Document, content_of
-from index.errors import InvalidRequestError, NearsiftError, refusal
-from index.limits import Limits
 from nearsift.cli import options, output
 from nearsift.cli.inputs import Inputs
 from nearsift.cli.output import counted
+from nearsift.index.formats.options import Options
+from nearsift.index.model.documents import Document, content_of
+from nearsift.index.model.errors import InvalidRequestError, NearsiftError, refusal
+from nearsift.index.model.limits import Limits
 
 _SCHEMES = ("improved", "rehash", "rotation", "classic")
 
@@ -69,10 +69,10 @@ def tune(
 
     The last line is the JSON to create the collection with.
     """
-    from index.settings import RequestedSettings
-    from index.threads import Threads, usable_cores
-    from index.tuning import Tuner, reservoir
     from nearsift.cli.advice import Advice
+    from nearsift.index.evaluation.tuning import Tuner, reservoir
+    from nearsift.index.model.settings import RequestedSettings
+    from nearsift.index.runtime.threads import Threads, usable_cores
 
     wanted = RequestedSettings.parse(asked).resolve(Limits())
     inputs = Inputs(files, reading)

@@ -4,10 +4,10 @@ from functools import partial
 import pytest
 from fastapi.testclient import TestClient
 
-from app.main import create_app
-from index.limits import Limits
-from index.redis.store import RedisStore
-from index.store import Store
+from nearsift.app.main import create_app
+from nearsift.index.model.limits import Limits
+from nearsift.index.storage.redis.store import RedisStore
+from nearsift.index.storage.sqlite.store import Store
 
 
 class Api:

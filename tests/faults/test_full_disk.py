@@ -9,7 +9,7 @@ import pytest
 
 import nearsift
 from benchmarks.server import Server
-from index.sqlite import recovery
+from nearsift.index.storage.sqlite import recovery
 
 
 def documents(first, end):

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import nearsift
 from benchmarks.server import Server
-from index.sqlite import recovery
+from nearsift.index.storage.sqlite import recovery
 
 ROUNDS = int(os.environ.get("NEARSIFT_TEST_KILLS", "4"))
 

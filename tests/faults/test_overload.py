@@ -10,12 +10,12 @@ from contextlib import ExitStack
 
 import pytest
 
-from app import admission, body
-from app.admission import Budget, Queue
 from benchmarks.server import Server
-from index.documents import Document
-from index.errors import OverloadedError
-from index.room import Room
+from nearsift.app.http import admission, body
+from nearsift.app.http.admission import Budget, Queue
+from nearsift.index.ingest.memory_budget import Room
+from nearsift.index.model.documents import Document
+from nearsift.index.model.errors import OverloadedError
 
 
 def test_a_full_queue_is_declined_and_the_probes_still_answer(api, monkeypatch):

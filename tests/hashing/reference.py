@@ -4,7 +4,7 @@ import re
 import unicodedata
 from itertools import pairwise
 
-from hashing.repertoire import Kind, kinds
+from nearsift.hashing.repertoire import Kind, kinds
 
 WORD = 2**64
 GOLDEN = 0x9E3779B97F4A7C15

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hashing.curve import candidate_probability, choose
+from nearsift.hashing.curve import candidate_probability, choose
 
 
 @given(st.floats(0, 1), st.integers(1, 20), st.integers(1, 500))

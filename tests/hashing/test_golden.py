@@ -4,11 +4,11 @@ import hashlib
 
 import pytest
 
-import hashing
-from hashing import spelling
-from hashing.hasher import Hasher
-from hashing.shingles import shingle_sets
-from hashing.tokens import token_sets
+from nearsift import hashing
+from nearsift.hashing import folding
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.shingles import shingle_sets
+from nearsift.hashing.tokens import token_sets
 
 
 def test_version():
@@ -34,7 +34,7 @@ def test_shingles():
 
 def test_the_spelling_of_every_code_point():
     assert (
-        hashlib.sha256(spelling.table().tobytes()).hexdigest()[:32]
+        hashlib.sha256(folding.table().tobytes()).hexdigest()[:32]
         == "ce1a0d7467f91c3545466e05154d4d0d"
     )
 

@@ -9,19 +9,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hashing import ragged
-from hashing.jit import functions
+from nearsift.hashing import ragged
+from nearsift.hashing.jit import functions
 
 ROOT = Path(__file__).parents[2]
 CALLEE = """
-from hashing.jit import inline
+from nearsift.hashing.jit import inline
 @inline
 def answer(): return {}
 """
 CALLER = """
 import numpy as np
-from hashing.jit import kernel
-from index.east.callee import answer
+from nearsift.hashing.jit import kernel
+from nearsift.index.east.callee import answer
 @kernel
 def ask(values):
     if len(values) == 0:
@@ -30,7 +30,7 @@ def ask(values):
 """
 ASK = """
 import sys, numpy as np
-from index.west.caller import ask
+from nearsift.index.west.caller import ask
 {}
 print(ask(np.zeros(1, np.int64))[0], "numba" in sys.modules)
 """
@@ -39,12 +39,12 @@ print(ask(np.zeros(1, np.int64))[0], "numba" in sys.modules)
 class Installed:
     def __init__(self, folder):
         self.folder = folder
-        self.package = folder / "site"
+        self.package = folder / "site" / "nearsift"
         ignored = shutil.ignore_patterns("__pycache__")
         shutil.copytree(ROOT / "hashing", self.package / "hashing", ignore=ignored)
         for name in ("east", "west"):
             (self.package / "index" / name).mkdir(parents=True)
-        (self.package / "index/__init__.py").touch()
+        (self.package / "__init__.py").touch()
         (self.package / "index/west/caller.py").write_text(CALLER)
         self.answer(1)
         self.environment = {
@@ -134,7 +134,7 @@ else:
     sys.exit("it did not raise")
 """
 OWN_KERNEL = "import numba; assert numba.njit(lambda n: np.arange(n) * 2)(3).tolist() == [0, 2, 4]"
-ELSEWHERE = "import numba; from hashing.jit import loader; loader.load = lambda *_: None"
+ELSEWHERE = "import numba; from nearsift.hashing.jit import loader; loader.load = lambda *_: None"
 
 
 def test_cached_code_raises_errors_and_runs_beside_numba(installed):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hashing import schemes
-from hashing.curve import candidate_probability
-from hashing.hasher import Hasher, Scheme
-from hashing.tokens import token_sets
+from nearsift.hashing import schemes
+from nearsift.hashing.curve import candidate_probability
+from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.tokens import token_sets
 from tests.hashing import reference
 
 every_scheme = pytest.mark.parametrize("scheme", get_args(Scheme))

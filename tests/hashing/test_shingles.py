@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hashing import repertoire
-from hashing.repertoire import Kind, kinds
-from hashing.shingles import shingle_sets
-from hashing.spelling import LONGEST_FOLD
-from hashing.tokens import token_sets
+from nearsift.hashing import repertoire
+from nearsift.hashing.folding import LONGEST_FOLD
+from nearsift.hashing.repertoire import Kind, kinds
+from nearsift.hashing.shingles import shingle_sets
+from nearsift.hashing.tokens import token_sets
 from tests.hashing import reference
 from tests.hashing.reference import rows
 

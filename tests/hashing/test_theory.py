@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from benchmarks.paper import error
-from hashing import theory
-from hashing.hasher import Hasher
-from hashing.tokens import token_sets
+from nearsift.hashing import theory
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.tokens import token_sets
 
 
 @pytest.mark.parametrize(

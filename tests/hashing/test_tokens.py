@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hashing.tokens import token_sets
+from nearsift.hashing.tokens import token_sets
 from tests.hashing import reference
 from tests.hashing.reference import rows
 

@@ -1,6 +1,6 @@
 import pytest
 
-from index.store import Store
+from nearsift.index.storage.sqlite.store import Store
 
 
 @pytest.fixture

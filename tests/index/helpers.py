@@ -1,5 +1,5 @@
-from index.documents import Document
-from index.queries import Query
+from nearsift.index.model.documents import Document
+from nearsift.index.model.queries import Query
 
 
 def documents(sets):

@@ -216,6 +216,6 @@ def test_the_public_surface():
 def test_a_client_loads_no_kernel(url):
     script = (
         "import sys, nearsift; nearsift.Client(sys.argv[1]).add('c', [{'id': 1, 'text': 'x'}]); "
-        "print({'numba', 'numpy', 'app'} & {*sys.modules})"
+        "print({'numba', 'numpy', 'nearsift.app'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", script, url], text=True) == "set()\n"

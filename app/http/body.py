@@ -1,0 +1,105 @@
+"""A request's body: bounded, decompressed, and in UTF-8."""
+
+import asyncio
+import io
+import json
+from typing import NamedTuple
+
+import msgspec
+from fastapi import Request
+from starlette.requests import ClientDisconnect
+from starlette.types import Message
+
+from nearsift.app.http.admission import Admission
+from nearsift.app.http.responses import STALL_SECONDS
+from nearsift.app.middleware.observing import until_replied
+from nearsift.index.formats.compression import GZIP_MAGIC, check_size, unpack
+from nearsift.index.formats.detection import PARQUET_MAGIC
+from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, locate
+from nearsift.index.model.errors import (
+    InvalidBodyError,
+    RequestTimeoutError,
+    UnsupportedMediaTypeError,
+    quote,
+    summary,
+)
+
+_SMALL_BYTES, _FREE_BYTES = 2**13, 2**17
+_GZIP_GROWTH = 1032
+
+
+class Body(NamedTuple):
+    """The bytes as they came. Unpacking them may be slow, so a large one is left to a thread."""
+
+    raw: bytes
+    limit: int
+
+    @classmethod
+    async def read(cls, request: Request, limit: int, admission: Admission) -> "Body":
+        """A large body waits for its share of memory, and has it until the reply has ended."""
+        headers = dict(reversed(request.scope["headers"]))  # Of repeats, the first counts.
+        encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
+        if encoding not in ("identity", "gzip", "x-gzip"):
+            raise UnsupportedMediaTypeError(
+                f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
+            )
+        check_size(length := int(headers.get(b"content-length", 0)), limit)
+        buffer, more, has_share = io.BytesIO(), True, False
+        while more:
+            if not has_share and max(length, buffer.tell()) > _FREE_BYTES:
+                await admission.received.borrow(length or limit, until_replied(request.scope))
+                has_share = True
+            message = await (_receive_soon(request) if has_share else request.receive())
+            if message["type"] == "http.disconnect":
+                raise ClientDisconnect
+            chunk, more = message.get("body", b""), message.get("more_body", False)
+            check_size(buffer.tell() + len(chunk), limit)
+            buffer.write(chunk)
+        raw = buffer.getvalue()
+        if raw and encoding != "identity" and not raw.startswith(GZIP_MAGIC):
+            raise InvalidBodyError("the body is not gzip, though Content-Encoding says so")
+        if raw.startswith((GZIP_MAGIC, PARQUET_MAGIC)):
+            most = min(limit, _GZIP_GROWTH * len(raw)) if raw.startswith(GZIP_MAGIC) else limit
+            if most > _FREE_BYTES:
+                await admission.inflated.borrow(most, until_replied(request.scope))
+        return cls(raw, limit)
+
+    @property
+    def is_small(self) -> bool:
+        """May it be parsed on the event loop?"""
+        return len(self.raw) <= _SMALL_BYTES and not self.raw.startswith(
+            (GZIP_MAGIC, PARQUET_MAGIC)
+        )
+
+    def utf8(self) -> bytes:
+        """Undo gzip, a byte-order mark, UTF-16 and UTF-32."""
+        data = self.raw
+        if data.startswith(GZIP_MAGIC):
+            data = b"".join(unpack(io.BytesIO(data), self.limit))
+        encoding = json.detect_encoding(data)
+        try:
+            is_utf8 = encoding.startswith("utf-8")
+            data = data.removeprefix(b"\xef\xbb\xbf") if is_utf8 else data.decode(encoding).encode()
+        except UnicodeError:
+            raise InvalidBodyError(
+                f"the body starts like {encoding.upper()} but is not: send JSON in UTF-8"
+            ) from None
+        check_nesting(data, InvalidBodyError)
+        return data
+
+    def json(self) -> object:
+        """Parse one value. An empty body is an empty object."""
+        data = self.utf8()
+        try:
+            return msgspec.json.decode(data or b"{}")
+        except JSON_ERRORS as error:
+            detail = locate(error, data)
+            raise InvalidBodyError(summary(detail), [detail]) from None
+
+
+async def _receive_soon(request: Request) -> Message:
+    try:
+        async with asyncio.timeout(STALL_SECONDS):
+            return await request.receive()
+    except TimeoutError:
+        raise RequestTimeoutError(f"no more of the body came for {STALL_SECONDS:g} s") from None

@@ -1,0 +1,69 @@
+"""The records of a bulk request, and the lines they came from."""
+
+import io
+import re
+from array import array
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from nearsift.index.formats.detection import Guess, json_or_parquet, plain_lines
+from nearsift.index.formats.options import Format, Options
+from nearsift.index.formats.reader import Reader
+from nearsift.index.model.documents import Record
+from nearsift.index.model.errors import Detail, Problem, UnsupportedMediaTypeError, quote
+
+MEDIA_TYPES: dict[str, Format] = {
+    "text/csv": "csv",
+    "text/tab-separated-values": "tsv",
+    "text/plain": "lines",
+    "application/x-libsvm": "libsvm",
+    "application/vnd.apache.parquet": "parquet",
+}
+# Browsers on Windows give a CSV file the last of these.
+_ALIASES = {"application/csv": "text/csv", "application/vnd.ms-excel": "text/csv"}
+_JSON_TYPES = re.compile(r"(application|text)/(x-)?(json|ndjson|jsonl|json-?lines)")
+# These say nothing about the format. The first is curl's default.
+_OPAQUE_TYPES = (
+    "application/x-www-form-urlencoded",
+    "application/octet-stream",
+    "application/gzip",
+    "application/x-gzip",
+    "",
+)
+_CHARSET = re.compile(r';\s*charset\s*=\s*"?([^\s";]+)', re.IGNORECASE)
+
+
+def labelled(content_type: str, options: Options) -> tuple[Options, Guess]:
+    """Add what Content-Type says to the options, and say how to guess what it leaves open."""
+    media_type = content_type.partition(";")[0].strip().lower()
+    # JSON is Unicode whatever its label says, and clients do mislabel it.
+    if media_type in _OPAQUE_TYPES or _JSON_TYPES.fullmatch(media_type):
+        return options, json_or_parquet
+    named = MEDIA_TYPES.get(_ALIASES.get(media_type, media_type))
+    if media_type.startswith("multipart/") or not (named or options.format):
+        raise UnsupportedMediaTypeError(
+            f"Content-Type {quote(media_type)} is not supported: send the file itself as the "
+            f"body, as application/json, application/x-ndjson, {', '.join(MEDIA_TYPES)}"
+        )
+    if options.encoding is None and (charset := _CHARSET.search(content_type)):
+        options = replace(options, encoding=charset[1])
+    if options.format is None and named != "lines":
+        options = replace(options, format=named)
+    return options, plain_lines
+
+
+class Upload:
+    def __init__(self, data: bytes, options: Options, guess: Guess) -> None:
+        self._data, self._options, self._guess = data, options, guess
+        self._lines = array("q")
+
+    def records(self) -> Iterator[Record]:
+        self._reader = Reader(io.BytesIO(self._data), self._options, self._guess)
+        note = self._lines.append
+        for line, record in self._reader:
+            note(line)
+            yield record
+
+    def details(self, problems: Sequence[Problem]) -> list[Detail]:
+        """Say where each problem with the `records` is."""
+        return [self._reader.detail(self._lines[at], at, message) for at, message in problems]

@@ -1,0 +1,97 @@
+"""Who may do what. It is decided from the request's head, before any of its body is read."""
+
+import hashlib
+import hmac
+import ipaddress
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from nearsift.app.http import errors, pages
+from nearsift.index.model.errors import AccessError, ForbiddenError, quote
+
+PROBES = ("/healthz", "/readyz")
+#: These hold no user's data.
+OPEN = frozenset({*PROBES, "/openapi.json", *pages.FILES})
+
+_READING = ("GET", "HEAD")
+#: The posts that change nothing. Any other route needs the full key until it is named here.
+_ASKING = re.compile(r"/collections/[^/]+/(search|search/batch|audit|duplicates/(pairs|groups))")
+
+
+@dataclass(frozen=True)
+class Access:
+    api_key: str | None = field(default=None, repr=False)
+    read_key: str | None = field(default=None, repr=False)
+    #: Web pages from these may call the API.
+    cors_origins: Sequence[str] = ()
+
+    @property
+    def has_key(self) -> bool:
+        return bool(self.api_key or self.read_key)
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
+        self._app, self._origins = app, access.cors_origins
+        self._keys = [
+            _digest(key.encode()) if key else b"" for key in (access.api_key, access.read_key)
+        ]
+        self._check = self._check_key if access.has_key else self._check_origin
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            if scope["type"] == "http":
+                self._check(scope, dict(reversed(scope["headers"])))
+        except AccessError as error:
+            await errors.reply_to(error)(scope, receive, send)
+        else:
+            await self._app(scope, receive, send)
+
+    def _check_key(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
+        method, path = scope["method"], scope["path"]
+        if method in _READING and path in OPEN:
+            return
+        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
+        if scheme.lower() != b"bearer":
+            raise AccessError("this server needs a key, sent as Authorization: Bearer KEY")
+        # Digests have one length, and both are always compared, so the time tells nothing.
+        is_full, is_read = (hmac.compare_digest(_digest(key.strip()), each) for each in self._keys)
+        if is_full:
+            return
+        if not is_read:
+            raise AccessError("the key is not this server's")
+        # A snapshot holds documents that may since have been deleted.
+        reads = method in _READING and not path.startswith("/snapshots/")
+        if not (reads or (method == "POST" and _ASKING.fullmatch(path))):
+            raise ForbiddenError("this is the read key, and the request needs the full one")
+
+    def _check_origin(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
+        """Any page can make a browser post to localhost. The browser then says which page."""
+        if scope["method"] in _READING or b"origin" not in headers:
+            return
+        origin, host = (headers.get(name, b"").decode("latin-1") for name in (b"origin", b"host"))
+        if not (origin in self._origins or "*" in self._origins or _is_own(origin, host)):
+            raise ForbiddenError(
+                f"a page from {quote(origin)} may not post to a server without a key: "
+                "set a key, or allow the page with --cors-origin"
+            )
+
+
+def _is_own(origin: str, host: str) -> bool:
+    """A stranger can point a public name of their own at this machine, so only others count."""
+    try:
+        parts = urlsplit(origin)
+        name = parts.hostname or ""
+        if "." in name and not name.endswith(".localhost"):
+            ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return bool(name) and parts.netloc == host
+
+
+def _digest(key: bytes) -> bytes:
+    return hashlib.sha256(key).digest()

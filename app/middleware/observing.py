@@ -1,0 +1,71 @@
+"""The outermost layer: each request gets an id, a time and a line in the log."""
+
+import logging
+import re
+import secrets
+import time
+from collections.abc import Awaitable
+from contextlib import ExitStack
+from itertools import count
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from nearsift.app.middleware.access import PROBES
+from nearsift.app.middleware.logs import Log, request_id
+from nearsift.app.middleware.metrics import Metrics
+
+_UNTIL_REPLIED = "nearsift.until_replied"
+_USABLE_ID = re.compile(rb"[\w.:-]{1,64}")
+_METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
+
+
+def until_replied(scope: Scope) -> ExitStack:
+    """It closes once the reply has ended. Most requests never need one."""
+    stack: ExitStack = scope.setdefault(_UNTIL_REPLIED, ExitStack())
+    return stack
+
+
+class Observer:
+    def __init__(self, app: ASGIApp, metrics: Metrics, log: Log | None) -> None:
+        self._app, self._metrics, self._log = app, metrics, log
+        self._ids = map(f"{secrets.token_hex(4)}-{{:x}}".format, count(1))
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        started, status = time.perf_counter(), 500
+        given = dict(scope["headers"]).get(b"x-request-id", b"")
+        name = given.decode() if _USABLE_ID.fullmatch(given) else next(self._ids)
+        request_id.set(name)
+
+        def send_with_id(message: Message) -> Awaitable[None]:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", name.encode())]
+            return send(message)
+
+        try:
+            await self._app(scope, receive, send_with_id)
+        finally:
+            if _UNTIL_REPLIED in scope:
+                scope[_UNTIL_REPLIED].close()
+            self._record(scope, name, status, time.perf_counter() - started)
+
+    def _record(self, scope: Scope, name: str, status: int, seconds: float) -> None:
+        """The template stands for the path, which may hold a document's id."""
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        route = getattr(scope.get("route"), "path_format", "other")
+        self._metrics.latency(method, route, status).observe(seconds)
+        if self._log is not None:
+            level = logging.WARNING if status >= 500 else logging.INFO
+            self._log.add(
+                logging.DEBUG if scope["path"] in (*PROBES, "/metrics") and status < 400 else level,
+                request_id=name,
+                method=method,
+                route=route,
+                collection=scope.get("path_params", {}).get("collection") if status < 400 else None,
+                status=status,
+                ms=round(1000 * seconds, 2),
+            )

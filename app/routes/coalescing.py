@@ -1,0 +1,38 @@
+"""Single searches on the event loop. Most take less time than handing them to a thread would."""
+
+import asyncio
+from collections import defaultdict
+
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Result
+from nearsift.index.storage.backend import Backend
+
+_Waiting = tuple[Query, asyncio.Future[Result | None]]
+
+
+class Coalescer:
+    """Searches that arrive in one turn of the loop are answered as one batch. None waits longer."""
+
+    def __init__(self, store: Backend) -> None:
+        self._store = store
+        self._waiting: defaultdict[str, list[_Waiting]] = defaultdict(list)
+
+    def search(self, name: str, query: Query) -> asyncio.Future[Result | None]:
+        """The result is None if the search is too much work for the loop."""
+        loop = asyncio.get_running_loop()
+        if name not in self._waiting:
+            loop.call_soon(self._answer, name)
+        future = loop.create_future()
+        self._waiting[name].append((query, future))
+        return future
+
+    def _answer(self, name: str) -> None:
+        waiting = [each for each in self._waiting.pop(name) if not each[1].cancelled()]
+        try:
+            results = self._store.search_briefly(name, [query for query, _ in waiting])
+        except Exception as error:
+            for _, future in waiting:
+                future.set_exception(error)
+        else:
+            for (_, future), result in zip(waiting, results, strict=True):
+                future.set_result(result)

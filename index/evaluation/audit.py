@@ -1,0 +1,59 @@
+"""A collection's real recall, measured on a sample of its own documents against exact search."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from nearsift.hashing.ragged import Int64s, Ragged, gather
+from nearsift.index.evaluation import recall
+from nearsift.index.model.replies import Audit
+from nearsift.index.model.settings import Seed, Threshold
+from nearsift.index.model.validation import Strict
+from nearsift.index.runtime.threads import Threads
+from nearsift.index.segment.snapshot import Snapshot
+
+
+class AuditRequest(Strict):
+    threshold: Threshold | None = None
+    sample: Annotated[int, Field(ge=1, le=10_000, description="Documents to search for.")] = 1000
+    seed: Seed = 1
+
+
+def audit(snapshot: Snapshot, request: AuditRequest, threads: Threads) -> Audit:
+    threshold = request.threshold or snapshot.settings.threshold
+    sets, numbers = _sample(snapshot, request)
+    true = recall.count(snapshot, sets, numbers, threshold, True, threads)
+    found = recall.count(snapshot, sets, numbers, threshold, False, threads)
+    share = len(numbers) / max(1, snapshot.count)
+    estimate = recall.per_query(true.matches, found.matches, share)
+    return Audit(
+        threshold=threshold,
+        sampled=len(numbers),
+        matched=int(np.count_nonzero(true.matches)),
+        true_matches=int(true.matches.sum()),
+        found=int(found.matches.sum()),
+        recall=estimate.value if estimate else None,
+        recall_interval=(estimate.low, estimate.high) if estimate else None,
+        confidence=recall.CONFIDENCE,
+        expected_recall=snapshot.settings.expected_recall(threshold),
+        candidates=float(found.candidates.sum() / max(1, len(numbers))),
+    )
+
+
+def _sample(snapshot: Snapshot, request: AuditRequest) -> tuple[Ragged, Int64s]:
+    """The choice depends on the order of the live documents, and not on their segments."""
+    size = min(request.sample, snapshot.count)
+    chosen = np.zeros(snapshot.count, np.bool_)
+    chosen[np.random.default_rng(request.seed).choice(snapshot.count, size, replace=False)] = True
+    segments = snapshot.segments
+    masks = np.split(
+        chosen, np.cumsum([segment.live_count for segment in segments[:-1]], dtype=int)
+    )
+    picks = [
+        (each, np.flatnonzero(each.live)[mask]) for each, mask in zip(segments, masks, strict=True)
+    ]
+    return (
+        gather([(segment.sets, rows) for segment, rows in picks]),
+        np.concatenate([segment.numbers[rows] for segment, rows in picks]),
+    )

@@ -1,0 +1,99 @@
+"""What the bucket tables find of what an exact search finds, and how sure that figure is."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nearsift.hashing.ragged import Int64s, Ragged
+from nearsift.index.runtime.threads import Threads
+from nearsift.index.search import ranking
+from nearsift.index.segment.sets import bucket_keys
+from nearsift.index.segment.snapshot import Snapshot
+
+CONFIDENCE = 0.95
+_Z = 1.959964
+# Every match of a chunk is in memory at once, and a crowd may be most of a collection.
+_QUERIES_PER_CHUNK = 32
+
+
+class Counts(NamedTuple):
+    """Each is int64[queries]."""
+
+    candidates: Int64s
+    matches: Int64s
+    #: The matches that score 1. Any tables find these.
+    copies: Int64s
+
+    @classmethod
+    def join(cls, parts: Sequence["Counts"]) -> "Counts":
+        return cls(*map(np.concatenate, zip(cls(*np.empty((3, 0), np.int64)), *parts, strict=True)))
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+def count(
+    snapshot: Snapshot,
+    sets: Ragged,
+    numbers: Int64s,
+    threshold: float,
+    exact: bool,
+    threads: Threads,
+) -> Counts:
+    """Search for the sets of the documents with these numbers, each leaving itself out."""
+    views = snapshot.views
+
+    def count_chunk(start: int) -> Counts:
+        rows = np.arange(start, min(start + _QUERIES_PER_CHUNK, len(numbers)))
+        some = sets.take(rows)
+        plan = ranking.plan(snapshot.count, threshold, exact, numbers[rows])
+        keys = bucket_keys(some, snapshot.settings)
+        ranked = ranking.rank(views, some, keys, plan)
+        copies = np.searchsorted(np.flatnonzero(ranked.scores == 1), ranked.offsets)
+        return Counts(ranked.candidates, np.diff(ranked.offsets), np.diff(copies))
+
+    return Counts.join(threads.map(count_chunk, range(0, len(numbers), _QUERIES_PER_CHUNK)))
+
+
+def per_query(true: Int64s, found: Int64s, sampled_share: float = 0) -> Estimate | None:
+    """The mean share of a query's matches that is found, or None if no query has any.
+
+    A query's matches are often alike, and are then missed together, so it counts as one trial.
+    No share from 0 to 1 varies more than a coin with its mean, so Wilson's interval for a coin
+    errs on the wide side. It has a continuity correction, and shrinks to nothing as the queries
+    become the whole population.
+    """
+    if not (trials := int(np.count_nonzero(true))):
+        return None
+    mean = float(np.mean(found[true > 0] / true[true > 0]))
+    if sampled_share >= 1:
+        return Estimate(mean, mean, mean)
+    size = trials / (1 - sampled_share)
+    return Estimate(mean, _lower_bound(mean, size), 1 - _lower_bound(1 - mean, size))
+
+
+def per_pair(true: Int64s, found: Int64s) -> Estimate:
+    """The share of all matches that is found, with its standard error taken between queries."""
+    share = float(found.sum() / true.sum())
+    margin = _Z * float(np.linalg.norm(found - share * true) / true.sum())
+    return Estimate(share, max(0, share - margin), min(1, share + margin))
+
+
+def trials_to_show(recall: float) -> int:
+    """So many queries, with nothing missed, put the low end of `per_query` at `recall`."""
+    # _lower_bound(1, size) = recall, which is a quadratic in the root of the size.
+    miss = 1 - recall
+    spread = _Z * math.sqrt(recall * miss)
+    return math.ceil(((spread + math.sqrt(spread**2 + 2 * miss)) / (2 * miss)) ** 2)
+
+
+def _lower_bound(mean: float, size: float) -> float:
+    if (share := mean - 0.5 / size) <= 0:
+        return 0.0
+    pull = _Z**2 / size
+    return (share + pull / 2 - math.sqrt(pull * (share * (1 - share) + pull / 4))) / (1 + pull)

@@ -1,0 +1,181 @@
+"""Choosing a scheme, K and L by building small indexes of a sample and measuring them."""
+
+import math
+import random
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from nearsift.hashing import curve
+from nearsift.hashing.hasher import Scheme
+from nearsift.hashing.ragged import Int64s, Ragged
+from nearsift.index.evaluation import recall
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.queries import DEFAULT_LIMIT
+from nearsift.index.model.settings import RequestedSettings, Settings
+from nearsift.index.runtime.threads import ALONE, Threads
+from nearsift.index.search import ranking
+from nearsift.index.segment.contents import Content
+from nearsift.index.segment.segment import Segment
+from nearsift.index.segment.sets import bucket_keys, to_sets
+from nearsift.index.segment.snapshot import Snapshot
+
+Item = TypeVar("Item")
+
+# Documents are searched for until one of these is reached. The last bounds the work on a crowd.
+_ENOUGH_MATCHED, _MOST_QUERIES, _MOST_MATCHES = 3000, 20_000, 3_000_000
+_QUERIES_PER_ROUND = 128
+_TIMED_QUERIES = 1000
+#: The K to try, and for each the L, relative to what the curve says.
+_DEPTH_STEPS = (-3, -2, -1, 0, 1)
+_TABLE_FACTORS = (0.35, 0.5, 0.7, 1, 1.4, 2, 3)
+#: Timings are noisy, so any this close to the best count as equal, and memory decides.
+_CLOSE = 1.25
+
+
+@dataclass(frozen=True)
+class Trial:
+    settings: Settings
+    #: Of the matches that are not exact copies. None if there are none.
+    per_query: recall.Estimate | None
+    per_pair: recall.Estimate | None
+    candidates: float
+    #: For one document or query, on one thread and in memory.
+    build_seconds: float
+    search_seconds: float
+    memory_bytes: float
+
+    @property
+    def sure_recall(self) -> float:
+        """The lower of the two intervals' low ends."""
+        return min(each.low if each else 0 for each in (self.per_query, self.per_pair))
+
+
+def reservoir(items: Iterable[Item], size: int) -> tuple[list[Item], int]:
+    """Return a uniform sample in random order, the same on every run, and the number of items."""
+    draw, kept, seen = random.Random(1), list[Item](), 0
+    for seen, item in enumerate(items, 1):
+        if seen <= size:
+            kept.append(item)
+        elif (place := draw.randrange(seen)) < size:
+            kept[place] = item
+    draw.shuffle(kept)
+    return kept, seen
+
+
+class Tuner:
+    def __init__(self, contents: Sequence[Content], wanted: Settings, threads: Threads) -> None:
+        """Find the true matches. `contents` are in random order, and the first are the queries."""
+        self.wanted, self._threads, self._limits = wanted, threads, Limits()
+        self._sets = to_sets(contents, wanted, self._limits)
+        #: With fewer `matched`, even a perfect trial would not show the wanted recall.
+        self.needed = recall.trials_to_show(wanted.recall)
+        self._true = self._true_matches()
+        #: How many documents were searched for, and had a match other than an exact copy.
+        self.queries, self.matched = len(self._true), int(np.count_nonzero(self._true))
+
+    @property
+    def can_judge(self) -> bool:
+        return self.matched >= self.needed
+
+    def ladders(self, schemes: Sequence[Scheme]) -> list[list[Settings]]:
+        """For each scheme and K, the settings to try, by rising L."""
+        wanted, ladders = self.wanted, []
+        depths = sorted({max(1, wanted.hashes_per_table + step) for step in _DEPTH_STEPS})
+        for scheme in schemes:
+            for depth in depths:
+                by_curve = curve.tables_needed(wanted.threshold, wanted.recall, depth)
+                counts = [by_curve * each for each in (_TABLE_FACTORS if self.can_judge else [1])]
+                most = self._limits.max_hashes // depth
+                rungs = sorted({math.ceil(count) for count in counts if count <= most})
+                ladders.append([self._settings(scheme, depth, count) for count in rungs])
+        return ladders
+
+    def run(self, ladders: list[list[Settings]], done: Callable[[], None]) -> list[Trial]:
+        """Climb each ladder until the recall is met, and call `done` after each."""
+
+        def climb(ladder: list[Settings]) -> Iterator[Trial]:
+            for settings in ladder:
+                yield (trial := self._measure(settings))
+                if self.meets(trial):
+                    break
+            done()
+
+        climbs = self._threads.map(lambda ladder: list(climb(ladder)), ladders)
+        return [trial for each in climbs for trial in each]
+
+    def meets(self, trial: Trial) -> bool:
+        return trial.sure_recall >= self.wanted.recall
+
+    def choose(self, trials: Sequence[Trial], growth: float) -> Trial | None:
+        """The quickest to add a document and search once, in `growth` times the sample."""
+        good = list(filter(self.meets, trials))
+        costs = [each.build_seconds + growth * each.search_seconds for each in good]
+        quick = [
+            each for each, cost in zip(good, costs, strict=True) if cost <= _CLOSE * min(costs)
+        ]
+        return min(quick, key=lambda each: (each.memory_bytes, each.candidates), default=None)
+
+    def by_curve(self, schemes: Sequence[Scheme]) -> Settings:
+        """What to use without evidence: `rehash` follows the curve for sets of any size."""
+        scheme = "rehash" if "rehash" in schemes else schemes[0]
+        return self.wanted.model_copy(update={"scheme": scheme})
+
+    def _settings(self, scheme: Scheme, depth: int, count: int) -> Settings:
+        # `recall` is left to be what the curve gives at the threshold, which is all it promises.
+        shape = {"scheme": scheme, "hashes_per_table": depth, "tables": count, "recall": None}
+        return RequestedSettings.parse(dict(self.wanted) | shape).resolve(self._limits)
+
+    def _true_matches(self) -> Int64s:
+        snapshot = _in_memory(self._sets, self._settings("improved", 1, 1))
+        rounds, matched, matches = [], 0, 0
+        end = min(snapshot.count, _MOST_QUERIES)
+        for start in range(0, end, _QUERIES_PER_ROUND):
+            rows = np.arange(start, min(start + _QUERIES_PER_ROUND, end))
+            rounds.append(counts := self._count(snapshot, rows, True, self._threads))
+            matched += int(np.count_nonzero(counts.matches - counts.copies))
+            matches += int(counts.matches.sum())
+            if matched >= max(_ENOUGH_MATCHED, 4 * self.needed):
+                break
+            if matches >= _MOST_MATCHES:
+                break
+        whole = recall.Counts.join(rounds)
+        return whole.matches - whole.copies
+
+    def _count(
+        self, snapshot: Snapshot, rows: Int64s, exact: bool, threads: Threads
+    ) -> recall.Counts:
+        sets = self._sets.take(rows)
+        return recall.count(snapshot, sets, rows + 1, self.wanted.threshold, exact, threads)
+
+    def _measure(self, settings: Settings) -> Trial:
+        """Times are this thread's own, so trials may run side by side."""
+        # Kernels are compiled on first use, which must not be timed.
+        self._count(_in_memory(self._sets.take(np.arange(1)), settings), np.arange(1), False, ALONE)
+        started = time.thread_time()
+        snapshot = _in_memory(self._sets, settings)
+        built = time.thread_time()
+        timed = np.arange(min(snapshot.count, _TIMED_QUERIES))
+        sets = self._sets.take(timed)
+        plan = ranking.plan(DEFAULT_LIMIT, settings.threshold, False, timed + 1)
+        ranked = ranking.rank(snapshot.views, sets, bucket_keys(sets, settings), plan)
+        searched = time.thread_time()
+        asking = np.flatnonzero(self._true)
+        counts = self._count(snapshot, asking, False, ALONE)
+        true, found = self._true[asking], counts.matches - counts.copies
+        return Trial(
+            settings,
+            recall.per_query(true, found),
+            recall.per_pair(true, found) if len(asking) else None,
+            candidates=float(ranked.candidates.mean()),
+            build_seconds=(built - started) / snapshot.count,
+            search_seconds=(searched - built) / len(timed),
+            memory_bytes=snapshot.head.memory_bytes / snapshot.count,
+        )
+
+
+def _in_memory(sets: Ragged, settings: Settings) -> Snapshot:
+    return Snapshot(0, "", settings, (), Segment.nameless(sets, bucket_keys(sets, settings)))

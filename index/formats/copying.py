@@ -1,0 +1,67 @@
+"""A file without some of its records. The rest stay as they are, in the file's own encoding."""
+
+import codecs
+from collections.abc import Iterator, Mapping
+from typing import IO
+
+from nearsift.index.formats import delimited, json_records, parquet
+from nearsift.index.formats.options import Options
+from nearsift.index.formats.source import Source
+
+#: The longer of two that start alike comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def copy_without(
+    stream: IO[bytes], options: Options, records: int, dropped: Mapping[int, int], target: IO[bytes]
+) -> None:
+    """`dropped` has the line of each record to leave out, by its position among the `records`."""
+
+    def from_start() -> Source:
+        stream.seek(0)
+        return Source(stream, options)
+
+    lines = set(dropped.values())
+    if options.format in ("csv", "tsv") and dropped:
+        spans = delimited.spans(from_start())
+        lines = {line for span in spans if span.start in lines for line in span}
+    source = from_start()
+    if not dropped:
+        target.writelines(source.raw_chunks())
+    elif options.format == "parquet":
+        parquet.copy_without(source, dropped.keys(), target)
+    elif options.format == "json" and json_records.is_array(source):
+        _write(_array_without(source, dropped), source, target)
+    elif records > 1 or options.format not in (
+        "json",
+        "text",
+    ):  # Else one record is the whole file.
+        lone_cr_ends = options.format != "json" or b"\n" not in source.head
+        numbered = enumerate(source.lines(source.chunks(), lone_cr_ends), 1)
+        _write((line for number, line in numbered if number not in lines), source, target)
+
+
+def _array_without(source: Source, dropped: Mapping[int, int]) -> Iterator[bytes]:
+    gap = b"\n"
+    yield b"["
+    for position, (_, text) in enumerate(json_records.texts(source)):
+        if position not in dropped:
+            yield gap + bytes(text)
+            gap = b",\n"
+    yield b"\n]\n"
+
+
+def _write(pieces: Iterator[bytes], source: Source, target: IO[bytes]) -> None:
+    mark = next((each for each in _MARKS if source.start.startswith(each)), b"")
+    encoding = _MARKS.get(mark, source.encoding)
+    target.write(mark)
+    if encoding == "utf-8":
+        target.writelines(pieces)
+    else:
+        target.writelines(codecs.iterencode(map(bytes.decode, pieces), encoding))

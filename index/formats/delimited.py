@@ -1,0 +1,185 @@
+"""CSV and TSV, as spreadsheets and databases save them."""
+
+import csv
+import re
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import msgspec
+
+from nearsift.index.formats.fields import Fields, Layout, plain
+from nearsift.index.formats.header import Header, find_header, likeliest_header
+from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, fatal, not_utf8
+from nearsift.index.formats.source import Source
+from nearsift.index.model.documents import Record
+from nearsift.index.model.errors import InvalidDocumentError, quote
+
+# The limit is the module's, and 128 KiB by default. Ours is `Source.check_record`.
+csv.field_size_limit(2**31 - 1)
+
+# Each cell takes sixty bytes of memory, however short it is.
+_MOST_COLUMNS, _MOST_DELIMITERS = 2**14, 2**21
+#: What a spreadsheet makes of a long number, and what people write to stop it.
+_ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d+")
+_PROTECTED = re.compile(r'="([^"]*)"')
+#: In place of an id, in a row with no text, this marks a spreadsheet's sums.
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
+
+
+def read(source: Source) -> Iterator[tuple[int, Record]]:
+    if not source.head.strip():
+        return
+    fields = Fields(source.options, tabular=True)
+    header = _header(source, fields)
+    try:
+        names = _distinct(header.names, source)
+        layout = fields.layout(tuple(names))
+    except InvalidDocumentError as error:
+        raise fatal(header.start, error.message) from None
+    least = max(place for place, name in enumerate(header.names, 1) if name)
+    for span, cells in _rows(source, header):
+        line = span.start
+        filled = [cell if cell and not cell.isspace() else None for cell in cells]
+        if not any(filled) or (len(names) > 1 and cells == header.names):
+            continue  # Files joined end to end repeat their header.
+        try:
+            if source.last_bad_line >= line:
+                raise InvalidDocumentError(not_utf8(source.options))
+            if len(cells) < least or any(filled[len(names) :]):
+                raise InvalidDocumentError(
+                    f"the row has {len(cells)} cells and the header {len(names)}; a cell that "
+                    f"holds {quote(header.delimiter)} or a line break must be in double quotes"
+                )
+            filled += [None] * (len(names) - len(filled))
+            document = fields.document(_typed(dict(zip(names, filled, strict=False)), layout))
+            if document.text or document.tokens or not _TOTAL.fullmatch(str(document.id)):
+                yield line, document
+        except InvalidDocumentError as error:
+            yield line, error
+
+
+def spans(source: Source) -> Iterator[range]:
+    """The lines of each row."""
+    return (
+        span for span, _ in _rows(source, _header(source, Fields(source.options, tabular=True)))
+    )
+
+
+def _header(source: Source, fields: Fields) -> Header:
+    options = source.options
+    found = find_header(source.sample, options)
+    header = found or likeliest_header(source.sample, options)
+    if header and any("\ufffd" in name for name in header.names):
+        raise fatal(header.start, not_utf8(options))
+    if found:
+        return found
+    message = fields.missing(
+        (*options.text_field, "text")[0], header.names if header else [], "text_field"
+    )
+    if header is None or len(header.names) == 1:
+        message += f", give {options.spell('delimiter', 'CHARACTER')}"
+    lines = options.spell("format", "lines")
+    raise fatal(
+        header.start if header else 1, f"{message}, or take each line as a text with {lines}"
+    )
+
+
+def _distinct(names: Sequence[str], source: Source) -> list[str]:
+    options = source.options
+    used = {plain(each) for each in (options.id_field or "id", *(options.text_field or ["text"]))}
+    if len(names) > _MOST_COLUMNS:
+        raise InvalidDocumentError(f"the table has more than {_MOST_COLUMNS} columns")
+    counts = Counter(names)
+    for name, count in counts.items():
+        if count > 1 and plain(name) in used:
+            raise InvalidDocumentError(
+                f"{count} columns are named {quote(name)}: rename all but one"
+            )
+    return [
+        name
+        if name and counts[name] == 1
+        else f"{name} (column {place})"
+        if name
+        else f"column {place}"
+        for place, name in enumerate(names, 1)
+    ]
+
+
+def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
+    """Yield the cells of each row below the header, with the numbers of its lines."""
+    options, start, size, delimiters = source.options, header.end + 1, 0, 0
+
+    def lines() -> Iterator[str]:
+        nonlocal size, delimiters
+        for line in islice(source.text_lines(), header.end, None):
+            source.check_record(size := size + len(line), start)
+            if (delimiters := delimiters + line.count(header.delimiter)) > _MOST_DELIMITERS:
+                raise fatal(start, f"the row has more than {_MOST_DELIMITERS} delimiters")
+            yield line
+
+    guessed = options.quoting is None and header.delimiter == "\t"
+    literal = options.quoting == "none" or (guessed and _has_bare_quotes(source, header))
+    rows = csv.reader(
+        lines(),
+        delimiter=header.delimiter,
+        quoting=csv.QUOTE_NONE if literal else csv.QUOTE_MINIMAL,
+        skipinitialspace=f"{header.delimiter} " in source.sample[header.start - 1],
+        strict=True,
+    )
+    as_text = f"if quotes are part of the text, use {options.spell('quoting', 'none')}"
+    try:
+        for cells in rows:
+            end = header.end + rows.line_num
+            if guessed and end > start and _are_whole_rows("\t".join(cells).splitlines(), header):
+                raise fatal(
+                    start,
+                    f"a quoted cell runs on to line {end}, over what look like rows; {as_text}, "
+                    f"and if not {options.spell('quoting', 'double')}",
+                )
+            yield range(start, end + 1), cells
+            start, size, delimiters = end + 1, 0, 0
+    except csv.Error as error:
+        fault = "is never closed" if "end of data" in str(error) else "has a lone quote inside"
+        raise fatal(start, f'a quoted cell {fault}: write a quote as "", or, {as_text}') from None
+
+
+def _has_bare_quotes(source: Source, header: Header) -> bool:
+    """Spreadsheets quote cells in TSV, and most other programs never do. Is it sure which?"""
+    lines = source.sample[header.end :]
+    if not _are_whole_rows(lines, header):
+        return False
+    try:
+        deque(csv.reader(lines, delimiter="\t", strict=True), 0)
+    except csv.Error as error:
+        # The sample may end inside a quoted cell.
+        return not (source.is_long and "end of data" in str(error))
+    return False
+
+
+def _are_whole_rows(lines: Sequence[str], header: Header) -> bool:
+    counts = [line.count("\t") for line in lines if line.strip()]
+    return len(counts) > 0 and set(counts) == {len(header.names) - 1}
+
+
+def _typed(record: dict[str, Any], layout: Layout) -> dict[str, Any]:
+    """Cells stay strings, so that 007 stays 007. Only the id and a list of tokens are parsed."""
+    if layout.id is not None and (given := record[layout.id]):
+        given = given.strip()
+        if _ROUNDED.fullmatch(given):
+            raise InvalidDocumentError(
+                f"a spreadsheet seems to have rounded the id {quote(given)}: "
+                "format the column as text and save it again"
+            )
+        record[layout.id] = found[1] if (found := _PROTECTED.fullmatch(given)) else given
+    if layout.tokens is not None and not layout.texts:
+        cell = (record[layout.tokens] or "").strip()
+        check_nesting(cell.encode(), InvalidDocumentError)
+        try:
+            record[layout.tokens] = msgspec.json.decode(cell) if cell[:1] == "[" else cell.split()
+        except JSON_ERRORS:
+            raise InvalidDocumentError(
+                "the tokens should be a JSON array, or have only spaces between them"
+            ) from None
+    return record

@@ -1,0 +1,58 @@
+"""How to read a file, and how to tell its owner which option to set."""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from nearsift.index.model.errors import InvalidRequestError, quote
+from nearsift.index.model.limits import Limits
+
+Format = Literal["json", "csv", "tsv", "lines", "tokens", "libsvm", "parquet", "text"]
+Quoting = Literal["double", "none"]
+
+# Python knows these as text encodings, but no file is saved in them.
+_NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
+
+
+@dataclass(frozen=True)
+class Options:
+    format: Format | None = None
+    id_field: str | None = None
+    text_field: Sequence[str] = ()
+    encoding: str | None = None
+    delimiter: str | None = None
+    quoting: Quoting | None = None
+    #: Is it an upload? Then `most_bytes` bounds all of it once inflated, and else each record.
+    over_http: bool = False
+    most_bytes: int = Limits.max_body_bytes
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None and not _is_encoding(self.encoding):
+            raise InvalidRequestError(
+                f"unknown encoding {quote(self.encoding)}: try {self.spell('encoding', 'cp1252')}"
+            )
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise InvalidRequestError(
+                f"the delimiter should be one character or 'tab', not {quote(self.separator)}"
+            )
+
+    @property
+    def separator(self) -> str | None:
+        return "\t" if self.delimiter in ("tab", r"\t") else self.delimiter
+
+    @property
+    def names_fields(self) -> bool:
+        return self.id_field is not None or bool(self.text_field)
+
+    def spell(self, name: str, value: str) -> str:
+        """An option as its user would write it."""
+        return f"?{name}={value}" if self.over_http else f"--{name.replace('_', '-')} {value}"
+
+
+def _is_encoding(name: str) -> bool:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name not in _NOT_FOR_FILES
+    except (LookupError, ValueError):
+        return False

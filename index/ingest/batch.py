@@ -1,0 +1,148 @@
+"""Hashing the documents of one write. Helpers go on with it while the rows are inserted."""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from nearsift.hashing.ragged import Int64s, Ragged
+from nearsift.index.ingest.checking import Intake
+from nearsift.index.ingest.set_buffer import Pile
+from nearsift.index.model.documents import Outcome
+from nearsift.index.model.errors import MOST_PROBLEMS, InvalidBatchError, Problem
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.replies import Skipped
+from nearsift.index.model.settings import Settings
+from nearsift.index.runtime.threads import ALONE, Job, Threads, slices
+from nearsift.index.segment import bitmaps, radix, tables
+from nearsift.index.segment.segment import Segment, join_ids
+from nearsift.index.segment.sets import (
+    bucket_keys,
+    expected_elements,
+    hashing_costs,
+    may_be_oversized,
+    to_sets,
+    too_many_elements,
+)
+
+# A millisecond or two. A chunk's arrays stay in the cache, and the allocator reuses them.
+_CHUNK_COST = 2**19
+# Only so much hashing may be left for the time when the write holds the lock.
+_OVERLAPPED_COST = 2**26
+
+
+class Batch:
+    """Documents with distinct ids: their `rows` at once, and their `segment` when asked."""
+
+    def __init__(self, intake: Intake, settings: Settings, limits: Limits, threads: Threads):
+        """Raises InvalidBatchError if the write is refused."""
+        contents = intake.contents
+        lengths = np.fromiter(map(len, contents), np.int64, len(contents))
+        entries = np.empty((settings.tables, len(contents)), np.uint64)
+        pile = Pile(len(contents), expected_elements(contents, lengths, settings))
+
+        def hash_chunk(chunk: slice) -> None:
+            sets = to_sets(contents[chunk], settings, limits)
+            tables.enter(bucket_keys(sets, settings), chunk.start, entries)
+            pile.add(chunk.start, sets)
+
+        self._intake, self._entries, self._pile = intake, entries, pile
+        costs = hashing_costs(lengths, settings)
+        chunks = _chunks(costs)
+        self._threads = threads if len(chunks) > 1 else ALONE
+        self._hashing = self._threads.start(hash_chunk, chunks)
+        self._finishing: Job[Callable[[], None], None] = ALONE.start(operator.call, [])
+        self._oversized: list[int] = []
+        if may_be_oversized(contents, lengths, limits):
+            self._oversized = np.flatnonzero(self.sizes() > limits.max_elements).tolist()
+        late = [Problem(at, too_many_elements(limits)) for at in intake.positions(self._oversized)]
+        self._problems = sorted(intake.problems + late)[:MOST_PROBLEMS]
+        if self._problems and not intake.skip_invalid:
+            self._hashing.cancel()
+            raise InvalidBatchError(self._problems)
+        self._skipped: dict[int, Skipped] = {}
+        self._choose_rows()
+        self._hashing.work_until(_OVERLAPPED_COST // max(_CHUNK_COST, int(costs.max(initial=0))))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._hashing.cancel()
+
+    def sizes(self) -> Int64s:
+        """The size of each good record's set, kept or not."""
+        self._hashing.results()
+        return self._pile.sizes()
+
+    def sets(self) -> Ragged:
+        """Those of `rows`."""
+        self._hashing.results()
+        sets = self._pile.sets()
+        return sets if self._kept is None else sets.take(np.array(self._kept, np.int64))
+
+    def skip(self, sift: Callable[[list[str], Ragged], dict[int, Skipped]]) -> None:
+        """Leave out the records that `sift` picks, given the ids and sets of all the good."""
+        rows = np.delete(np.arange(len(self.sizes())), self._oversized)
+        ids, sets = self._intake.rows.ids, self._pile.sets()
+        picked = sift([ids[row] for row in rows], sets.take(rows) if self._oversized else sets)
+        self._skipped = {int(rows[at]): each for at, each in picked.items()}
+        self._choose_rows()
+
+    def _choose_rows(self) -> None:
+        rows = self._intake.rows
+        self._kept = _last_of_each(rows.ids, [*self._oversized, *self._skipped])
+        self.rows = rows if self._kept is None else rows.take(self._kept)
+
+    def outcome(self) -> Outcome:
+        whole, oversized = self._intake.outcome(self.sizes()), len(self._oversized)
+        return Outcome(
+            whole.indexed - oversized - len(self._skipped),
+            whole.empty,
+            whole.failed + oversized,
+            self._problems,
+            list(self._skipped.values()),
+        )
+
+    def segment(self, first_number: int) -> Segment:
+        """Its ids and sets can be read at once. Helpers work on the rest until `finish`."""
+        self._hashing.results()
+        numbers = np.arange(first_number, first_number + len(self._intake.contents))
+        ids, sets = join_ids(self._intake.rows.ids), self._pile.sets()
+        segment = Segment.unfinished(numbers, ids, sets, self._entries)
+
+        def finish_tables(some: slice) -> None:
+            tables.sort(segment.entries[some])
+            radix.fill(segment.entries[some], segment.directory[some])
+
+        count = len(segment.entries)
+        groups = slices(count, min(count, segment.entries.size // _CHUNK_COST))
+        tasks: list[Callable[[], None]] = [partial(finish_tables, some) for some in groups]
+        tasks.append(partial(bitmaps.fill, *sets, segment.digests))
+        self._finishing = self._threads.start(operator.call, tasks)
+        if self._kept is None:
+            return segment
+        self.finish()
+        dropped = np.setdiff1d(np.arange(len(numbers)), self._kept, assume_unique=True)
+        kept = Segment.merge([segment.without(dropped)])
+        return kept._replace(numbers=numbers[: len(self._kept)])
+
+    def finish(self) -> None:
+        self._finishing.results()
+
+
+def _chunks(costs: Int64s) -> list[slice]:
+    """Cut documents into runs of about equal cost, at least one."""
+    starts = np.flatnonzero(np.diff(costs.cumsum() // _CHUNK_COST)) + 1
+    return [slice(*ends) for ends in pairwise([0, *starts.tolist(), len(costs)])]
+
+
+def _last_of_each(ids: list[str], skipped: list[int]) -> list[int] | None:
+    """Return the rows that remain of those not skipped, or None if all do."""
+    if not skipped and len(set(ids)) == len(ids):
+        return None
+    rows = sorted(set(range(len(ids))).difference(skipped))
+    return sorted({ids[row]: row for row in rows}.values())

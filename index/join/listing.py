@@ -1,0 +1,67 @@
+"""A collection's pairs and groups, in pages. An empty page is a moment at which to stop."""
+
+from collections.abc import Generator
+from itertools import pairwise
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from nearsift.hashing.ragged import gather
+from nearsift.index.join.self_join import Finder
+from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
+from nearsift.index.model.replies import Group, Member, Pair
+from nearsift.index.model.validation import Strict
+from nearsift.index.segment.segment import split_ids
+from nearsift.index.segment.snapshot import Snapshot
+
+_GROUPS_PER_PAGE = 1000
+
+
+class PairsRequest(Strict):
+    threshold: Annotated[float, Field(gt=0, le=1, description="The lowest score, inclusive.")] = (
+        DUPLICATE_THRESHOLD
+    )
+    exact: Annotated[bool, Field(description="Miss no pair, whatever that costs.")] = False
+
+
+class GroupsRequest(PairsRequest):
+    linkage: Linkage = "connected"
+
+
+def pairs(snapshot: Snapshot, request: PairsRequest) -> Generator[list[Pair], None, None]:
+    yield []
+    finder, ids = _prepare(snapshot, request)
+    del snapshot  # Its segments may be merged away while a slow client reads.
+    for earlier, later, scores in finder.pairs():
+        yield list(map(Pair, ids[earlier], ids[later], scores.tolist()))
+
+
+def groups(snapshot: Snapshot, request: GroupsRequest) -> Generator[list[Group], None, None]:
+    yield []
+    finder, ids = _prepare(snapshot, request)
+    del snapshot
+    for _ in finder.link(request.linkage):
+        yield []
+    matches, scores = finder.links
+    rows = np.flatnonzero(scores)
+    rows = rows[np.argsort(finder.keeps[rows], kind="stable")]
+    keeps, starts = np.unique(finder.keeps[rows], return_index=True)
+    starts = np.append(starts, len(rows))
+    for first in range(0, len(keeps), _GROUPS_PER_PAGE):
+        edges = starts[first : first + _GROUPS_PER_PAGE + 1]
+        some = rows[edges[0] : edges[-1]]
+        members = list(map(Member, ids[some], ids[matches[some]], scores[some].tolist()))
+        spans = pairwise((edges - edges[0]).tolist())
+        yield [
+            Group(ids[keep], members[slice(*span)])
+            for keep, span in zip(keeps[first:], spans, strict=False)
+        ]
+
+
+def _prepare(snapshot: Snapshot, request: PairsRequest) -> tuple[Finder, np.ndarray]:
+    """Rows are the live documents in the order they were written."""
+    live = [(segment, np.flatnonzero(segment.live)) for segment in snapshot.segments]
+    ids = split_ids(gather([(segment.ids, rows) for segment, rows in live]).values)
+    sets = gather([(segment.sets, rows) for segment, rows in live])
+    return Finder(sets, request.threshold, request.exact), np.array(ids, object)

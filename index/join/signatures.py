@@ -1,0 +1,132 @@
+"""Which sets need comparing: those that share a signature.
+
+There are two kinds of signature. A set's rarest few elements miss no pair, and are selective
+wherever sets have elements that are rare, as texts do. Bucket keys miss a few, and stay selective
+where all elements are common, as in baskets. The cost of either is known before any comparison.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nearsift.hashing import curve
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.intrinsics import prefetch
+from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s, longest_row
+from nearsift.index.segment import tables
+from nearsift.index.segment.postings import fingerprint
+
+#: The share of the pairs at the threshold that bucket keys are made to find.
+RECALL = 0.999
+
+_HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+_MOST_HASHES = 1024
+_MOST_COUNTER_BITS = 27
+_ELEMENTS_AHEAD = 32
+# Making bucket keys takes about as long as looking at this many pairs for each set.
+_PAIRS_PER_HASHING = 1000
+
+
+class Buckets(NamedTuple):
+    """Each holds two sets or more."""
+
+    #: The sets of bucket i are members[starts[i]:starts[i + 1]].
+    members: UInt32s
+    starts: Int64s
+    #: The buckets of set i are memberships[offsets[i]:offsets[i + 1]].
+    memberships: UInt32s
+    offsets: Int64s
+
+    @property
+    def pairs(self) -> float:
+        return float((np.diff(self.starts).astype(np.float64) ** 2).sum() / 2)
+
+
+def build(sets: Ragged, threshold: float, exact: bool) -> Buckets:
+    """Take the exact signatures unless they would cost much more."""
+    count = len(sets.offsets) - 1
+    bits = min(_MOST_COUNTER_BITS, len(sets.values).bit_length() + 1)
+    entries = _prefixes(*sets, float(threshold), np.zeros(2**bits, np.uint16), np.uint64(32 - bits))
+    entries.sort()
+    sure = _group(entries, count)
+    shape = curve.choose(threshold, RECALL, _MOST_HASHES)
+    if exact or shape is None or sure.pairs <= _PAIRS_PER_HASHING * count:
+        return sure
+    # Only `rehash` finds short sets as often as the curve says.
+    entries = tables.build(Hasher("rehash", *shape, seed=1).bucket_keys(sets)).ravel()
+    likely = _group(entries[entries > _LOW_HALF], count)  # The key 0 is an empty set's.
+    return likely if 2 * likely.pairs < sure.pairs else sure
+
+
+def _group(entries: UInt64s, count: int) -> Buckets:
+    """`entries` hold a signature in the high half and a set in the low. Equal ones adjoin."""
+    repeats = np.zeros(len(entries) + 1, np.bool_)
+    repeats[1:-1] = (entries[1:] ^ entries[:-1]) <= _LOW_HALF
+    shared = repeats[:-1] | repeats[1:]
+    members, is_first = entries[shared] & _LOW_HALF, ~repeats[:-1][shared]
+    by_set = members << _HALF | (is_first.cumsum(dtype=np.uint64) - np.uint64(1))
+    by_set.sort()
+    return Buckets(
+        members.astype(np.uint32),
+        np.append(np.flatnonzero(is_first), len(members)),
+        by_set.astype(np.uint32),
+        np.searchsorted(by_set, np.arange(count + 1, dtype=np.uint64) << _HALF),
+    )
+
+
+@kernel
+def _prefixes(
+    elements: UInt64s, offsets: Int64s, threshold: float, counters: np.ndarray, shift: np.uint64
+) -> UInt64s:
+    """Sets uint64[] with offsets int64[n + 1] -> unsorted entries, for `_group`.
+
+    A set of d elements shares at least threshold * d with any match. So with all elements in one
+    order, its first d - threshold * d + 1 include one of the first of each match's. Any order is
+    right, and rarest first is quickest. `counters`, zeroed uint16[2^(32 - shift)], estimate that.
+    """
+    for index in range(len(elements)):
+        _foresee(elements, index, counters, shift)
+        slot = fingerprint(elements[index]) >> shift
+        counters[slot] = min(counters[slot] + 1, 2**16 - 1)
+    entries = np.empty(signed((1 - threshold) * len(elements)) + 2 * len(offsets), np.uint64)
+    ranks = np.empty(longest_row(offsets), np.uint64)
+    filled = 0
+    for row in range(len(offsets) - 1):
+        size, common = offsets[row + 1] - offsets[row], signed(0)
+        for index in range(offsets[row], offsets[row + 1]):
+            _foresee(elements, index, counters, shift)
+            signature = fingerprint(elements[index])
+            uses = np.uint64(counters[signature >> shift])
+            ranks[common] = uses << _HALF | signature
+            common += signed(uses > 1)
+        # Elements that no other set has come first, and need no entry. Rounding errs to more.
+        wanted = common - max(1, signed(np.ceil(threshold * size * (1 - 1e-12)))) + 1
+        if wanted > 0:
+            _bring_least_forward(ranks[:common], wanted)
+            for index in range(wanted):
+                entries[filled + index] = ranks[index] << _HALF | np.uint64(row)
+            filled += wanted
+    return entries[:filled]
+
+
+@inline
+def _foresee(elements: UInt64s, index: int, counters: np.ndarray, shift: np.uint64) -> None:
+    upcoming = elements[min(index + _ELEMENTS_AHEAD, len(elements) - 1)]
+    prefetch(counters, signed(fingerprint(upcoming) >> shift))
+
+
+@inline
+def _bring_least_forward(values: UInt64s, count: int) -> None:
+    """Quickselect. numba's own allocates, and takes seconds to compile."""
+    low, high = 0, len(values)
+    while low < count < high:
+        middle = (low + high) >> 1
+        pivot, values[middle] = values[middle], values[high - 1]
+        split = low
+        for index in range(low, high - 1):
+            value, values[index] = values[index], values[split]
+            values[split] = value
+            split += value < pivot
+        values[high - 1], values[split] = values[split], pivot
+        low, high = (low, split) if count <= split else (split + 1, high)

@@ -1,0 +1,87 @@
+"""Which records of a write are too like what is stored, as if they were added one by one."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nearsift.hashing.ragged import Int64s, Ragged, gather
+from nearsift.index.join import linking, signatures
+from nearsift.index.join.comparing import Comparer
+from nearsift.index.join.linking import Links, Shelves
+from nearsift.index.model.replies import Skipped
+from nearsift.index.runtime.threads import Threads, slices
+from nearsift.index.search import ranking
+from nearsift.index.segment.segment import split_ids
+from nearsift.index.segment.sets import bucket_keys
+from nearsift.index.segment.snapshot import Snapshot
+
+_QUERIES_PER_CHUNK = 1024
+#: In place of a row, for a match that is a stored document which the write does not name.
+_STORED = -1
+
+
+def sift(
+    snapshot: Snapshot,
+    numbers: Mapping[str, int],
+    threshold: float,
+    threads: Threads,
+    ids: Sequence[str],
+    sets: Ragged,
+) -> dict[int, Skipped]:
+    """Return the rows to leave out. `numbers` has those of the ids that are stored.
+
+    A record is no duplicate of the document that it replaces, nor of one that an earlier record
+    has replaced. So the stored documents that the write names go in front of its records, where
+    they can be replaced in turn, and only the others are searched.
+    """
+    named = sorted(numbers, key=numbers.__getitem__)
+    ordered = np.array([numbers[each] for each in named], np.int64)
+    found = [(segment, segment.find(ordered)) for segment in snapshot.segments]
+    *sealed, head = (segment.without(positions) for segment, positions in found)
+    partners, scores = _best_stored(
+        replace(snapshot, sealed=tuple(sealed), head=head), sets, threshold, threads
+    )
+
+    every_id, given = [*named, *ids], len(named)
+    rows = gather([*((each.sets, at) for each, at in found), (sets, np.arange(len(ids)))])
+    links = Links(np.full(len(every_id), _STORED), np.append(np.zeros(given), scores))
+    codes = {name: row for row, name in enumerate(every_id)}
+    shared = signatures.build(rows, threshold, exact=False)
+    shelves = Shelves.of(shared, np.array([codes[each] for each in every_id], np.int64))
+    problem, done = (Comparer.of(rows), shared, float(threshold)), 0
+    while done < len(every_id):
+        done = linking.keep_first(*problem, done, links, shelves, given)
+
+    matches, scores = links.matches[given:].tolist(), links.scores[given:]
+    return {
+        row: Skipped(
+            ids[row],
+            partners[row] if matches[row] == _STORED else every_id[matches[row]],
+            float(scores[row]),
+        )
+        for row in np.flatnonzero(scores).tolist()
+    }
+
+
+def _best_stored(
+    snapshot: Snapshot, sets: Ragged, threshold: float, threads: Threads
+) -> tuple[dict[int, str], np.ndarray]:
+    """The id of each row's best match, if it has one, and its score or 0."""
+    count = len(sets.offsets) - 1
+    # The tables were not built to find anything below the collection's threshold.
+    exact = threshold < snapshot.settings.threshold
+    views = snapshot.views_for_exact(count) if exact else snapshot.views
+    partners: dict[int, str] = {}
+    scores = np.zeros(count)
+
+    def search(part: slice) -> None:
+        rows: Int64s = np.arange(part.start, part.stop)
+        some, plan = sets.take(rows), ranking.plan(1, threshold, exact, np.zeros_like(rows))
+        ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), plan)
+        matched = rows[np.diff(ranked.offsets) > 0]
+        scores[matched] = ranked.scores
+        partners.update(zip(matched.tolist(), split_ids(ranked.ids), strict=True))
+
+    threads.map(search, slices(count, count // _QUERIES_PER_CHUNK))
+    return partners, scores

@@ -1,0 +1,15 @@
+"""What may name a collection."""
+
+import re
+
+from nearsift.index.model.errors import InvalidRequestError, quote
+
+_NAME = re.compile("[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}")
+
+
+def check_name(name: str) -> None:
+    if not (isinstance(name, str) and _NAME.fullmatch(name)):
+        raise InvalidRequestError(
+            f"{quote(str(name))} cannot name a collection: use 1 to 128 ASCII letters, digits, "
+            "'_', '-' and '.', starting with a letter, digit or '_'"
+        )

@@ -1,0 +1,60 @@
+"""The background thread that merges segments and tidies the file after writes."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from nearsift.index.runtime import memory
+
+logger = logging.getLogger("nearsift")
+
+_SECONDS_BEFORE_RETRY = 5
+# Without a rest, every small write would be followed by a look for work, under the write lock.
+_SECONDS_OF_REST = 0.05
+# While writes keep coming, the next one has a use for what the last has freed.
+_SECONDS_BEFORE_RELEASE = 2
+
+
+class Maintenance:
+    def __init__(self, step: Callable[[], bool], every: float | None = None) -> None:
+        """`step` does one piece of work, and says whether there may be more.
+
+        It runs when woken, and after `every` seconds without that.
+        """
+        self._step, self._every = step, every
+        self._wanted = threading.Event()
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="nearsift-merge", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+        self.wake()
+
+    def wake(self) -> None:
+        self._wanted.set()
+
+    def stop(self) -> None:
+        """Wait for the step in hand, if any."""
+        self._stopping.set()
+        self.wake()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        while True:
+            if not self._wanted.wait(_SECONDS_BEFORE_RELEASE):
+                memory.release()
+                self._wanted.wait(self._every)
+            self._wanted.clear()
+            if self._stopping.is_set():
+                return
+            try:
+                more = self._step()
+            except Exception:
+                logger.exception("Maintenance failed and will be tried again. No data is lost.")
+                self._stopping.wait(_SECONDS_BEFORE_RETRY)
+                more = True
+            if more:
+                self.wake()
+            else:
+                self._stopping.wait(_SECONDS_OF_REST)

@@ -1,0 +1,91 @@
+"""The best hits so far, by score and then by id, as a binary heap with the worst at its root."""
+
+from nearsift.hashing.jit import inline, subroutine
+from nearsift.hashing.ragged import Floats, Int64s
+from nearsift.index.segment.views import view
+
+#: Scores float64[limit] and places int64[limit], of which the first `size` are in use.
+Heap = tuple[Floats, Int64s]
+
+
+@inline
+def place_of(segment: int, position: int) -> int:
+    return segment << 32 | position
+
+
+@inline
+def locate(place: int) -> tuple[int, int]:
+    return place >> 32, place & 0xFFFFFFFF
+
+
+@inline
+def entry_score(heap: Heap, size: int) -> float:
+    """No lower score can enter."""
+    scores, _ = heap
+    return scores[0] if size == len(scores) else 0.0
+
+
+@subroutine
+def offer(segments: Int64s, heap: Heap, size: int, score: float, place: int) -> int:
+    """Add a hit, in place of the worst if the heap is full. Return the new size."""
+    scores, places = heap
+    if size == len(scores):
+        if _worse(segments, scores[0], places[0], score, place):
+            _replace_root(segments, heap, size, score, place)
+        return size
+    child = size
+    while child > 0:
+        parent = (child - 1) >> 1
+        if not _worse(segments, score, place, scores[parent], places[parent]):
+            break
+        scores[child], places[child] = scores[parent], places[parent]
+        child = parent
+    scores[child], places[child] = score, place
+    return size + 1
+
+
+@inline
+def sort(segments: Int64s, heap: Heap, size: int) -> None:
+    """Turn the heap into a list, best first."""
+    scores, places = heap
+    for last in range(size - 1, 0, -1):
+        score, place = scores[last], places[last]
+        scores[last], places[last] = scores[0], places[0]
+        _replace_root(segments, heap, last, score, place)
+
+
+@subroutine
+def _replace_root(segments: Int64s, heap: Heap, size: int, score: float, place: int) -> None:
+    scores, places = heap
+    parent = 0
+    while 2 * parent + 1 < size:
+        child = 2 * parent + 1
+        if child + 1 < size:
+            child += _worse(
+                segments, scores[child + 1], places[child + 1], scores[child], places[child]
+            )
+        if not _worse(segments, scores[child], places[child], score, place):
+            break
+        scores[parent], places[parent] = scores[child], places[child]
+        parent = child
+    scores[parent], places[parent] = score, place
+
+
+@inline
+def _worse(segments: Int64s, score: float, place: int, rival: float, its_place: int) -> bool:
+    if score != rival:
+        return score < rival
+    return _id_follows(segments, place, its_place)
+
+
+@subroutine
+def _id_follows(segments: Int64s, place: int, other: int) -> bool:
+    """Two live ids differ, at the latest where the shorter one ends."""
+    (segment, position), (rival, its_position) = locate(place), locate(other)
+    ours, theirs = view(segments, segment), view(segments, rival)
+    left = ours.ids[ours.id_offsets[position] : ours.id_offsets[position + 1]]
+    right = theirs.ids[theirs.id_offsets[its_position] :]
+    index = 0
+    while index < len(left) - 1 and left[index] == right[index]:
+        index += 1
+    return bool(left[index] > right[index])

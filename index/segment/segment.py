@@ -1,0 +1,143 @@
+"""An immutable run of documents: their ids, sets and bucket tables, and which are still live."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nearsift.hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, gather
+from nearsift.index.segment import bitmaps, radix, tables
+from nearsift.index.segment.postings import Postings
+
+#: Ends each id. It sorts before every byte that an id may hold.
+ID_END = 10
+
+
+class Home(NamedTuple):
+    """A segment in the file, which holds so many consecutive documents of one in memory."""
+
+    key: int
+    documents: int
+
+
+class Segment(NamedTuple):
+    """Every array is contiguous, as kernels read them by address. A delete makes a new `live`."""
+
+    homes: tuple[Home, ...]  # none until it is saved
+    numbers: Int64s  # each document's place in the order of writing; ascending
+    ids: Ragged  # UTF-8
+    sets: Ragged
+    entries: UInt64s
+    directory: UInt64s
+    digests: UInt64s
+    live: Flags
+    live_count: int
+    live_weight: int
+    postings: Postings
+
+    @classmethod
+    def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
+        segment = cls.unfinished(numbers, ids, sets, entries)
+        radix.fill(entries, segment.directory)
+        bitmaps.fill(*sets, segment.digests)
+        return segment
+
+    @classmethod
+    def unfinished(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
+        """The directory and the digests are left to be filled."""
+        id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
+        return cls(
+            (),
+            numbers,
+            Ragged(ids, id_offsets),
+            sets,
+            entries,
+            radix.blank(entries),
+            bitmaps.blank(sets),
+            np.ones(len(numbers), np.bool_),
+            len(numbers),
+            len(sets.values) + entries.size,
+            Postings(),
+        )
+
+    @classmethod
+    def nameless(cls, sets: Ragged, keys: UInt32s) -> "Segment":
+        """For experiments in memory: documents numbered from 1, with empty ids."""
+        numbers = np.arange(1, len(sets.offsets))
+        return cls.of(numbers, join_ids([""] * len(numbers)), sets, tables.build(keys))
+
+    @classmethod
+    def empty(cls, table_count: int) -> "Segment":
+        sets = Ragged(np.empty(0, np.uint64), np.zeros(1, np.int64))
+        entries = np.empty((table_count, 0), np.uint64)
+        return cls.of(np.empty(0, np.int64), join_ids([]), sets, entries)
+
+    @classmethod
+    def merge(cls, segments: Sequence["Segment"]) -> "Segment":
+        """Join the live documents of consecutive segments. Nothing is hashed again."""
+        kept = [(segment, np.flatnonzero(segment.live)) for segment in segments]
+        return cls.of(
+            np.concatenate([segment.numbers[rows] for segment, rows in kept]),
+            gather([(segment.ids, rows) for segment, rows in kept]).values,
+            gather([(segment.sets, rows) for segment, rows in kept]),
+            tables.merge([(segment.entries, segment.live) for segment in segments]),
+        )
+
+    @classmethod
+    def fuse(cls, segments: Sequence["Segment"]) -> "Segment":
+        """Join saved segments, with the deleted live again so that each keeps its place."""
+        whole = cls.merge([each._replace(live=np.ones_like(each.live)) for each in segments])
+        return whole._replace(homes=tuple(home for each in segments for home in each.homes))
+
+    def saved_as(self, key: int) -> "Segment":
+        return self._replace(homes=(Home(key, len(self.numbers)),))
+
+    @property
+    def weight(self) -> int:
+        """Elements plus table entries: about an eighth of the size in bytes."""
+        return len(self.sets.values) + self.entries.size
+
+    @property
+    def arrays(self) -> tuple[NDArray[Any], ...]:
+        return (
+            self.numbers,
+            self.live,
+            *self.ids,
+            *self.sets,
+            self.entries,
+            self.directory,
+            self.digests,
+        )
+
+    @property
+    def memory_bytes(self) -> int:
+        return sum(array.nbytes for array in (*self.arrays, *self.postings.arrays))
+
+    def find(self, numbers: Int64s) -> Int64s:
+        """Return the positions of those of the ascending `numbers` that are in this range."""
+        if not len(self.numbers):
+            return numbers[:0]
+        first, end = np.searchsorted(numbers, [self.numbers[0], self.numbers[-1] + 1])
+        return np.searchsorted(self.numbers, numbers[first:end])
+
+    def without(self, positions: Int64s) -> "Segment":
+        """Delete the live documents at these distinct positions."""
+        if not len(positions):
+            return self
+        live = self.live.copy()
+        live[positions] = False
+        elements = int(self.sets.sizes_of(positions).sum())
+        return self._replace(
+            live=live,
+            live_count=self.live_count - len(positions),
+            live_weight=self.live_weight - elements - len(self.entries) * len(positions),
+        )
+
+
+def join_ids(ids: Sequence[str]) -> Bytes:
+    return np.frombuffer(bytearray("\n".join([*ids, ""]), "utf-8"), np.uint8)
+
+
+def split_ids(ids: Bytes) -> list[str]:
+    return ids.tobytes().decode().split("\n")[:-1]

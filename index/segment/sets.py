@@ -1,0 +1,58 @@
+"""A collection's settings applied to texts and token lists."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from nearsift.hashing.folding import LONGEST_FOLD
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.settings import Settings
+from nearsift.index.segment import tables
+from nearsift.index.segment.contents import Content, sets_of
+
+_hasher = functools.lru_cache(maxsize=256)(Hasher)
+
+
+def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> Ragged:
+    """Return the sets in order. One that is over the limit may be cut short, but stays over it."""
+    return sets_of(contents, settings.shingle.unit, settings.shingle.size, limits.max_elements + 1)
+
+
+def bucket_keys(sets: Ragged, settings: Settings) -> UInt32s:
+    hasher = _hasher(settings.scheme, settings.hashes_per_table, settings.tables, settings.seed)
+    return hasher.bucket_keys(sets)
+
+
+def table_entries(sets: Ragged, settings: Settings) -> UInt64s:
+    return tables.build(bucket_keys(sets, settings))
+
+
+def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
+    """Roughly the time to hash contents of these lengths, in units of one character's."""
+    hashes = settings.hashes_per_table * settings.tables
+    if settings.scheme == "classic":
+        return lengths * (1 + hashes // 16) + hashes
+    return lengths + hashes * (4 if settings.scheme == "rehash" else 1)
+
+
+def expected_elements(contents: Sequence[Content], lengths: Int64s, settings: Settings) -> int:
+    """More than the sets are likely to have in all, judging by the first content's kind."""
+    words = bool(contents) and isinstance(contents[0], str) and settings.shingle.unit == "word"
+    return int(lengths.sum()) // (3 if words else 1) + len(contents)
+
+
+def may_be_oversized(contents: Sequence[Content], lengths: Int64s, limits: Limits) -> bool:
+    """Could any set be over the limit? Only folding makes more elements than a content is long."""
+    for row in np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist():
+        content = contents[row]
+        foldable = len(content.encode()) - len(content) if isinstance(content, str) else 0
+        if len(content) + LONGEST_FOLD * foldable > limits.max_elements:
+            return True
+    return False
+
+
+def too_many_elements(limits: Limits) -> str:
+    return f"the set has more than {limits.max_elements} distinct elements"

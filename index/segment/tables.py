@@ -1,0 +1,144 @@
+"""The L bucket tables of a segment.
+
+`entries` is uint64[L, n] in C order. Each row is sorted, and an entry is a bucket key in the high
+half and a document's position in the low half, so a bucket is a run of neighbouring entries.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nearsift.hashing.intrinsics import choose
+from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.ragged import Flags, Int64s, UInt32s, UInt64s, copy
+
+_HALF = np.uint64(32)
+_LOW_HALF = np.uint64(2**32 - 1)
+
+
+def build(keys: UInt32s) -> UInt64s:
+    """Return the entries for keys uint32[documents, L]."""
+    entries = np.empty(keys.shape[::-1], np.uint64)
+    enter(keys, 0, entries)
+    sort(entries)
+    return entries
+
+
+@kernel
+def enter(keys: UInt32s, first_position: int, entries: UInt64s) -> None:
+    """Write the unsorted entries of consecutive documents from their keys, uint32[documents, L]."""
+    for table in range(len(entries)):
+        row = entries[table, first_position:]
+        for index in range(len(keys)):
+            row[index] = np.uint64(keys[index, table]) << _HALF | np.uint64(first_position + index)
+
+
+def merge(sources: Sequence[tuple[UInt64s, Flags]]) -> UInt64s:
+    """Join entries, keeping the documents flagged live and numbering them in order."""
+    edges = np.cumsum([0, *(np.count_nonzero(live) for _, live in sources)])
+    merged = np.empty((len(sources[0][0]), edges[-1]), np.uint64)
+    for (entries, live), first, end in zip(sources, edges, edges[1:], strict=False):
+        if end - first == len(live):
+            np.add(entries, np.uint64(first), out=merged[:, first:end])
+        else:
+            _copy_live(entries, live, merged, first)
+    _merge_runs(merged, edges)
+    return merged
+
+
+@kernel
+def _copy_live(entries: UInt64s, live: Flags, merged: UInt64s, first: int) -> None:
+    """Write the live entries to merged[:, first:], numbered from `first`."""
+    moved = np.empty(len(live), np.uint32)
+    end = first
+    for position in range(len(live)):
+        moved[position] = end
+        end += live[position]
+    for table in range(len(entries)):
+        cursor = np.uint64(first)
+        for entry in entries[table]:
+            if live[entry & _LOW_HALF]:
+                merged[table, cursor] = entry & ~_LOW_HALF | np.uint64(moved[entry & _LOW_HALF])
+                cursor += np.uint64(1)
+
+
+@kernel
+def _merge_runs(entries: UInt64s, edges: Int64s) -> None:
+    """Sort rows that are sorted between each two `edges`, by merging neighbours in rounds."""
+    runs = len(edges) - 1
+    spare = np.empty(entries.shape[1], np.uint64)
+    for table in range(len(entries)):
+        source, target, step, in_spare = entries[table], spare, 1, False
+        while step < runs:
+            for run in range(0, runs, 2 * step):
+                start, middle = edges[run], edges[min(run + step, runs)]
+                end = edges[min(run + 2 * step, runs)]
+                _merge_two(source[start:middle], source[middle:end], target[start:end])
+            source, target, step, in_spare = target, source, 2 * step, not in_spare
+        if in_spare:
+            copy(source, target)
+
+
+@inline
+def _merge_two(left: UInt64s, right: UInt64s, target: UInt64s) -> None:
+    """Each step waits for the one before, so the two ends are merged side by side."""
+    one = np.uint64(1)
+    low_left = low_right = np.uint64(0)
+    high_left, high_right = np.uint64(len(left)), np.uint64(len(right))
+    # In so few steps neither side can run out.
+    steps = min(len(left), len(right)) // 2
+    while steps > 0:
+        for _ in range(steps):
+            ours, theirs = left[low_left], right[low_right]
+            target[low_left + low_right] = choose(ours < theirs, ours, theirs)
+            low_left += np.uint64(ours < theirs)
+            low_right += np.uint64(ours >= theirs)
+            ours, theirs = left[high_left - one], right[high_right - one]
+            target[high_left + high_right - one] = choose(ours < theirs, theirs, ours)
+            high_left -= np.uint64(ours >= theirs)
+            high_right -= np.uint64(ours < theirs)
+        steps = min(signed(high_left - low_left), signed(high_right - low_right)) // 2
+    for place in range(signed(low_left + low_right), signed(high_left + high_right)):
+        if low_right == high_right or (low_left < high_left and left[low_left] < right[low_right]):
+            target[place] = left[low_left]
+            low_left += one
+        else:
+            target[place] = right[low_right]
+            low_right += one
+
+
+@kernel
+def sort(entries: UInt64s) -> None:
+    """Sort each row by key with a stable radix sort, in linear time however the keys fall."""
+    length = entries.shape[1]
+    if length < 2:
+        return
+    bits = 4 if length < 32 else 8 if length < 4096 else 11
+    mask = np.uint64((1 << bits) - 1)
+    starts = np.empty(1 << bits, np.uint32)
+    spare = np.empty(length, np.uint64)
+    for table in range(len(entries)):
+        source, target = entries[table], spare
+        for shift in range(32, 64, bits):
+            _distribute(source, target, np.uint64(shift), mask, starts)
+            source, target = target, source
+        if bits == 11:  # three passes end in the spare row
+            copy(source, target)
+
+
+@inline
+def _distribute(
+    source: UInt64s, target: UInt64s, shift: np.uint64, mask: np.uint64, starts: UInt32s
+) -> None:
+    for digit in range(len(starts)):
+        starts[digit] = 0
+    for index in range(len(source)):
+        starts[source[index] >> shift & mask] += 1
+    total = 0
+    for digit in range(len(starts)):
+        starts[digit], total = total, total + starts[digit]
+    for index in range(len(source)):
+        entry = source[index]
+        place = starts[entry >> shift & mask]
+        starts[entry >> shift & mask] = place + 1
+        target[place] = entry

@@ -1,0 +1,124 @@
+"""The seam between the HTTP layer and a store. Each operation is a batch, from any thread."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Future
+from typing import Self
+
+from nearsift.index.evaluation.audit import AuditRequest, audit
+from nearsift.index.join import listing
+from nearsift.index.join.listing import GroupsRequest, PairsRequest
+from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.errors import ConflictError, quote
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result
+from nearsift.index.model.settings import RequestedSettings, Settings
+from nearsift.index.runtime.threads import Threads
+from nearsift.index.segment.snapshot import Snapshot
+from nearsift.index.storage.sqlite.backups import Backups
+
+
+class Backend(ABC):
+    limits: Limits
+    #: Where the data is, for people. It holds no password.
+    place: str
+    _threads: Threads
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @property
+    @abstractmethod
+    def backups(self) -> Backups: ...
+
+    @property
+    @abstractmethod
+    def is_new(self) -> bool:
+        """Has nothing ever been written here?"""
+
+    @abstractmethod
+    def __contains__(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise StorageError unless requests can be served."""
+
+    @abstractmethod
+    def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
+        """Create a collection unless it exists with these settings. Also say whether it is new."""
+
+    @abstractmethod
+    def drop(self, name: str) -> None: ...
+
+    @abstractmethod
+    def describe(self, name: str) -> Collection: ...
+
+    @abstractmethod
+    def describe_all(self) -> list[Collection]: ...
+
+    @abstractmethod
+    def upsert(
+        self,
+        name: str,
+        records: Iterable[Record],
+        skip_invalid: bool = False,
+        skip_similar: float | None = None,
+    ) -> Outcome:
+        """Store documents, creating the collection with defaults if need be."""
+
+    @abstractmethod
+    def upsert_soon(
+        self, name: str, records: Iterable[Record], skip_invalid: bool = False
+    ) -> Future[Outcome]:
+        """Start a small `upsert`, without blocking. The future is done when it is."""
+
+    @abstractmethod
+    def delete(self, name: str, ids: Iterable[str | int]) -> Deleted: ...
+
+    @abstractmethod
+    def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deleted]: ...
+
+    @abstractmethod
+    def get(self, name: str, document_id: str) -> Document: ...
+
+    @abstractmethod
+    def page(self, name: str, after: str, limit: int) -> list[Document]:
+        """Return the first documents, in order of id, whose id follows `after`."""
+
+    @abstractmethod
+    def export(self, name: str) -> Generator[list[Document], None, None]:
+        """Yield the documents in the order they were written, in pages."""
+
+    @abstractmethod
+    def search(self, name: str, queries: Sequence[Query]) -> list[Result]: ...
+
+    @abstractmethod
+    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+        """Answer from memory, but give None for a query that needs over a millisecond or so."""
+
+    def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
+        """Yield pages, which may be empty. Closing the generator ends the work."""
+        return listing.pairs(self._whole(name), request)
+
+    def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
+        return listing.groups(self._whole(name), request)
+
+    def audit(self, name: str, request: AuditRequest) -> Audit:
+        return audit(self._whole(name), request, self._threads)
+
+    @abstractmethod
+    def _whole(self, name: str) -> Snapshot:
+        """All of a collection's sets and tables, in memory."""
+
+
+def check_same(name: str, existing: Settings, asked: Settings) -> None:
+    old, new = existing.model_dump(), asked.model_dump()
+    if unlike := [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]:
+        raise ConflictError(f"{quote(name)} exists with other settings: {'; '.join(unlike)}")

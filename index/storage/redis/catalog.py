@@ -1,0 +1,133 @@
+"""Which collections there are. Every request asks, so no server has a copy to go stale."""
+
+import functools
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import msgspec
+
+from nearsift import hashing
+from nearsift.index.model.errors import (
+    CollectionNotFoundError,
+    OverloadedError,
+    StorageError,
+    quote,
+)
+from nearsift.index.model.settings import Settings
+from nearsift.index.storage.redis import scripts
+from nearsift.index.storage.redis.layout import FORMAT, Home, slot_of
+from nearsift.index.storage.redis.network import Command, Network
+
+_SLOT = slot_of(b"catalog")
+#: One hash. For each collection it has an entry under its name, and its last number under "#name".
+#: "-epoch" holds when that was dropped, and "!" shows that there has been a collection.
+_KEY = b"nearsift:{catalog}"
+_NOT_NAMES = ("#", "-", "!")
+#: An entry is an epoch of so many bytes, which the scripts know too, and then JSON.
+_EPOCH_BYTES = 12
+_SECONDS_OF_LEASE = 60
+
+
+class Catalog:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    def find(self, name: str) -> Home:
+        if name.startswith(_NOT_NAMES):
+            return _home(name, None, None)
+        return _home(name, *self._run("HMGET", _KEY, name, f"#{name}"))
+
+    def create(self, name: str, settings: Settings) -> tuple[Home, bool]:
+        """Return the collection of this name, whatever its settings, and whether it is new."""
+        epoch = secrets.token_hex(_EPOCH_BYTES // 2).encode()
+        described = {
+            "format": FORMAT,
+            "hashing": hashing.VERSION,
+            "settings": settings.model_dump(),
+        }
+        home = self._open(name, epoch + msgspec.json.encode(described), 0)
+        return home, home.epoch == epoch
+
+    def take_numbers(self, name: str, count: int) -> Home:
+        """They end at the `last_number` of what is returned."""
+        return self._open(name, b"", count)
+
+    def names(self) -> list[str]:
+        return sorted(
+            name
+            for name in map(bytes.decode, self._run("HKEYS", _KEY))
+            if not name.startswith(_NOT_NAMES)
+        )
+
+    def is_new(self) -> bool:
+        return not self._run("EXISTS", _KEY)
+
+    def drop(self, name: str) -> None:
+        self._run(scripts.DROP, 1, _KEY, name, self.find(name).epoch, acknowledged=True)
+
+    def dropped(self) -> dict[bytes, float]:
+        """The epochs whose keys may remain, and when each was dropped."""
+        found = self._run("HGETALL", _KEY)
+        pairs = zip(found[::2], found[1::2], strict=True)
+        return {field[1:]: float(value) for field, value in pairs if field.startswith(b"-")}
+
+    def forget(self, epoch: bytes) -> None:
+        self._run("HDEL", _KEY, b"-" + epoch)
+
+    @contextmanager
+    def lease(self, home: Home) -> Iterator[Callable[[], None]]:
+        """Take turns with other servers. The function extends the turn, or raises if it is over."""
+        key, holder = b"nearsift:{catalog}:lease:" + home.epoch, secrets.token_hex()
+
+        def hold(seconds: int, anew: bool = False) -> bool:
+            return bool(
+                self._run(
+                    scripts.LEASE,
+                    1,
+                    key,
+                    holder,
+                    1000 * seconds,
+                    int(anew),
+                    acknowledged=seconds > 0,
+                )
+            )
+
+        def extend() -> None:
+            if not hold(_SECONDS_OF_LEASE):
+                raise StorageError("the write outlasted its turn: send it in smaller parts")
+
+        deadline = time.monotonic() + _SECONDS_OF_LEASE
+        try:
+            while not hold(_SECONDS_OF_LEASE, anew=True):
+                if time.monotonic() > deadline:
+                    raise OverloadedError("other writes with skip_similar have this collection")
+                time.sleep(0.01)
+            yield extend
+        finally:
+            with suppress(StorageError):
+                hold(0)
+
+    def _open(self, name: str, entry: bytes, count: int) -> Home:
+        return _home(name, *self._run(scripts.OPEN, 1, _KEY, name, entry, count, acknowledged=True))
+
+    def _run(self, *words: Any, acknowledged: bool = False) -> Any:
+        return self._network.run([Command(_SLOT, words)], acknowledged)[0]
+
+
+def _home(name: str, entry: bytes | None, last_number: bytes | int | None) -> Home:
+    if entry is None:
+        raise CollectionNotFoundError(f"there is no collection {quote(name)}")
+    return Home(
+        name, entry[:_EPOCH_BYTES], _settings(name, entry[_EPOCH_BYTES:]), int(last_number or 0)
+    )
+
+
+@functools.lru_cache(1024)
+def _settings(name: str, entry: bytes) -> Settings:
+    described = msgspec.json.decode(entry)
+    if described["format"] > FORMAT or described["hashing"] > hashing.VERSION:
+        raise StorageError(f"{quote(name)} was made by a later release: upgrade nearsift")
+    return Settings.model_validate(described["settings"])

@@ -1,0 +1,104 @@
+"""Giving back the memory of what was replaced, deleted, dropped or never committed.
+
+Every server does this in the background. Each step may be repeated, so they need not agree.
+"""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import chain
+
+from nearsift.index.model.errors import CollectionNotFoundError
+from nearsift.index.storage.redis import scripts, writing
+from nearsift.index.storage.redis.catalog import Catalog
+from nearsift.index.storage.redis.layout import SHARDS, Home, parse_member, slot_of, unpack
+from nearsift.index.storage.redis.network import Command, Network
+from nearsift.index.storage.redis.writing import call
+
+#: How often a server looks at every shard, for what others have left.
+SECONDS_BETWEEN_SWEEPS = 60
+
+_RECORDS_PER_STEP = 8192
+_KEYS_PER_SCAN = 5000
+
+
+class Reclaimer:
+    def __init__(self, network: Network, catalog: Catalog) -> None:
+        self._network, self._catalog = network, catalog
+        self._lock = threading.Lock()
+        self._dirty: defaultdict[str, set[int]] = defaultdict(set)
+        self._cleared: set[bytes] = set()
+        self._next_sweep = time.monotonic() + SECONDS_BETWEEN_SWEEPS
+
+    def note(self, name: str, shards: Iterable[int]) -> None:
+        with self._lock:
+            self._dirty[name].update(shards)
+
+    def sweep(self) -> None:
+        self._next_sweep = time.monotonic() + SECONDS_BETWEEN_SWEEPS
+        for name in self._catalog.names():
+            self.note(name, range(SHARDS))
+
+    def step(self) -> bool:
+        """Say whether there may be more."""
+        if time.monotonic() >= self._next_sweep:
+            self.sweep()
+        self._clear_dropped()
+        with self._lock:
+            dirty, self._dirty = self._dirty, defaultdict(set)
+        for name, shards in dirty.items():
+            with suppress(CollectionNotFoundError):
+                if shards and (more := self._reclaim(self._catalog.find(name), sorted(shards))):
+                    self.note(name, more)
+        return bool(self._dirty)
+
+    def _reclaim(self, home: Home, shards: list[int]) -> list[int]:
+        """Return the shards that have more."""
+        network, most = self._network, _RECORDS_PER_STEP // len(shards)
+        due = network.run(
+            [call(scripts.DUE, shard, home.shard_keys(shard)[-1:], [most]) for shard in shards]
+        )
+        groups = writing.by_shard(home, ((parse_member(each)[0], each) for each in chain(*due)))
+        claims = [
+            call(scripts.CLAIM, shard, home.shard_keys(shard) + keys, members)
+            for shard, (keys, members) in groups.items()
+        ]
+        # Were a claim lost in a failover, its record could come back to life without its entries.
+        records = list(chain(*map(unpack, chain(*network.run(claims, acknowledged=True)))))
+        writing.change_pages(network, scripts.REMOVE, home, records, acknowledged=False)
+        network.run(
+            [
+                call(scripts.FORGET, shard, keys, [each.member for each in some])
+                for shard, keys, some in writing.by_list(home, records)
+            ]
+        )
+        return [shard for shard, members in zip(shards, due, strict=True) if len(members) == most]
+
+    def _clear_dropped(self) -> None:
+        """Once at first, and once more when any write that was under way has ended."""
+        for epoch, dropped_at in self._catalog.dropped().items():
+            is_settled = time.time() > dropped_at + writing.SECONDS_TO_COMMIT
+            if is_settled or epoch not in self._cleared:
+                self._unlink(b"nearsift:{*}:%s:*" % epoch)
+                self._cleared.add(epoch)
+            if is_settled:
+                self._catalog.forget(epoch)
+                self._cleared.discard(epoch)
+
+    def _unlink(self, pattern: bytes) -> None:
+        for node in self._network.primaries():
+            cursor = None
+            while cursor != b"0":
+                cursor, keys = self._network.ask(
+                    node, "SCAN", cursor or 0, "MATCH", pattern, "COUNT", _KEYS_PER_SCAN
+                )
+                self._network.run(
+                    [
+                        Command(
+                            slot_of(key[key.index(b"{") + 1 : key.index(b"}")]), ["UNLINK", key]
+                        )
+                        for key in keys
+                    ]
+                )

@@ -1,0 +1,144 @@
+"""Searches on Redis, which only supplies documents.
+
+They are made a segment here, and searched by the code that searches SQLite's. Any superset of a
+query's candidates gives the same answer that way, so the two stores cannot disagree.
+"""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from nearsift.hashing.ragged import Ragged, concatenate
+from nearsift.index.model.documents import Document, content_of
+from nearsift.index.model.errors import DocumentNotFoundError
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Result
+from nearsift.index.model.settings import Settings
+from nearsift.index.runtime.threads import Threads
+from nearsift.index.search import searcher
+from nearsift.index.segment.segment import Segment, join_ids
+from nearsift.index.segment.sets import bucket_keys, table_entries, to_sets
+from nearsift.index.segment.snapshot import Snapshot
+from nearsift.index.storage.redis import reading
+from nearsift.index.storage.redis.catalog import Catalog
+from nearsift.index.storage.redis.layout import Home, Stored, sets_of_records
+from nearsift.index.storage.redis.network import Network
+from nearsift.index.storage.redis.pages import Probe
+
+_QUERIES_PER_ROUND = 2500
+
+
+class Local:
+    """Some documents of a collection, as the snapshot and the records that a search needs."""
+
+    def __init__(self, home: Home, records: Iterable[Stored], with_tables: bool = True) -> None:
+        ordered = sorted(records)
+        self._records = dict(enumerate(ordered, 1))
+        self._numbers = {record.id: number for number, record in self._records.items()}
+        settings = home.settings if with_tables else _without_tables(home.settings)
+        segment = _segment([record.id for record in ordered], sets_of_records(ordered), settings)
+        self.snapshot = Snapshot(0, home.name, settings, (), segment)
+
+    def numbers(self, ids: Sequence[str]) -> dict[str, int]:
+        return {name: self._numbers[name] for name in ids if name in self._numbers}
+
+    def fetch(self, numbers: Sequence[int]) -> dict[int, Document]:
+        return {number: self._records[number].document() for number in numbers}
+
+    def metadata(self, numbers: Sequence[int]) -> dict[int, dict[str, Any]]:
+        return {number: each.metadata or {} for number, each in self.fetch(numbers).items()}
+
+
+class Searcher:
+    def __init__(
+        self, network: Network, catalog: Catalog, limits: Limits, threads: Threads
+    ) -> None:
+        self._network, self._catalog, self._limits, self._threads = (
+            network,
+            catalog,
+            limits,
+            threads,
+        )
+
+    def search(self, home: Home, queries: Sequence[Query]) -> list[Result]:
+        started = time.perf_counter()
+        ids = [str(query.id) for query in queries if query.id is not None]
+        subjects = reading.by_id(self._network, home, ids)
+        for name in ids:
+            if name not in subjects:
+                raise DocumentNotFoundError.of(home.name, name)
+        results: dict[int, Result] = {}
+        exact, quick = (
+            [at for at, each in enumerate(queries) if each.is_exact == kind]
+            for kind in (True, False)
+        )
+        if exact:
+            results.update(
+                zip(
+                    exact, self._exactly(home, [queries[at] for at in exact], subjects), strict=True
+                )
+            )
+        for start in range(0, len(quick), _QUERIES_PER_ROUND):
+            some = [queries[at] for at in quick[start : start + _QUERIES_PER_ROUND]]
+            contents = [content_of(each) for each in some if each.id is None]
+            stored = sets_of_records(
+                [subjects[str(each.id)] for each in some if each.id is not None]
+            )
+            sets = concatenate([to_sets(contents, home.settings, self._limits), stored])
+            answers = self._answer(
+                Local(home, (self.candidates(home, sets) | subjects).values()), some
+            )
+            results.update(zip(quick[start:], answers, strict=False))
+            searcher.check_hits(
+                sum(len(each.hits) for each in results.values()), queries, self._limits
+            )
+        ordered = [results[at] for at in range(len(queries))]
+        searcher.stamp(ordered, started)
+        return ordered
+
+    def candidates(self, home: Home, sets: Ragged) -> dict[str, Stored]:
+        """Two rounds, however many sets and tables: the pages, and the documents they name."""
+        probe = Probe(home, bucket_keys(sets, home.settings))
+        return reading.by_reference(
+            self._network, home, probe.references(reading.values(self._network, probe.pages))
+        )
+
+    def everything(self, home: Home) -> Local:
+        """The whole collection in this server's memory, without its texts."""
+        pages = reading.scan(self._network, self._catalog, home)
+        records = {each.id: each._replace(original=b"") for page in pages for each in page}
+        return Local(home, records.values())
+
+    def _exactly(
+        self, home: Home, queries: Sequence[Query], subjects: dict[str, Stored]
+    ) -> list[Result]:
+        """Search page by page, each together with the best so far."""
+        best, seen = dict(subjects), 0
+        results = self._answer(Local(home, best.values(), with_tables=False), queries)
+        for page in reading.scan(self._network, self._catalog, home):
+            pool = best | {record.id: record for record in page} | subjects
+            results = self._answer(Local(home, pool.values(), with_tables=False), queries)
+            best, seen = (
+                {hit.id: pool[hit.id] for result in results for hit in result.hits},
+                seen + len(page),
+            )
+        for query, result in zip(queries, results, strict=True):
+            is_empty = not (result.candidates or result.hits)
+            result.candidates = 0 if is_empty else seen - (query.id is not None)
+        return results
+
+    def _answer(self, local: Local, queries: Sequence[Query]) -> list[Result]:
+        return searcher.search(local.snapshot, local, queries, self._limits, self._threads)
+
+
+def _without_tables(settings: Settings) -> Settings:
+    return settings.model_copy(update={"hashes_per_table": 1, "tables": 1})
+
+
+def _segment(ids: list[str], sets: Ragged, settings: Settings) -> Segment:
+    return Segment.of(
+        np.arange(1, len(ids) + 1), join_ids(ids), sets, table_entries(sets, settings)
+    )

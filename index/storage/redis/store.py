@@ -1,0 +1,235 @@
+"""The operations of a Backend, on Redis."""
+
+import re
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
+from typing import NoReturn
+
+from nearsift.hashing.ragged import Ragged
+from nearsift.index.ingest import checking
+from nearsift.index.ingest.batch import Batch
+from nearsift.index.ingest.memory_budget import Room
+from nearsift.index.join.skip_similar import sift
+from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.errors import (
+    CollectionNotFoundError,
+    ConflictError,
+    DocumentNotFoundError,
+    NotSupportedError,
+    StorageError,
+    quote,
+)
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.names import check_name
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Collection, Deleted, Result, Sizes, Skipped
+from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.runtime.maintenance import Maintenance
+from nearsift.index.runtime.threads import Threads, usable_cores
+from nearsift.index.search import searcher
+from nearsift.index.segment.snapshot import Snapshot
+from nearsift.index.storage.backend import Backend, check_same
+from nearsift.index.storage.description import warnings
+from nearsift.index.storage.redis import pages, reading, reclaiming, writing
+from nearsift.index.storage.redis.catalog import Catalog
+from nearsift.index.storage.redis.layout import Home, Stored
+from nearsift.index.storage.redis.network import Network
+from nearsift.index.storage.redis.searching import Local, Searcher
+
+_PARTLY = "Part of the request may have been applied, and it is safe to send again"
+
+
+class RedisStore(Backend):
+    def __init__(
+        self,
+        url: str,
+        limits: Limits | None = None,
+        threads: int | None = None,
+        replicas: int = 0,
+        background: bool = True,
+    ) -> None:
+        """It can be made while Redis is down. Without `background`, only `maintain` reclaims."""
+        self.limits = limits or Limits()
+        self._network = network = Network(url, replicas)
+        self._catalog, self._room = Catalog(network), Room(self.limits.max_write_bytes)
+        self._threads = Threads(threads or usable_cores())
+        self._searcher = Searcher(network, self._catalog, self.limits, self._threads)
+        self.reclaimer = reclaiming.Reclaimer(network, self._catalog)
+        self._maintenance = Maintenance(self.maintain, every=reclaiming.SECONDS_BETWEEN_SWEEPS)
+        self._writers = ThreadPoolExecutor(32, "nearsift-redis")
+        self.place = network.place
+        if background:
+            self._maintenance.start()
+
+    def close(self) -> None:
+        self._writers.shutdown()
+        self._maintenance.stop()
+        self._threads.close()
+        self._network.close()
+
+    @property
+    def backups(self) -> NoReturn:
+        raise NotSupportedError(
+            "with the Redis store, snapshots are Redis's own: use its RDB or AOF files"
+        )
+
+    @property
+    def is_new(self) -> bool:
+        return self._catalog.is_new()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._catalog.names()
+
+    def check(self) -> None:
+        for node in self._network.primaries():
+            found = self._network.ask(node, "INFO", "memory")
+            if b"maxmemory_policy:allkeys" in found and not re.search(rb"\bmaxmemory:0\b", found):
+                raise StorageError(
+                    "Redis would evict documents: set its maxmemory-policy to noeviction"
+                )
+        self._catalog.is_new()
+
+    def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
+        check_name(name)
+        home, created = self._catalog.create(name, settings := requested.resolve(self.limits))
+        check_same(name, home.settings, settings)
+        return self._describe(home), created
+
+    def drop(self, name: str) -> None:
+        self._catalog.drop(name)
+        self._maintenance.wake()
+
+    def describe(self, name: str) -> Collection:
+        return self._describe(self._catalog.find(name))
+
+    def describe_all(self) -> list[Collection]:
+        found = []
+        for name in self._catalog.names():
+            with suppress(CollectionNotFoundError):
+                found.append(self.describe(name))
+        return found
+
+    def upsert(
+        self,
+        name: str,
+        records: Iterable[Record],
+        skip_invalid: bool = False,
+        skip_similar: float | None = None,
+    ) -> Outcome:
+        """A refused request writes nothing. One that fails in Redis may have written some."""
+        check_name(name)
+        try:
+            home: Home | None = self._catalog.find(name)
+        except CollectionNotFoundError:
+            home = None
+        settings = home.settings if home else RequestedSettings().resolve(self.limits)
+        with self._room.holding(records, 4 * settings.tables) as held, ExitStack() as stack:
+            checked = checking.check(held, self.limits, skip_invalid)
+            batch = stack.enter_context(Batch(checked, settings, self.limits, self._threads))
+            home = home or self._catalog.create(name, settings)[0]
+            check_same(name, home.settings, settings)
+            keep_turn = None
+            if skip_similar is not None:
+                keep_turn = stack.enter_context(self._catalog.lease(home))
+                batch.skip(lambda ids, sets: self._sift(name, skip_similar, ids, sets))
+            if batch.rows.ids:
+                self._write(home, batch, keep_turn or (lambda: None))
+            return batch.outcome()
+
+    def upsert_soon(
+        self, name: str, records: Iterable[Record], skip_invalid: bool = False
+    ) -> Future[Outcome]:
+        return self._writers.submit(self.upsert, name, records, skip_invalid)
+
+    def delete(self, name: str, ids: Iterable[str | int]) -> Deleted:
+        home, distinct = self._catalog.find(name), list(dict.fromkeys(map(str, ids)))
+        with _partly():
+            found, dirty = writing.delete(self._network, home, distinct)
+        self._reclaim_soon(name, dirty)
+        return Deleted(len(found), [each for each in distinct if each not in found])
+
+    def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deleted]:
+        return self._writers.submit(self.delete, name, ids)
+
+    def get(self, name: str, document_id: str) -> Document:
+        if not (found := reading.by_id(self._network, self._catalog.find(name), [document_id])):
+            raise DocumentNotFoundError.of(name, document_id)
+        return found[document_id].document()
+
+    def page(self, name: str, after: str, limit: int) -> list[Document]:
+        return [
+            each.document()
+            for each in reading.page(self._network, self._catalog.find(name), after, limit)
+        ]
+
+    def export(self, name: str) -> Generator[list[Document], None, None]:
+        for records in reading.scan(self._network, self._catalog, self._catalog.find(name)):
+            yield [each.document() for each in records]
+
+    def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
+        searcher.check_batch(queries, self.limits)
+        return self._searcher.search(self._catalog.find(name), queries)
+
+    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+        return [None] * len(queries)
+
+    def maintain(self) -> bool:
+        return self.reclaimer.step()
+
+    def _whole(self, name: str) -> Snapshot:
+        return self._searcher.everything(self._catalog.find(name)).snapshot
+
+    def _describe(self, home: Home) -> Collection:
+        counts, settings = reading.counts(self._network, home), home.settings
+        stored = counts["bytes"] + counts["filled"] * settings.tables * pages.ENTRY.itemsize
+        return Collection(
+            home.name,
+            **settings.model_dump(),
+            count=counts["documents"],
+            sizes=Sizes(
+                counts["elements"], pages.level_count(home) if home.last_number else 0, stored
+            ),
+            warnings=warnings(settings, counts["filled"], counts["short"]),
+        )
+
+    def _sift(
+        self, name: str, threshold: float, ids: list[str], sets: Ragged
+    ) -> dict[int, Skipped]:
+        home = self._catalog.find(name)  # Now that it is our turn, there may be more levels.
+        if threshold < home.settings.threshold:
+            local = self._searcher.everything(home)
+        else:
+            near = self._searcher.candidates(home, sets) | reading.by_id(self._network, home, ids)
+            local = Local(home, near.values())
+        return sift(local.snapshot, local.numbers(ids), threshold, self._threads, ids, sets)
+
+    def _write(self, home: Home, batch: Batch, before_commit: Callable[[], None]) -> None:
+        sets, count = batch.sets(), len(batch.rows.ids)
+        numbered = self._catalog.take_numbers(home.name, count)
+        if numbered.epoch != home.epoch:
+            raise ConflictError(
+                f"{quote(home.name)} was made anew during this write; "
+                "nothing was written, so send it again"
+            )
+        first = numbered.last_number - count + 1
+        records = [
+            Stored.of(first + at, row, sets.row(at))
+            for at, row in enumerate(zip(*batch.rows, strict=True))
+        ]
+        with _partly():
+            dirty = writing.upsert(self._network, numbered, records, before_commit)
+        self._reclaim_soon(home.name, dirty)
+
+    def _reclaim_soon(self, name: str, shards: set[int]) -> None:
+        if shards:
+            self.reclaimer.note(name, shards)
+            self._maintenance.wake()
+
+
+@contextmanager
+def _partly() -> Iterator[None]:
+    try:
+        yield
+    except StorageError as error:
+        raise type(error)(f"{error.message.rstrip('.')}. {_PARTLY}") from error

@@ -1,0 +1,198 @@
+"""The database file: its owner, its one writing connection, its readers and its upkeep."""
+
+import errno
+import os
+import shutil
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import filelock
+from sqlite_utils import Database
+
+from nearsift.index.model.errors import DirectoryInUseError, StorageError, StorageFullError
+from nearsift.index.storage.sqlite import schema, writeback
+
+FILE_NAME = "nearsift.db"
+
+_FULL = "the disk is full; nothing was written"
+_PAGE_BYTES = 2**14
+_LOG_BYTES = 2**24
+_CACHE_KIB, _ROOMY_CACHE_KIB = 2**13, 2**17
+_IDLE_READERS = 8
+_PAGES_PER_TRIM = 4096
+_NEW_FILE_PRAGMAS = (f"page_size = {_PAGE_BYTES}", "auto_vacuum = INCREMENTAL")
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "fullfsync = ON",
+    "foreign_keys = ON",
+    # Some builds zero every freed page, which would write each merged segment a second time.
+    "secure_delete = FAST",
+    f"cache_size = -{_CACHE_KIB}",
+    f"journal_size_limit = {_LOG_BYTES}",
+    # `tidy` checkpoints after a write has been answered. This is for when it cannot keep up.
+    f"wal_autocheckpoint = {16 * _LOG_BYTES // _PAGE_BYTES}",
+    # Nobody else writes, and a checkpoint must not wait for a reader.
+    "busy_timeout = 0",
+)
+
+
+class File:
+    def __init__(self, directory: Path) -> None:
+        self.path = directory.absolute() / FILE_NAME
+        self._log = Path(f"{self.path}-wal")
+        self._write_lock = threading.Lock()
+        self._readers: deque[Database] = deque()
+        self._closed = False
+        with ExitStack() as stack, translated(self.path):
+            stack.enter_context(own(self.path.parent))
+            last = stack.enter_context(ExitStack())
+            self._writer = self._connect()
+            stack.callback(self._writer.close)
+            # Closed after the connections: closing any descriptor drops their locks on the file.
+            self._handle = last.enter_context(self.path.open("rb", buffering=0))
+            schema.check(self._writer)
+            (pages,) = self._writer.execute("PRAGMA page_count").fetchone()
+            for pragma in _PRAGMAS if pages else _NEW_FILE_PRAGMAS + _PRAGMAS:
+                self._writer.execute(f"PRAGMA {pragma}").fetchall()
+            schema.migrations.apply(self._writer)
+            self._release = stack.pop_all()
+
+    @contextmanager
+    def writing(self, large: bool = False) -> Iterator[Database]:
+        """Hold the one connection that writes and checkpoints."""
+        with self._write_lock, translated(self.path), ExitStack() as stack:
+            self._check_open()
+            if large:
+                log = stack.enter_context(self._log.open("rb", buffering=0))
+                stack.enter_context(writeback.early(log))
+            yield self._writer
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Run inside `writing`. One that does not fit gives back the room that it took."""
+        logged = self._log.stat().st_size if self._log.exists() else 0
+        try:
+            with translated(self.path), self._writer.atomic():
+                yield
+        except StorageFullError:
+            # No frame past the old end was committed. SQLite would keep them, and so keep the
+            # disk too full for the checkpoint that frees them.
+            if not self._writer.conn.in_transaction and self._log.stat().st_size > logged:
+                os.truncate(self._log, logged)
+            raise
+
+    @contextmanager
+    def reading(self) -> Iterator[Database]:
+        """Hold a read transaction, which sees one commit and waits for no writer."""
+        self._check_open()
+        with translated(self.path):
+            try:
+                db = self._readers.pop()
+            except IndexError:
+                db = self._connect()
+                db.execute("PRAGMA query_only = ON")
+            try:
+                with db.atomic():
+                    yield db
+            finally:
+                if self._closed or len(self._readers) >= _IDLE_READERS:
+                    db.close()
+                else:
+                    self._readers.append(db)
+
+    def tidy(self) -> bool:
+        """Give free pages back and checkpoint the log. Say whether there is more to do."""
+        with self.writing() as db:
+            (free,) = db.execute("PRAGMA freelist_count").fetchone()
+            (pages,) = db.execute("PRAGMA page_count").fetchone()
+            # Below this much, the next merge would only take the pages again.
+            trim: bool = free > max(pages // 2, _LOG_BYTES // _PAGE_BYTES)
+            if trim:
+                db.executescript(f"PRAGMA incremental_vacuum({_PAGES_PER_TRIM})")
+            with suppress(FileNotFoundError):
+                logged = self._log.stat().st_size
+                if trim or logged > _LOG_BYTES:
+                    # Overwriting a short log syncs faster than growing an empty one.
+                    mode = "TRUNCATE" if trim or logged > 2 * _LOG_BYTES else "PASSIVE"
+                    with writeback.early(self._handle):
+                        db.execute(f"PRAGMA wal_checkpoint({mode})").fetchall()
+            return trim
+
+    def close(self) -> None:
+        with self._write_lock:
+            self._closed = True
+            while self._readers:
+                self._readers.pop().close()
+            self._release.close()
+
+    def _connect(self) -> Database:
+        connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+        return Database(connection, execute_plugins=False, recursive_triggers=False)
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise StorageError("the data directory is closed")
+
+
+@contextmanager
+def own(directory: Path) -> Iterator[None]:
+    """Be the one process that uses a data directory, which is created if need be."""
+    directory.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock((directory / FILE_NAME).with_suffix(".lock"), thread_local=False)
+    try:
+        held = lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise DirectoryInUseError("another nearsift process is using it") from None
+    with held:
+        yield
+
+
+def sync(path: Path) -> None:
+    """Make a file, or the names in a directory, durable. Windows cannot open a directory."""
+    if os.name == "posix" or not path.is_dir():
+        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def roomy_cache(db: Database) -> Iterator[None]:
+    """Keep changed pages out of the log while they may change again.
+
+    To replace a page in the log, SQLite reads back all that follows it, to checksum it anew.
+    """
+    db.execute(f"PRAGMA cache_size = -{_ROOMY_CACHE_KIB}")
+    try:
+        yield
+    finally:
+        db.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+
+
+@contextmanager
+def translated(path: Path) -> Iterator[None]:
+    """Turn faults of the file or the disk into our errors. A fault in our SQL stays what it is."""
+    try:
+        yield
+    except (sqlite3.IntegrityError, sqlite3.ProgrammingError):
+        raise
+    except sqlite3.DatabaseError as error:
+        code = getattr(error, "sqlite_errorcode", 0)
+        # The log's index is grown in a way that fails as a plain I/O error.
+        is_squeezed = (
+            code == sqlite3.SQLITE_IOERR_SHMSIZE
+            and shutil.disk_usage(path.parent).free < _LOG_BYTES
+        )
+        if code == sqlite3.SQLITE_FULL or is_squeezed:
+            raise StorageFullError(_FULL) from error
+        raise StorageError(f"SQLite reports: {error}") from error
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise StorageFullError(_FULL) from error
+        raise StorageError(error.strerror or str(error)) from error

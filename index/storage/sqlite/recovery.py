@@ -1,0 +1,84 @@
+"""Checking, rebuilding and restoring a data directory that no process is using."""
+
+import shutil
+from contextlib import closing
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+from sqlite_utils import Database
+
+from nearsift.index.model.errors import ConflictError, StorageError
+from nearsift.index.model.settings import Settings
+from nearsift.index.segment.segment import Segment, join_ids
+from nearsift.index.segment.sets import table_entries
+from nearsift.index.storage.sqlite import backups, catalog, segments, write_buffer
+from nearsift.index.storage.sqlite.file import FILE_NAME, File, own, sync, translated
+from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
+from nearsift.index.storage.sqlite.records import Records
+
+_DOCUMENTS_PER_SEGMENT = 20_000
+
+
+def check(directory: Path) -> Inspection:
+    with translated(directory / FILE_NAME), own(directory):
+        return inspect(directory / FILE_NAME)
+
+
+def rebuild(directory: Path, findings: list[Finding]) -> None:
+    """In one transaction, make tables anew from sets, and damaged sets from the documents."""
+    whole = {each.collection for each in findings if each.segment is None}
+    damaged = {each.segment for each in findings}
+    with closing(File(directory)) as file, file.writing() as db, db.atomic():
+        for key, _, settings in catalog.stored(db):
+            if key in whole:
+                _index_again(db, key, settings)
+                continue
+            for home in segments.homes(db, key):
+                if home.key in damaged:
+                    sets = segments.without_tables(db, home).sets
+                    segments.replace_entries(db, home, table_entries(sets, settings))
+
+
+def _index_again(db: Database, key: int, settings: Settings) -> None:
+    db.execute("DELETE FROM segments WHERE collection = ?", [key])
+    write_buffer.clear(db, key)
+    rows = db.execute("SELECT number FROM documents WHERE collection = ? ORDER BY number", [key])
+    every = np.fromiter((number for (number,) in rows), np.int64)
+    for start in range(0, len(every), _DOCUMENTS_PER_SEGMENT):
+        numbers = every[start : start + _DOCUMENTS_PER_SEGMENT]
+        documents = list(Records(db, key).fetch(numbers.tolist()).values())
+        sets, ids = (
+            sets_of_documents(documents, settings),
+            join_ids([str(each.id) for each in documents]),
+        )
+        segments.save(db, key, Segment.of(numbers, ids, sets, table_entries(sets, settings)))
+
+
+def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection, Path | None]:
+    """Nothing changes unless the snapshot is sound. Also return where the old database went."""
+    database, draft, aside = directory / FILE_NAME, directory / "nearsift.restoring", None
+    with translated(database), own(directory):
+        if database.exists() and not replace:
+            raise ConflictError(f"{directory} has data: name another directory, or add --replace")
+        try:
+            shutil.copyfile(snapshot, draft)
+            backups.unseal(draft)
+            if (found := inspect(draft)).findings:
+                raise StorageError(f"it is damaged: {found.findings[0].message}")
+            sync(draft)
+            # The database goes before its log, so that no crash leaves it there without the log.
+            old = [Path(f"{database}{ending}") for ending in ("", "-wal", "-shm")]
+            if old := [path for path in old if path.exists()]:
+                (
+                    aside := directory / datetime.now(UTC).strftime("replaced-%Y%m%dT%H%M%S.%fZ")
+                ).mkdir()
+                for path in old:
+                    path.rename(aside / path.name)
+                sync(aside)
+                sync(directory)
+            draft.rename(database)
+            sync(directory)
+        finally:
+            draft.unlink(missing_ok=True)
+    return found, aside

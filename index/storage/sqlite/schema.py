@@ -1,0 +1,81 @@
+"""The file format, and the migrations that bring an older file up to it.
+
+A released migration never changes. A new format is one more migration that sets `user_version`,
+a higher FORMAT, and a fixture under tests/index/storage/released.
+"""
+
+from sqlite_utils import Database, Migrations
+
+from nearsift.index.model.errors import StorageError
+
+FORMAT = 1
+APPLICATION_ID = int.from_bytes(b"NSFT", "big")
+
+migrations = Migrations("nearsift")
+
+
+@migrations()
+def format_1(db: Database) -> None:
+    db.executescript(f"""
+        CREATE TABLE counters (commits INTEGER NOT NULL, next_number INTEGER NOT NULL);
+        INSERT INTO counters VALUES (0, 1);
+
+        CREATE TABLE collections (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            name TEXT NOT NULL UNIQUE,
+            settings TEXT NOT NULL,
+            hashing_version INTEGER NOT NULL
+        );
+        CREATE TABLE documents (
+            number INTEGER PRIMARY KEY,
+            collection INTEGER NOT NULL,
+            id TEXT NOT NULL,
+            text TEXT,
+            tokens TEXT,
+            metadata TEXT
+        );
+        CREATE UNIQUE INDEX documents_by_id ON documents (collection, id);
+        CREATE TABLE head (
+            number INTEGER PRIMARY KEY,
+            collection INTEGER NOT NULL,
+            elements BLOB NOT NULL
+        );
+        CREATE INDEX head_by_collection ON head (collection);
+
+        CREATE TABLE segments (
+            key INTEGER PRIMARY KEY AUTOINCREMENT,
+            collection INTEGER NOT NULL REFERENCES collections ON DELETE CASCADE,
+            documents INTEGER NOT NULL,
+            elements INTEGER NOT NULL,
+            id_bytes INTEGER NOT NULL
+        );
+        CREATE TABLE parts (
+            segment INTEGER NOT NULL REFERENCES segments ON DELETE CASCADE,
+            array TEXT NOT NULL,
+            start INTEGER NOT NULL,
+            crc32 INTEGER NOT NULL,
+            data BLOB NOT NULL,
+            UNIQUE (segment, array, start)
+        );
+        CREATE TABLE tombstones (
+            segment INTEGER NOT NULL REFERENCES segments ON DELETE CASCADE,
+            position INTEGER NOT NULL,
+            PRIMARY KEY (segment, position)
+        ) WITHOUT ROWID;
+
+        PRAGMA application_id = {APPLICATION_ID};
+        PRAGMA user_version = 1;
+    """)
+
+
+def check(db: Database) -> None:
+    """Refuse a file that this release must not write to."""
+    (application,) = db.execute("PRAGMA application_id").fetchone()
+    (version,) = db.execute("PRAGMA user_version").fetchone()
+    unused = application == version == 0 and set(db.table_names()) <= {migrations.migrations_table}
+    if application != APPLICATION_ID and not unused:
+        raise StorageError("it is another program's database")
+    if version > FORMAT:
+        raise StorageError(
+            f"it has format {version} and this release reads up to {FORMAT}: upgrade nearsift"
+        )

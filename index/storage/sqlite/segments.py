@@ -1,0 +1,140 @@
+"""Sealed segments: their arrays as checksummed parts, and their tombstones."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlite_utils import Database
+from zlib_ng.zlib_ng import crc32
+
+from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
+from nearsift.index.model.errors import StorageError
+from nearsift.index.segment.segment import Home, Segment
+from nearsift.index.storage.sqlite.records import json_list
+
+# Far below SQLite's limit for a blob, and small enough to copy within the cache.
+PART_BYTES = 2**20
+
+
+def save(
+    db: Database,
+    collection: int,
+    segment: Segment,
+    finish: Callable[[], None] = lambda: None,
+) -> Segment:
+    """Write a segment, and return it with its home. `finish` runs before its entries are read."""
+    key: int = db.execute(
+        "INSERT INTO segments (collection, documents, elements, id_bytes) VALUES (?, ?, ?, ?)",
+        [collection, len(segment.numbers), len(segment.sets.values), len(segment.ids.values)],
+    ).lastrowid  # type: ignore[assignment]
+    _write_array(db, key, "numbers", segment.numbers)
+    _write_array(db, key, "ids", segment.ids.values)
+    _write_array(db, key, "elements", segment.sets.values)
+    _write_array(db, key, "offsets", segment.sets.offsets)
+    finish()
+    _write_array(db, key, "entries", segment.entries)
+    saved = segment.saved_as(key)
+    bury(db, saved, np.flatnonzero(~saved.live))
+    return saved
+
+
+def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
+    """Return a collection's segments, oldest first."""
+    segments = []
+    for home in homes(db, collection):
+        if (found := entries(db, home, tables)) is None:
+            raise _damaged(home, "entries")
+        segments.append(_load(db, home, found))
+    return tuple(sorted(segments, key=lambda segment: int(segment.numbers[0])))
+
+
+def homes(db: Database, collection: int) -> list[Home]:
+    rows = db.execute("SELECT key, documents FROM segments WHERE collection = ?", [collection])
+    return [Home(*row) for row in rows]
+
+
+def entries(db: Database, home: Home, tables: int) -> UInt64s | None:
+    """Return None if they are damaged."""
+    found = _read_array(db, home.key, "entries", tables * home.documents, np.uint64)
+    return None if found is None else found.reshape(tables, -1)
+
+
+def without_tables(db: Database, home: Home) -> Segment:
+    return _load(db, home, np.empty((0, max(0, home.documents)), np.uint64))
+
+
+def replace_entries(db: Database, home: Home, rebuilt: UInt64s) -> None:
+    db.execute("DELETE FROM parts WHERE segment = ? AND array = 'entries'", [home.key])
+    _write_array(db, home.key, "entries", rebuilt)
+
+
+def bury(db: Database, segment: Segment, positions: Int64s) -> None:
+    """Record the deletion of these ascending positions, each in its home."""
+    first = 0
+    for key, documents in segment.homes if len(positions) else ():
+        start, end = np.searchsorted(positions, [first, first + documents])
+        if start < end:
+            db.execute(
+                "INSERT INTO tombstones SELECT ?, value FROM json_each(?)",
+                [key, json_list((positions[start:end] - first).tolist())],
+            )
+        first += documents
+
+
+def remove(db: Database, segment: Segment) -> None:
+    db.conn.executemany("DELETE FROM segments WHERE key = ?", [[key] for key, _ in segment.homes])
+
+
+def _load(db: Database, home: Home, tables: UInt64s) -> Segment:
+    def read(name: str, length: int, kind: type) -> NDArray[Any]:
+        if (array := _read_array(db, home.key, name, length, kind)) is None:
+            raise _damaged(home, name)
+        return array
+
+    elements, id_bytes, buried = db.execute(
+        "SELECT elements, id_bytes, (SELECT coalesce(group_concat(CAST(position AS INTEGER)), '') "
+        "FROM tombstones WHERE segment = key) FROM segments WHERE key = ?",
+        [home.key],
+    ).fetchone()
+    sets = Ragged(
+        read("elements", elements, np.uint64), read("offsets", home.documents + 1, np.int64)
+    )
+    segment = Segment.of(
+        read("numbers", home.documents, np.int64), read("ids", id_bytes, np.uint8), sets, tables
+    )
+    positions = np.fromstring(buried, np.int64, sep=",")
+    if ((positions < 0) | (positions >= home.documents)).any():
+        raise _damaged(home, "tombstones")
+    return segment.saved_as(home.key).without(positions)
+
+
+def _damaged(home: Home, name: str) -> StorageError:
+    return StorageError(f"segment {home.key} is damaged: its {name} fail their check")
+
+
+def _write_array(db: Database, key: int, name: str, array: NDArray[Any]) -> None:
+    data = array.reshape(-1).view(np.uint8).data
+    for start in range(0, len(data), PART_BYTES):
+        part = data[start : start + PART_BYTES]
+        db.execute(
+            "INSERT INTO parts VALUES (?, ?, ?, ?, ?)", [key, name, start, crc32(part), part]
+        )
+
+
+def _read_array(db: Database, key: int, name: str, length: int, kind: type) -> NDArray[Any] | None:
+    """Kernels trust these arrays and check no bounds, so every byte is accounted for here."""
+    chosen = "FROM parts WHERE segment = ? AND array = ? AND typeof(data) = 'blob'"
+    (size,) = db.execute(f"SELECT coalesce(sum(length(data)), 0) {chosen}", [key, name]).fetchone()
+    if size != length * np.dtype(kind).itemsize:
+        return None
+    array: NDArray[Any] = np.empty(length, kind)
+    target, filled = array.view(np.uint8).data, 0
+    for start, checksum, data in db.execute(
+        f"SELECT start, crc32, data {chosen} ORDER BY start", [key, name]
+    ):
+        if start != filled or crc32(data) != checksum:
+            return None
+        filled += len(data)
+        target[start:filled] = data
+    return array

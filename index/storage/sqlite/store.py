@@ -1,0 +1,198 @@
+"""The operations of a Backend, on a data directory. Each write is one transaction."""
+
+import threading
+from collections.abc import Generator, Iterable, Sequence
+from concurrent.futures import Future
+from contextlib import ExitStack
+from pathlib import Path
+
+from nearsift.index.ingest import checking
+from nearsift.index.ingest.memory_budget import Room
+from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.errors import (
+    DocumentNotFoundError,
+    StorageError,
+)
+from nearsift.index.model.limits import Limits
+from nearsift.index.model.names import check_name
+from nearsift.index.model.queries import Query
+from nearsift.index.model.replies import Collection, Deleted, Result
+from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.runtime.maintenance import Maintenance
+from nearsift.index.runtime.threads import Threads, usable_cores
+from nearsift.index.search import searcher
+from nearsift.index.segment.merge_policy import next_merge
+from nearsift.index.segment.segment import Segment
+from nearsift.index.segment.snapshot import Snapshot, find
+from nearsift.index.storage.backend import Backend, check_same
+from nearsift.index.storage.description import describe
+from nearsift.index.storage.sqlite import changes
+from nearsift.index.storage.sqlite.backups import Backups
+from nearsift.index.storage.sqlite.catalog import Catalog
+from nearsift.index.storage.sqlite.file import File
+from nearsift.index.storage.sqlite.records import Records
+from nearsift.index.storage.sqlite.writer import Writer
+
+_EXPORT_PAGE = 500
+
+
+class Store(Backend):
+    def __init__(
+        self,
+        directory: Path,
+        limits: Limits | None = None,
+        threads: int | None = None,
+        background: bool = True,
+    ) -> None:
+        """Open or create a data directory. Without `background`, only `maintain` merges."""
+        self.limits, self.place = limits or Limits(), str(directory)
+        self._merge_lock, self._room = threading.Lock(), Room(self.limits.max_write_bytes)
+        with ExitStack() as stack:
+            self._threads = Threads(threads or usable_cores())
+            stack.callback(self._threads.close)
+            try:
+                self._file = File(directory)
+                stack.callback(self._file.close)
+                self._catalog = Catalog(self._file)
+            except StorageError as error:
+                advice = "; nearsift check tells more" if "damaged" in error.message else ""
+                raise type(error)(f"cannot open {directory}: {error.message}{advice}") from error
+            self._backups = Backups(self._file.path)
+            self._maintenance = Maintenance(self.maintain)
+            stack.callback(self._maintenance.stop)
+            self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
+            stack.callback(self._writer.close)
+            if background:
+                self._maintenance.start()
+            self._release = stack.pop_all()
+
+    def close(self) -> None:
+        self._release.close()
+
+    @property
+    def backups(self) -> Backups:
+        return self._backups
+
+    @property
+    def is_new(self) -> bool:
+        return self._catalog.state.commits == 0
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._catalog.state.collections
+
+    def check(self) -> None:
+        """Raise StorageError unless the file can be read and agrees with memory."""
+        with self._catalog.reading():
+            pass
+
+    def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
+        check_name(name)
+        settings = requested.resolve(self.limits)
+        with self._catalog.writing() as (db, collections):
+            if created := name not in collections:
+                collections[name] = changes.create(db, name, settings)
+            check_same(name, collections[name].settings, settings)
+        return describe(collections[name]), created
+
+    def drop(self, name: str) -> None:
+        with self._catalog.writing() as (db, collections):
+            changes.drop(db, find(collections, name))
+            del collections[name]
+        self._maintenance.wake()
+
+    def describe(self, name: str) -> Collection:
+        return describe(self._whole(name))
+
+    def describe_all(self) -> list[Collection]:
+        collections = self._catalog.state.collections
+        return [describe(collections[name]) for name in sorted(collections)]
+
+    def upsert(
+        self,
+        name: str,
+        records: Iterable[Record],
+        skip_invalid: bool = False,
+        skip_similar: float | None = None,
+    ) -> Outcome:
+        """Store documents in one transaction, creating the collection with defaults if need be."""
+        check_name(name)
+        with self._room.holding(records, self._writer.settings_for(name).tables) as held:
+            checked = checking.check(held, self.limits, skip_invalid)
+            return self._writer.upsert(name, checked, skip_similar)
+
+    def upsert_soon(
+        self, name: str, records: Iterable[Record], skip_invalid: bool = False
+    ) -> Future[Outcome]:
+        check_name(name)
+        return self._writer.upsert_soon(name, checking.check(records, self.limits, skip_invalid))
+
+    def delete(self, name: str, ids: Iterable[str | int]) -> Deleted:
+        return self.delete_soon(name, ids).result()
+
+    def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deleted]:
+        return self._writer.delete_soon(name, list(dict.fromkeys(map(str, ids))))
+
+    def get(self, name: str, document_id: str) -> Document:
+        with self._catalog.reading() as (db, collections):
+            records = Records(db, find(collections, name).key)
+            if (number := records.numbers([document_id]).get(document_id)) is None:
+                raise DocumentNotFoundError.of(name, document_id)
+            return records.fetch([number])[number]
+
+    def page(self, name: str, after: str, limit: int) -> list[Document]:
+        with self._catalog.reading() as (db, collections):
+            return Records(db, find(collections, name).key).page(after, limit)
+
+    def export(self, name: str) -> Generator[list[Document], None, None]:
+        """Yield the documents of one commit, in the order they were written, in pages.
+
+        The log cannot be reset until the generator is finished or closed.
+        """
+        with self._catalog.reading() as (db, collections):
+            snapshot = find(collections, name)
+            records = Records(db, snapshot.key)
+            for segment in snapshot.segments:
+                numbers = segment.numbers[segment.live]
+                for start in range(0, len(numbers), _EXPORT_PAGE):
+                    page = numbers[start : start + _EXPORT_PAGE].tolist()
+                    yield list(records.fetch(page).values())
+
+    def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
+        searcher.check_batch(queries, self.limits)
+        if not searcher.needs_records(queries):
+            snapshot = self._whole(name)
+            return searcher.search(snapshot, None, queries, self.limits, self._threads)
+        with self._catalog.reading() as (db, collections):
+            snapshot = find(collections, name)
+            records = Records(db, snapshot.key)
+            return searcher.search(snapshot, records, queries, self.limits, self._threads)
+
+    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+        snapshot = self._whole(name)
+        return searcher.search_briefly(snapshot, queries, self.limits)
+
+    def maintain(self) -> bool:
+        """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""
+        with self._merge_lock:
+            merged = any(map(self._merge, list(self._catalog.state.collections)))
+            return self._file.tidy() or merged
+
+    def _whole(self, name: str) -> Snapshot:
+        return find(self._catalog.state.collections, name)
+
+    def _merge(self, name: str) -> bool:
+        if (before := self._catalog.state.collections.get(name)) is None:
+            return False
+        weights = [segment.weight for segment in before.sealed]
+        merge = next_merge(weights, [segment.live_weight for segment in before.sealed])
+        if merge is None:
+            return False
+        sources = before.sealed[merge.run]
+        merged = Segment.merge(sources) if merge.saved else Segment.fuse(sources)
+        with self._catalog.writing(large=merge.saved) as (db, collections):
+            if (now := collections.get(name)) and now.key == before.key:
+                if merge.saved:
+                    collections[name] = changes.swap(db, now, sources, merged)
+                else:
+                    collections[name] = changes.swap_fused(now, sources, merged)
+        return True

@@ -1,0 +1,51 @@
+"""The head's sets, a row each, so that a small write changes few pages."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from sqlite_utils import Database
+
+from nearsift.hashing.ragged import Ragged
+from nearsift.index.model.errors import StorageError
+from nearsift.index.model.settings import Settings
+from nearsift.index.segment.segment import Segment, join_ids
+from nearsift.index.segment.sets import table_entries
+from nearsift.index.storage.sqlite.records import LISTED, json_list
+
+
+def append(db: Database, collection: int, added: Segment) -> None:
+    """One statement, since each takes the GIL back several times from a busy event loop."""
+    bounds = (added.sets.offsets * added.sets.values.itemsize).tolist()
+    spans = [[start + 1, end - start] for start, end in pairwise(bounds)]
+    # The spare byte keeps the blob from being empty, whose substr() is NULL.
+    db.execute(
+        "INSERT INTO head SELECT ? + key, ?, "
+        "substr(?, json_extract(value, '$[0]'), json_extract(value, '$[1]')) FROM json_each(?)",
+        [int(added.numbers[0]), collection, added.sets.values.tobytes() + b"\0", json_list(spans)],
+    )
+
+
+def delete(db: Database, numbers: Sequence[int]) -> None:
+    if numbers:
+        db.execute(f"DELETE FROM head WHERE number IN {LISTED}", [json_list(numbers)])
+
+
+def clear(db: Database, collection: int) -> None:
+    db.execute("DELETE FROM head WHERE collection = ?", [collection])
+
+
+def load(db: Database, collection: int, settings: Settings) -> Segment:
+    rows = db.execute(
+        "SELECT number, id, elements FROM head CROSS JOIN documents USING (number) "
+        "WHERE head.collection = ? ORDER BY number",
+        [collection],
+    ).fetchall()
+    if not rows:
+        return Segment.empty(settings.tables)
+    numbers, ids, blobs = zip(*rows, strict=True)
+    if not all(isinstance(blob, bytes) and len(blob) % 8 == 0 for blob in blobs):
+        raise StorageError("the sets of the latest writes are damaged")
+    sets = Ragged.of([np.frombuffer(blob, np.uint64) for blob in blobs])
+    entries = table_entries(sets, settings)
+    return Segment.of(np.array(numbers, np.int64), join_ids(ids), sets, entries)
