@@ -32,7 +32,8 @@ def create_app(
 
     A store that is still being opened is given as a future.
     """
-    rules, metrics = access or Access(), Metrics()
+    rules = access or Access()
+    metrics = Metrics()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

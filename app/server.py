@@ -78,7 +78,8 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
 
     with suppress(_Stopped), ExitStack() as stack:
         listener = stack.enter_context(_listening(setup.host, setup.port))
-        url, log = _url(listener), stack.enter_context(closing(Log(setup.log_level)))
+        url = _url(listener)
+        log = stack.enter_context(closing(Log(setup.log_level)))
         logging.basicConfig(handlers=[log], level=logging.WARNING)
         opened = stack.enter_context(ExitStack())
         if not (

@@ -75,7 +75,8 @@ def parse() -> argparse.Namespace:
 
 
 def main() -> int:
-    options, report = parse(), Report()
+    options = parse()
+    report = Report()
     rounds = options.rounds
     texts = functools.cache(lambda: corpus.read(options.texts))
     task = functools.cache(lambda: Task(list(texts().values())))

@@ -21,7 +21,8 @@ Item = Any
 #: For each query, the positions of its best documents.
 Answers = list[list[int]]
 
-THRESHOLD, TOP = 0.5, 10
+THRESHOLD = 0.5
+TOP = 10
 
 
 class Setup(NamedTuple):
@@ -61,7 +62,8 @@ class Contender(ABC):
 
 
 class Nearsift(Contender):
-    name, exact = "nearsift", False
+    name = "nearsift"
+    exact = False
 
     def __init__(self, setup: Setup) -> None:
         from nearsift.index.model.settings import RequestedSettings
@@ -101,7 +103,8 @@ class Nearsift(Contender):
 class ExactNearsift(Nearsift):
     """For texts."""
 
-    name, exact = "nearsift, exact", True
+    name = "nearsift, exact"
+    exact = True
 
 
 class Reranked(Contender):
@@ -115,9 +118,12 @@ class Reranked(Contender):
         self._sets = [frozenset(self.members(item)) for item in items]
 
     def rerank(self, members: Iterable[Hashable], candidates: Iterable[int]) -> list[int]:
-        query, sets, scored = frozenset(members), self._sets, []
+        query = frozenset(members)
+        sets = self._sets
+        scored = []
         size = len(query)
-        least, most = size * THRESHOLD, size / THRESHOLD
+        least = size * THRESHOLD
+        most = size / THRESHOLD
         for candidate in candidates:
             stored = sets[candidate]
             if least <= len(stored) <= most:
@@ -128,7 +134,8 @@ class Reranked(Contender):
 
 
 class Datasketch(Reranked):
-    name, has_threads = "datasketch", False
+    name = "datasketch"
+    has_threads = False
 
     def build(self, items: Sequence[Item]) -> None:
         from datasketch import MinHashLSH
@@ -211,7 +218,8 @@ class Gaoya(Reranked):
     """It shingles by itself, and estimates scores. So only its best guesses need verifying."""
 
     name = "gaoya"
-    _LEAST_ESTIMATE, _VERIFIED = 0.35, 3 * TOP
+    _LEAST_ESTIMATE = 0.35
+    _VERIFIED = 3 * TOP
 
     def accept(self, members: list[int]) -> Item:
         return " ".join(map(str, members))
@@ -246,7 +254,8 @@ class Gaoya(Reranked):
 class SetSimilarity(Reranked):
     """An exact index, which has no K or L and scores by itself."""
 
-    name, has_threads = "SetSimilaritySearch", False
+    name = "SetSimilaritySearch"
+    has_threads = False
 
     def build(self, items: Sequence[Item]) -> None:
         from SetSimilaritySearch import SearchIndex

@@ -37,7 +37,8 @@ def run_crowd(report: Report, task: Task) -> None:
             loads[size] = seconds / len(texts)
         batches = [(str(size), each) for size in loads for each in (inside, outside)]
         times, results = _take_turns(store, batches)
-    rows, costs = [], []
+    rows = []
+    costs = []
     for at, size in enumerate(loads):
         candidates = _candidates(results[2 * at])
         costs.append([each / max(1, candidates) for each in times[2 * at]])

@@ -21,7 +21,8 @@ _GROWTH = 5
 
 def pair_quality(texts: corpus.Texts, every: int) -> tuple[int, int, int]:
     """At 0.8: the true pairs of one text in `every`, how many are found, and all wrong pairs."""
-    ids, sets = list(texts), list(map(shingles, texts.values()))
+    ids = list(texts)
+    sets = list(map(shingles, texts.values()))
     with tempfile.TemporaryDirectory() as folder, nearsift.open(folder) as db:
         db.add("c", ({"id": at, "text": texts[name]} for at, name in enumerate(ids)))
         found = [(int(each.a), int(each.b), each.score) for each in db.pairs("c", threshold=0.8)]
@@ -88,7 +89,8 @@ def _measure(
     # The first run may compile kernels, and writes the bytecode that pip has written for the peers.
     writing = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     subprocess.run(commands["nearsift"], check=True, capture_output=True, env=writing)
-    times, kept = defaultdict(list), {}
+    times = defaultdict(list)
+    kept = {}
     for _ in range(rounds):
         for name, command in commands.items():
             target.unlink()

@@ -12,7 +12,8 @@ from benchmarks.report import Report, ratio, spread
 from benchmarks.trial import Task
 
 _GROWTHS = (1, 4, 16)
-_QUERIES, _PASSAGE_WORDS = 500, 12
+_QUERIES = 500
+_PASSAGE_WORDS = 12
 
 
 def run(report: Report, task: Task, texts: corpus.Texts, rounds: int) -> None:

@@ -7,12 +7,14 @@ import numpy as np
 
 from benchmarks import corpus
 from benchmarks.recall import Split
-from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import UInt32s
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.tokens import token_sets
 
-HASHES_PER_TABLE, TABLES = 4, 72
+HASHES_PER_TABLE = 4
+TABLES = 72
 SEEDS = range(1, 21)
 #: Name, scheme and couples of neighbouring bins in a table.
 ROWS: tuple[tuple[str, Scheme, int], ...] = (

@@ -12,7 +12,8 @@ from benchmarks.server import Server
 from benchmarks.trial import Task, Trial
 
 # FastSketchLSH takes only a power of two for K*L.
-HASHES_PER_TABLE, TABLES = 4, 64
+HASHES_PER_TABLE = 4
+TABLES = 64
 THREADS = (1, 2)
 
 
@@ -73,7 +74,9 @@ def run_texts(report: Report, task: Task, rounds: int) -> None:
     race = Race(task, rounds)
     race.show(report)
     for threads in THREADS:
-        on, ours, http = _on(threads), race.builds(Nearsift, threads), race.http[threads]
+        on = _on(threads)
+        ours = race.builds(Nearsift, threads)
+        http = race.http[threads]
         report.at_least(f"Load / fastest peer, {on}", race.build_lead(ours, threads), 2)
         report.at_least(f"Load / datasketch, {on}", ratio(ours, race.builds(Datasketch, 1)), 30)
         report.at_least(f"HTTP load / in process, {on}", ratio(http, ours), 0.6)

@@ -11,8 +11,10 @@ from benchmarks import corpus
 from benchmarks.brute_force import BruteForce, shingles
 from benchmarks.server import Server
 
-QUERIES, THRESHOLD = 1000, 0.5
-LEAST_RECALL, MOST_CANDIDATES = 0.99, 0.005
+QUERIES = 1000
+THRESHOLD = 0.5
+LEAST_RECALL = 0.99
+MOST_CANDIDATES = 0.005
 
 
 class Quality(NamedTuple):

@@ -32,7 +32,8 @@ class Node:
             socket.create_server(("127.0.0.1", 0)) as first,
             socket.create_server(("127.0.0.1", 0)) as second,
         ):
-            self.port, self.bus = first.getsockname()[1], second.getsockname()[1]
+            self.port = first.getsockname()[1]
+            self.bus = second.getsockname()[1]
         self.url = f"redis://127.0.0.1:{self.port}"
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         self._command = [

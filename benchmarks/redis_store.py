@@ -17,7 +17,8 @@ from nearsift.index.model.settings import RequestedSettings
 from nearsift.index.runtime.warm_up import warm_up
 from nearsift.index.storage.redis.store import RedisStore
 
-HASHES_PER_TABLE, TABLES = 4, 64
+HASHES_PER_TABLE = 4
+TABLES = 64
 _DOCUMENTS_PER_WRITE = 10_000
 _SINGLE_QUERIES = 500
 _LARGER = 600_000
@@ -34,7 +35,8 @@ class Run(NamedTuple):
     def of(
         cls, task: Task, seconds: tuple[float, float, float], memory: int, answers: list[list[int]]
     ) -> "Run":
-        documents, (loading, searching, singly) = len(task.documents), seconds
+        documents = len(task.documents)
+        (loading, searching, singly) = seconds
         rates = (
             documents / loading,
             len(answers) / searching,
@@ -150,7 +152,8 @@ def _search(store: RedisStore, texts: Sequence[str]) -> list[list[int]]:
 
 
 def _ours(node: Node, task: Task) -> Run:
-    before, singles = _memory(node), task.queries[:_SINGLE_QUERIES]
+    before = _memory(node)
+    singles = task.queries[:_SINGLE_QUERIES]
     with RedisStore(node.url, threads=1, background=False) as store:
         loading, _ = timed(_load, store, task.documents)
         memory = _memory(node) - before
@@ -164,7 +167,8 @@ def _theirs(node: Node, task: Task) -> Run:
     from datasketch import MinHashLSH
 
     helper = Datasketch(Setup(HASHES_PER_TABLE, TABLES, threads=1, texts=True))
-    before, singles = _memory(node), task.queries[:_SINGLE_QUERIES]
+    before = _memory(node)
+    singles = task.queries[:_SINGLE_QUERIES]
     storage = {
         "type": "redis",
         "basename": b"d",

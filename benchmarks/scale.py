@@ -14,7 +14,8 @@ from benchmarks.report import Report, ratio
 from benchmarks.server import Server
 
 REQUEST_DOCUMENTS = 50_000
-QUERIES, CHECKED_QUERIES = 2000, 200
+QUERIES = 2000
+CHECKED_QUERIES = 200
 _SEARCHES = 15
 _SECONDS_TO_RELEASE_MEMORY = 3
 _MB = 1e6
@@ -59,7 +60,8 @@ _ROWS = {
 
 class Workload:
     def __init__(self, texts: corpus.Texts, count: int) -> None:
-        documents, draw = synthetic.generate(texts, count), random.Random(2)
+        documents = synthetic.generate(texts, count)
+        draw = random.Random(2)
         self.count = count
         self.bodies = corpus.to_bodies(documents, REQUEST_DOCUMENTS)
         numbered = [(str(n), text) for n, (_, text) in enumerate(documents)]

@@ -17,7 +17,8 @@ from benchmarks.report import Report, ratio, spread
 from benchmarks.server import Server
 from benchmarks.trial import Task
 
-CONNECTIONS, SECONDS = 16, 5
+CONNECTIONS = 16
+SECONDS = 5
 REQUEST_DOCUMENTS = 10_000
 _SEARCH = "/collections/c/search"
 # More than any machine loads in SECONDS beside the searches; the run fails if it runs out.
@@ -34,11 +35,13 @@ class Traffic(NamedTuple):
 def run(report: Report, task: Task, rounds: int) -> None:
     report.heading("Small requests over HTTP")
     texts = {str(n): text for n, text in enumerate(task.documents)}
-    stored, extra = corpus.to_ndjson(texts.items()), synthetic.generate(texts, _LOADED_DOCUMENTS)
+    stored = corpus.to_ndjson(texts.items())
+    extra = synthetic.generate(texts, _LOADED_DOCUMENTS)
     bodies = corpus.to_bodies(extra, REQUEST_DOCUMENTS)
     queries = [{"text": text, "threshold": THRESHOLD} for text in task.queries]
     documents = [{"text": text} for text in task.queries]
-    runs, loads = [], []
+    runs = []
+    loads = []
     for _ in range(rounds):
         with _empty_route() as port:
             empty = _wrk(port, "POST", "/empty", queries, CONNECTIONS)

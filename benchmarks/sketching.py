@@ -15,7 +15,8 @@ from nearsift.hashing.hasher import Hasher
 from nearsift.hashing.ragged import Ragged
 
 CELLS = list(product((75, 1000), (128, 1024)))
-_SETS, _TURNS = 500, 21
+_SETS = 500
+_TURNS = 21
 #: What each hot loop compiles to if it is vectorised.
 _VECTOR_OPERATIONS = {
     "permutation": r"mul <(\d+) x i64>",
@@ -26,7 +27,8 @@ _VECTOR_OPERATIONS = {
 
 def run(report: Report) -> None:
     report.heading("Sketching")
-    rows, leads = [], []
+    rows = []
+    leads = []
     for elements, hashes in CELLS:
         times = isolated(1, functools.partial(_measure, elements, hashes))
         ours, *peers = times.values()
@@ -50,8 +52,10 @@ def _measure(elements: int, hashes: int) -> dict[str, list[float]]:
 
     values = np.random.default_rng(1).integers(0, 2**64, _SETS * elements, dtype=np.uint64)
     offsets = np.arange(_SETS + 1) * elements
-    unsigned, rows = offsets.astype(np.uint64), (values >> 32).reshape(_SETS, -1).tolist()
-    ours, fast = Hasher("improved", 4, hashes // 4, 1), FastSimilaritySketch(hashes, 1)
+    unsigned = offsets.astype(np.uint64)
+    rows = (values >> 32).reshape(_SETS, -1).tolist()
+    ours = Hasher("improved", 4, hashes // 4, 1)
+    fast = FastSimilaritySketch(hashes, 1)
     runs: dict[str, Callable[[], object]] = {
         "nearsift": lambda: ours.sketches(Ragged(values, offsets)),
         "rensa": lambda: RMinHash.digest_matrix_from_flat_token_hashes(values, unsigned, hashes, 1),

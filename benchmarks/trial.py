@@ -13,7 +13,8 @@ from benchmarks.harness import isolated, timed
 
 QUERIES = 2000
 # A batch is searched again and again, until either of these is reached.
-_SEARCHES, _SEARCH_SECONDS = 15, 2.0
+_SEARCHES = 15
+_SEARCH_SECONDS = 2.0
 _WARM_UP = 1000
 
 

@@ -42,7 +42,8 @@ def recalls(settings: dict[str, Any], indexed: corpus.Sets, queries: corpus.Sets
 def hold_out(sets: corpus.Sets, threshold: float, seed: int) -> tuple[dict[str, Any], list[float]]:
     """Return the advised settings, and their `recalls`."""
     shuffled = random.Random(seed).sample(sets, len(sets))
-    unseen, seen = shuffled[:_UNSEEN], shuffled[_UNSEEN:]
+    unseen = shuffled[:_UNSEEN]
+    seen = shuffled[_UNSEEN:]
     command = [str(COMMAND), "tune", "-", f"--threshold={threshold}", f"--recall={RECALL}"]
     done = subprocess.run(command, input=lines(seen), capture_output=True, text=True, check=True)
     settings = json.loads(done.stdout.splitlines()[-1])
@@ -52,7 +53,9 @@ def hold_out(sets: corpus.Sets, threshold: float, seed: int) -> tuple[dict[str, 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", type=Path, help=corpus.BASKETS)
-    sets, report, rows = corpus.read_baskets(parser.parse_args().file), Report(), []
+    sets = corpus.read_baskets(parser.parse_args().file)
+    report = Report()
+    rows = []
     for seed, threshold in enumerate((0.5, 0.6, 0.7, 0.7, 0.7), 1):
         settings, found = hold_out(sets, threshold, seed)
         shape = (settings[key] for key in ("scheme", "hashes_per_table", "tables"))

@@ -96,7 +96,8 @@ def _fold_in_context(text: str) -> str:
     points = np.frombuffer(text.encode("utf-32-le"), np.uint32)
     visible, cuts = _find_cuts(points, kinds(), table())
     text = visible.tobytes().decode("utf-32-le")
-    pieces, start = [], 0
+    pieces = []
+    start = 0
     for cut in cuts.tolist():
         pieces.append(_fold(text[start:cut]))
         start = cut + int(kinds()[visible[cut]] >= Kind.NEW)
@@ -121,10 +122,13 @@ def _plain_spellings() -> UInt64s:
         first, end = starts[width - 1 : width + 1]
         text = np.arange(first, end, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
         encoded = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8).reshape(-1, width)
-        block, alone = cells[first:end], kinds()[first:end] == Kind.WORD
-        block[:, :width], block[:, 7] = encoded, width
+        block = cells[first:end]
+        alone = kinds()[first:end] == Kind.WORD
+        block[:, :width] = encoded
+        block[:, 7] = width
         block[alone] = SPACE
-        block[alone, 1 : width + 1], block[alone, 7] = encoded[alone], width + 2
+        block[alone, 1 : width + 1] = encoded[alone]
+        block[alone, 7] = width + 2
     spellings: UInt64s = cells.view(np.uint64).ravel()
     spellings[(kinds() == Kind.GAP) | (kinds() == Kind.SYMBOL)] = SPACE | 1 << 56
     spellings[kinds() == Kind.IGNORED] = 0

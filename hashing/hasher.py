@@ -9,9 +9,8 @@ from nearsift.hashing import schemes
 from nearsift.hashing.jit import inline, kernel
 from nearsift.hashing.layout import HASHES_PER_COUPLE, deal, in_runs
 from nearsift.hashing.mixing import mix, random_words
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
-
-Scheme = Literal["improved", "rotation", "classic", "rehash"]
 
 _DENSIFY, _CLASSIC, _REHASH = range(3)
 _METHODS = {"improved": _DENSIFY, "rotation": _DENSIFY, "classic": _CLASSIC, "rehash": _REHASH}

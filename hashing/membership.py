@@ -19,7 +19,8 @@ SALT = np.uint64(secrets.randbits(64))
 MARKS = 2**14
 
 _MARK_SHIFT = np.uint64(64 - 14)
-_ZERO, _ONE = np.uint64(0), np.uint64(1)
+_ZERO = np.uint64(0)
+_ONE = np.uint64(1)
 _ROOMY_SLOTS = 1 << 14
 
 

@@ -15,7 +15,8 @@ from nearsift.hashing.ragged import Flags, UInt64s
 _POSITION_BITS = np.uint64(44)
 _POSITION_MASK = np.uint64(2**44 - 1)
 _DROPPED_BITS = np.uint64(20)
-_HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+_HALF = np.uint64(32)
+_LOW_HALF = np.uint64(2**32 - 1)
 _BLOCK = 512
 
 #: The largest k whose distances and rounds fit above the position.
@@ -39,7 +40,8 @@ def place(permuted: np.uint64, count: int) -> np.uint64:
     This is permuted * count >> 20, in halves because vector units have no 128-bit product.
     """
     bins = np.uint64(count) & _LOW_HALF
-    high, low = (permuted >> _HALF) * bins, (permuted & _LOW_HALF) * bins
+    high = (permuted >> _HALF) * bins
+    low = (permuted & _LOW_HALF) * bins
     return (high << (_HALF - _DROPPED_BITS)) + (low >> _DROPPED_BITS)
 
 
@@ -58,22 +60,26 @@ def densify(bins: UInt64s, rightward: Flags, offset: np.uint64, scratch: UInt64s
     right this is the rotation scheme H.
     """
     count = len(bins)
-    first, last = 0, count - 1
+    first = 0
+    last = count - 1
     while bins[first] == EMPTY:
         first += 1
     while bins[last] == EMPTY:
         last -= 1
     # Two sweeps and no search. Each step waits for the one before, so they share a loop.
-    lefts, rights = scratch[:count], scratch[count:]
+    lefts = scratch[:count]
+    rights = scratch[count:]
     from_right = bins[first] + np.uint64(first) * offset
     from_left = bins[last] + np.uint64(count - 1 - last) * offset
     for up in range(count):
         down = np.uint64(count - 1 - up)
-        lower, upper = bins[up], bins[down]
+        lower = bins[up]
+        upper = bins[down]
         lefts[up] = from_left = choose(lower == EMPTY, from_left + offset, lower)
         rights[down] = from_right = choose(upper == EMPTY, from_right + offset, upper)
     for slot in range(count):
-        left, right = lefts[slot], rights[slot]
+        left = lefts[slot]
+        right = rights[slot]
         bins[slot] = right if rightward[slot] else left
 
 
@@ -104,7 +110,8 @@ def rehash(elements: UInt64s, keys: UInt64s, bins: UInt64s, scratch: UInt64s) ->
             return
     for slot in range(gap, count):
         if bins[slot] == EMPTY:
-            late, alone = count + slot, bins[slot : slot + 1]
+            late = count + slot
+            alone = bins[slot : slot + 1]
             _scatter(elements, keys[late], np.uint64(late) << _POSITION_BITS, alone, scratch)
 
 

@@ -1,7 +1,6 @@
 """Sets from texts. A shingle is the same element as the token that spells it: "green tea"."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
@@ -10,9 +9,8 @@ from nearsift.hashing.elements import BLOCK, element_of
 from nearsift.hashing.folding import SPACE
 from nearsift.hashing.intrinsics import count_ones, load_word, store_word
 from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.parameters import Unit
 from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, grown, longest_row
-
-Unit = Literal["word", "char"]
 
 _WINDOW = 64
 _ONE = np.uint64(1)
@@ -51,7 +49,8 @@ def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
             flags |= (
                 load_word(letters, base + shift) * _GATHER_BITS >> np.uint64(56) << np.uint64(shift)
             )
-        changes, before = flags ^ (flags << _ONE | before), flags >> np.uint64(_WINDOW - 1)
+        changes = flags ^ (flags << _ONE | before)
+        before = flags >> np.uint64(_WINDOW - 1)
         end = count + np.uint64(count_ones(changes))
         # Eight at a time, needed or not: a branch for each would be mispredicted.
         while count < end:
@@ -74,7 +73,8 @@ def _find_words(text: Bytes, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32
     count = _find_edges(letters, len(text), starts)
     length = signed(0)
     for word in range(count):
-        start, end = signed(starts[2 * word]), signed(starts[2 * word + 1])
+        start = signed(starts[2 * word])
+        end = signed(starts[2 * word + 1])
         starts[word] = length
         store_word(words, length, load_word(folded, start))
         store_word(words, length + 8, load_word(folded, start + 8))
@@ -133,7 +133,8 @@ def _shingle(
         table = scratch[: membership.table_length(full - count)]
         membership.clear(table)
         for first in range(shingles):
-            start, end = signed(starts[first]), signed(starts[first + span])
+            start = signed(starts[first])
+            end = signed(starts[first + span])
             element = element_of(words, start, end - start - by_word)
             elements[count] = element
             count += membership.add(table, salt, element)

@@ -41,7 +41,8 @@ def occupancy(elements: int, bins: int) -> Floats:
     chances = np.zeros(bins + 2)
     chances[0] = 1
     staying = np.arange(bins + 1) / bins
-    low, high = 0, 1
+    low = 0
+    high = 1
     for _ in range(elements):
         moving = chances[low:high] * (1 - staying[low:high])
         chances[low:high] *= staying[low:high]

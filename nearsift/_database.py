@@ -23,7 +23,8 @@ from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair
 OnError = Literal["fail", "skip"]
 
 # With the largest limit, so many queries stay within the default bound on a batch's hits.
-_HITS_PER_BATCH, _QUERIES_PER_BATCH = 1_000_000, 2000
+_HITS_PER_BATCH = 1_000_000
+_QUERIES_PER_BATCH = 2000
 
 
 class Shingle(TypedDict, total=False):
@@ -117,7 +118,8 @@ class Database(abc.ABC):
 
     def add_csr(self, collection: str, matrix: CsrMatrix, ids: Iterable[str | int]) -> Written:
         """Add each row of a sparse matrix as the set of its nonzero columns."""
-        rows, names = rows_of(matrix), list(each_of(ids, "ids"))
+        rows = rows_of(matrix)
+        names = list(each_of(ids, "ids"))
         if len(names) != (count := len(matrix.indptr) - 1):
             raise InvalidRequestError(f"there are {len(names)} ids for {count} rows")
         pairs = zip(names, rows, strict=True)

@@ -21,7 +21,8 @@ from nearsift.index.model.errors import (
 Reply = TypeVar("Reply")
 
 _SECONDS_TO_CONNECT = 10
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30
+_FIRST_PAUSE = 0.25
+_LONGEST_PAUSE = 30
 #: After these the request is known not to have been applied.
 _UNSENT = (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.PoolTimeout)
 _DECLINED = (429, 503)
@@ -80,7 +81,8 @@ class Connection:
     def stream(
         self, method: str, path: str, body: bytes | None, item: type[Reply]
     ) -> Iterator[Reply]:
-        decoder, pending = msgspec.json.Decoder(item), bytearray()
+        decoder = msgspec.json.Decoder(item)
+        pending = bytearray()
         with (
             self._understanding(),
             closing(self._send(method, path, body, True, stream=True)) as response,
@@ -101,7 +103,8 @@ class Connection:
             raise UnreachableError("the client is closed")
         request = self._http.build_request(method, self._base + path, content=body)
         for attempt in range(self._retries + 1):
-            is_last, asked = attempt == self._retries, ""
+            is_last = attempt == self._retries
+            asked = ""
             try:
                 response = self._http.send(request, stream=stream)
             except httpx2.TransportError as error:

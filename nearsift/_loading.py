@@ -22,7 +22,8 @@ Place = TypeVar("Place")
 #: Writes documents in one transaction, skipping the bad if asked. Else raises InvalidBatchError.
 Write = Callable[[list[Document], bool], Outcome]
 
-BATCH_DOCUMENTS, BATCH_BYTES = 50_000, 2**23
+BATCH_DOCUMENTS = 50_000
+BATCH_BYTES = 2**23
 
 
 class Load(Generic[Place]):
@@ -34,8 +35,11 @@ class Load(Generic[Place]):
         lists_similar: bool = True,
     ) -> None:
         """Without `lists_similar`, what is skipped as similar is only counted."""
-        self._write, self._skip, self._describe = write, skip, describe
-        self._most_bytes, self._lists_similar = BATCH_BYTES, lists_similar
+        self._write = write
+        self._skip = skip
+        self._describe = describe
+        self._most_bytes = BATCH_BYTES
+        self._lists_similar = lists_similar
         self.similar = 0
         self.written = Written(0, 0, 0, [])
         #: Where the last record of the last batch that was acknowledged stood.
@@ -44,7 +48,8 @@ class Load(Generic[Place]):
 
     def run(self, records: Iterable[tuple[Place, Record]]) -> Written:
         batch: list[tuple[Place, Record]] = []
-        size, encode = 0, msgspec.json.Encoder().encode
+        size = 0
+        encode = msgspec.json.Encoder().encode
         for placed in records:
             if isinstance(record := placed[1], Document):
                 length = len(encode(record)) + 1
@@ -54,7 +59,8 @@ class Load(Generic[Place]):
                 raise refusal([self._describe(placed[0], record.message)])
             if batch and (size + length > self._most_bytes or len(batch) == BATCH_DOCUMENTS):
                 self._send(batch)
-                batch, size = [], 0
+                batch = []
+                size = 0
             batch.append(placed)
             size += length
         self._send(batch)

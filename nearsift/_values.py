@@ -66,7 +66,8 @@ def rows_of(matrix: CsrMatrix) -> Iterator[list[int]]:
         source.sum_duplicates()
     import numpy as np
 
-    ends, columns = np.asarray(source.indptr), np.asarray(source.indices)
+    ends = np.asarray(source.indptr)
+    columns = np.asarray(source.indices)
     kept = np.asarray(getattr(source, "data", np.ones(len(columns), np.bool_))) != 0
     are_integers = all(
         each.ndim == 1 and (each.dtype.kind in "iu" or not each.size) for each in (ends, columns)

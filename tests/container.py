@@ -103,7 +103,8 @@ def check(root, config, volume):
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 port = re.search(r"0\.0\.0\.0:(\d+)", server.stdout.readline())[1]
-                probe, healths = inside(*config["Healthcheck"]["Test"][1:], NEARSIFT_PORT=port), []
+                probe = inside(*config["Healthcheck"]["Test"][1:], NEARSIFT_PORT=port)
+                healths = []
                 while 0 not in healths and len(healths) < 300:
                     healths.append(subprocess.run(probe, capture_output=True).returncode)
                     time.sleep(1)

@@ -47,7 +47,8 @@ def check(source, folder):
     (folder / "project" / "index.py").write_text(INDEX_PY)
     (folder / "project" / "notes.csv").write_text("id;text\n007;The night bus leaves at ten\n")
     venv.create(folder / "env", with_pip=True)
-    python, command = folder / "env" / "bin" / "python", folder / "env" / "bin" / "nearsift"
+    python = folder / "env" / "bin" / "python"
+    command = folder / "env" / "bin" / "nearsift"
     pip = [python, "-m", "pip", "--quiet", "--disable-pip-version-check"]
     requirement = f"git+{ROOT.as_uri()}"
     if source == "wheel":

@@ -24,7 +24,8 @@ def examples(page):
 
 def replies(text):
     """JSON values that follow each other, without timings or needless digits."""
-    decoder, found = json.JSONDecoder(parse_float=lambda digits: round(float(digits), 4)), []
+    decoder = json.JSONDecoder(parse_float=lambda digits: round(float(digits), 4))
+    found = []
     while text := text.strip():
         value, end = decoder.raw_decode(text)
         found.append({key: value[key] for key in value if key != "took_ms"})

@@ -21,7 +21,8 @@ class Queue:
     """Counts the requests that wait for, or have, a thread, a commit or a share of a Budget."""
 
     def __init__(self, most: int) -> None:
-        self._most, self.length = most, 0.0
+        self._most = most
+        self.length = 0.0
 
     @contextmanager
     def joined(self, weight: float = 1) -> Iterator[None]:
@@ -38,7 +39,8 @@ class Budget:
     """An amount that is lent in the order it was asked for."""
 
     def __init__(self, total: int, queue: Queue) -> None:
-        self._free, self._queue = total, queue
+        self._free = total
+        self._queue = queue
         self._waiting: deque[tuple[int, asyncio.Future[None]]] = deque()
 
     async def borrow(self, amount: int, until: ExitStack) -> None:

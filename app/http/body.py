@@ -24,7 +24,8 @@ from nearsift.index.model.errors import (
     summary,
 )
 
-_SMALL_BYTES, _FREE_BYTES = 2**13, 2**17
+_SMALL_BYTES = 2**13
+_FREE_BYTES = 2**17
 _GZIP_GROWTH = 1032
 
 
@@ -44,7 +45,9 @@ class Body(NamedTuple):
                 f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
             )
         check_size(length := int(headers.get(b"content-length", 0)), limit)
-        buffer, more, has_share = io.BytesIO(), True, False
+        buffer = io.BytesIO()
+        more = True
+        has_share = False
         while more:
             if not has_share and max(length, buffer.tell()) > _FREE_BYTES:
                 await admission.received.borrow(length or limit, until_replied(request.scope))
@@ -52,7 +55,8 @@ class Body(NamedTuple):
             message = await (_receive_soon(request) if has_share else request.receive())
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
-            chunk, more = message.get("body", b""), message.get("more_body", False)
+            chunk = message.get("body", b"")
+            more = message.get("more_body", False)
             check_size(buffer.tell() + len(chunk), limit)
             buffer.write(chunk)
         raw = buffer.getvalue()

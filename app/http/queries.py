@@ -18,7 +18,8 @@ class _Batch(msgspec.Struct, forbid_unknown_fields=True):
 
 
 _REFUSALS = (*JSON_ERRORS, InvalidQueryError)
-_ONE, _MANY = msgspec.json.Decoder(Query), msgspec.json.Decoder(_Batch)
+_ONE = msgspec.json.Decoder(Query)
+_MANY = msgspec.json.Decoder(_Batch)
 
 
 def read_one(body: Body) -> Query:

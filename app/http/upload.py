@@ -54,7 +54,9 @@ def labelled(content_type: str, options: Options) -> tuple[Options, Guess]:
 
 class Upload:
     def __init__(self, data: bytes, options: Options, guess: Guess) -> None:
-        self._data, self._options, self._guess = data, options, guess
+        self._data = data
+        self._options = options
+        self._guess = guess
         self._lines = array("q")
 
     def records(self) -> Iterator[Record]:

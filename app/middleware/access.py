@@ -36,7 +36,8 @@ class Access:
 
 class Guard:
     def __init__(self, app: ASGIApp, access: Access) -> None:
-        self._app, self._origins = app, access.cors_origins
+        self._app = app
+        self._origins = access.cors_origins
         self._keys = [
             _digest(key.encode()) if key else b"" for key in (access.api_key, access.read_key)
         ]
@@ -52,7 +53,8 @@ class Guard:
             await self._app(scope, receive, send)
 
     def _check_key(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
-        method, path = scope["method"], scope["path"]
+        method = scope["method"]
+        path = scope["path"]
         if method in _READING and path in OPEN:
             return
         scheme, _, key = headers.get(b"authorization", b"").partition(b" ")

@@ -25,7 +25,8 @@ class Log(logging.Handler):
     def __init__(self, level: str) -> None:
         super().__init__(level.upper())
         self._lines: deque[dict[str, object]] = deque(maxlen=_MOST_WAITING)
-        self._due, self._stopping = threading.Event(), False
+        self._due = threading.Event()
+        self._stopping = False
         self._thread = threading.Thread(target=self._write_all, name="nearsift-log", daemon=True)
         self._thread.start()
 

@@ -27,14 +27,17 @@ def until_replied(scope: Scope) -> ExitStack:
 
 class Observer:
     def __init__(self, app: ASGIApp, metrics: Metrics, log: Log | None) -> None:
-        self._app, self._metrics, self._log = app, metrics, log
+        self._app = app
+        self._metrics = metrics
+        self._log = log
         self._ids = map(f"{secrets.token_hex(4)}-{{:x}}".format, count(1))
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        started, status = time.perf_counter(), 500
+        started = time.perf_counter()
+        status = 500
         given = dict(scope["headers"]).get(b"x-request-id", b"")
         name = given.decode() if _USABLE_ID.fullmatch(given) else next(self._ids)
         request_id.set(name)

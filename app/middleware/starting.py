@@ -17,7 +17,9 @@ class Starting:
     """They wait, so that a program which sees the port open or /healthz answer can go ahead."""
 
     def __init__(self, app: ASGIApp, ready: asyncio.Event) -> None:
-        self._app, self._ready, self._queue = app, ready, Queue(Limits.max_queue)
+        self._app = app
+        self._ready = ready
+        self._queue = Queue(Limits.max_queue)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if not self._ready.is_set() and scope["type"] == "http":

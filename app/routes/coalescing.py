@@ -29,7 +29,7 @@ class Coalescer:
     def _answer(self, name: str) -> None:
         waiting = [each for each in self._waiting.pop(name) if not each[1].cancelled()]
         try:
-            results = self._store.search_briefly(name, [query for query, _ in waiting])
+            results = self._store.search_within_budget(name, [query for query, _ in waiting])
         except Exception as error:
             for _, future in waiting:
                 future.set_exception(error)

@@ -25,8 +25,10 @@ Name = Annotated[str, Path(description="The collection's name.", examples=["exam
 
 class Service:
     def __init__(self, store: Backend, metrics: Metrics) -> None:
-        self.store, self.metrics = store, metrics
-        self.coalescer, self.admission = Coalescer(store), Admission(store.limits)
+        self.store = store
+        self.metrics = metrics
+        self.coalescer = Coalescer(store)
+        self.admission = Admission(store.limits)
         # Apart, so that writers queueing for the write lock never use up the readers' threads,
         # and no queue of either holds up a probe.
         self._readers = ThreadPoolExecutor(32, "nearsift-read")

@@ -17,7 +17,8 @@ def main() -> int:
     parser.add_argument("--url", type=Path, help=corpus.VECTORS)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     parser.add_argument("--plots", type=Path, default=Path("docs/plots"), help="a folder")
-    options, report = parser.parse_args(), Report()
+    options = parser.parse_args()
+    report = Report()
     files = {"RCV1": options.rcv1, "URL": options.url}
     for name, path in files.items():
         if "retrieval" in options.only and (path is None or not path.is_file()):

@@ -9,13 +9,15 @@ from benchmarks.harness import timed
 from benchmarks.paper import COLOURS
 from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
-from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Ragged
 
 SIZES = (16, 64, 256, 1024, 4096, 16_384)
 #: Where one of d and KL stays while the other varies.
 _HELD = 256
-_SETS, _TURNS = 32, 15
+_SETS = 32
+_TURNS = 15
 
 #: Microseconds a set, by scheme, d and KL.
 Times = dict[tuple[Scheme, int, int], float]
@@ -24,7 +26,8 @@ Times = dict[tuple[Scheme, int, int], float]
 def run(report: Report, plot: Path) -> None:
     report.heading("Hashing time")
     shapes = [(each, _HELD) for each in SIZES] + [(_HELD, each) for each in SIZES]
-    small, large = 64, 4096
+    small = 64
+    large = 4096
     times: Times = {}
     for elements, hashes in dict.fromkeys([*shapes, (small, small), (large, large)]):
         times |= _measure(elements, hashes)

@@ -12,7 +12,8 @@ from benchmarks.paper import COLOURS
 from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
 from nearsift.hashing import theory
-from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Floats, Ragged
 from nearsift.index.runtime.threads import usable_cores
 

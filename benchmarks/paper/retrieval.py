@@ -15,7 +15,8 @@ from benchmarks.paper import COLOURS
 from benchmarks.plots import drawing, legend_below
 from benchmarks.report import Report
 from nearsift.hashing.curve import candidate_probability
-from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Floats
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.runtime.threads import usable_cores
@@ -50,8 +51,10 @@ class Task:
     def __init__(self, sets: Sets) -> None:
         shuffled = random.Random(1).sample(sets, len(sets))
         count = min(_MOST_QUERIES, len(sets) // 6)
-        self.queries, self.indexed = count, len(sets) - count
-        self._queries, self._indexed = token_sets(shuffled[:count]), token_sets(shuffled[count:])
+        self.queries = count
+        self.indexed = len(sets) - count
+        self._queries = token_sets(shuffled[:count])
+        self._indexed = token_sets(shuffled[count:])
         brute_force = BruteForce(map(set, shuffled[count:]))
         self.best = np.array(
             [np.sort(brute_force.scores(set(each)))[-TOP:] for each in shuffled[:count]]
@@ -82,7 +85,8 @@ class Task:
 
 def retrieved_at(curve: Floats, recall: float) -> float:
     """Interpolate Points, float64[L, 2], to a recall. It is NaN if they do not span that."""
-    recalls, retrieved = np.maximum.accumulate(curve[:, 0]), np.log(curve[:, 1])
+    recalls = np.maximum.accumulate(curve[:, 0])
+    retrieved = np.log(curve[:, 1])
     return float(np.exp(np.interp(recall, recalls, retrieved, left=np.nan, right=np.nan)))
 
 

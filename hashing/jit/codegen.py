@@ -6,7 +6,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-_INT32, _INT64, _INT128 = ir.IntType(32), ir.IntType(64), ir.IntType(128)
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+_INT128 = ir.IntType(128)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, checked: int) -> Any:
@@ -50,7 +52,9 @@ def prefetch(typing_context: Any, array: Any, position: Any) -> Any:
         pointer = _pointer(context, builder, signature, arguments, checked=0)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        read, every_level, data = _INT32(0), _INT32(3), _INT32(1)
+        read = _INT32(0)
+        every_level = _INT32(3)
+        data = _INT32(1)
         address = builder.bitcast(pointer, cgutils.voidptr_t)
         builder.call(function, [address, read, every_level, data])
         return context.get_dummy_value()

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from nearsift.hashing import curve
-from nearsift.hashing.hasher import Scheme
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Int64s, Ragged
 from nearsift.index.evaluation import recall
 from nearsift.index.model.limits import Limits
@@ -26,7 +26,9 @@ from nearsift.index.segment.snapshot import Snapshot
 Item = TypeVar("Item")
 
 # Documents are searched for until one of these is reached. The last bounds the work on a crowd.
-_ENOUGH_MATCHED, _MOST_QUERIES, _MOST_MATCHES = 3000, 20_000, 3_000_000
+_ENOUGH_MATCHED = 3000
+_MOST_QUERIES = 20_000
+_MOST_MATCHES = 3_000_000
 _QUERIES_PER_ROUND = 128
 _TIMED_QUERIES = 1000
 #: The K to try, and for each the L, relative to what the curve says.
@@ -56,7 +58,9 @@ class Trial:
 
 def reservoir(items: Iterable[Item], size: int) -> tuple[list[Item], int]:
     """Return a uniform sample in random order, the same on every run, and the number of items."""
-    draw, kept, seen = random.Random(1), list[Item](), 0
+    draw = random.Random(1)
+    kept = list[Item]()
+    seen = 0
     for seen, item in enumerate(items, 1):
         if seen <= size:
             kept.append(item)
@@ -69,13 +73,16 @@ def reservoir(items: Iterable[Item], size: int) -> tuple[list[Item], int]:
 class Tuner:
     def __init__(self, contents: Sequence[Content], wanted: Settings, threads: Threads) -> None:
         """Find the true matches. `contents` are in random order, and the first are the queries."""
-        self.wanted, self._threads, self._limits = wanted, threads, Limits()
+        self.wanted = wanted
+        self._threads = threads
+        self._limits = Limits()
         self._sets = to_sets(contents, wanted, self._limits)
         #: With fewer `matched`, even a perfect trial would not show the wanted recall.
         self.needed = recall.trials_to_show(wanted.recall)
         self._true = self._true_matches()
         #: How many documents were searched for, and had a match other than an exact copy.
-        self.queries, self.matched = len(self._true), int(np.count_nonzero(self._true))
+        self.queries = len(self._true)
+        self.matched = int(np.count_nonzero(self._true))
 
     @property
     def can_judge(self) -> bool:
@@ -83,7 +90,8 @@ class Tuner:
 
     def ladders(self, schemes: Sequence[Scheme]) -> list[list[Settings]]:
         """For each scheme and K, the settings to try, by rising L."""
-        wanted, ladders = self.wanted, []
+        wanted = self.wanted
+        ladders = []
         depths = sorted({max(1, wanted.hashes_per_table + step) for step in _DEPTH_STEPS})
         for scheme in schemes:
             for depth in depths:
@@ -131,7 +139,9 @@ class Tuner:
 
     def _true_matches(self) -> Int64s:
         snapshot = _in_memory(self._sets, self._settings("improved", 1, 1))
-        rounds, matched, matches = [], 0, 0
+        rounds = []
+        matched = 0
+        matches = 0
         end = min(snapshot.count, _MOST_QUERIES)
         for start in range(0, end, _QUERIES_PER_ROUND):
             rows = np.arange(start, min(start + _QUERIES_PER_ROUND, end))
@@ -165,7 +175,8 @@ class Tuner:
         searched = time.thread_time()
         asking = np.flatnonzero(self._true)
         counts = self._count(snapshot, asking, False, ALONE)
-        true, found = self._true[asking], counts.matches - counts.copies
+        true = self._true[asking]
+        found = counts.matches - counts.copies
         return Trial(
             settings,
             recall.per_query(true, found),
@@ -173,7 +184,7 @@ class Tuner:
             candidates=float(ranked.candidates.mean()),
             build_seconds=(built - started) / snapshot.count,
             search_seconds=(searched - built) / len(timed),
-            memory_bytes=snapshot.head.memory_bytes / snapshot.count,
+            memory_bytes=snapshot.buffer.memory_bytes / snapshot.count,
         )
 
 

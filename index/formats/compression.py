@@ -16,7 +16,8 @@ class _Rejoined(io.RawIOBase):
     """A stream with its first bytes put back, since a pipe cannot seek."""
 
     def __init__(self, start: bytes, rest: IO[bytes]) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
+        self._start = io.BytesIO(start)
+        self._rest = rest
 
     def read(self, size: int = -1) -> Any:
         return self._start.read(size) or self._rest.read(size)
@@ -24,7 +25,8 @@ class _Rejoined(io.RawIOBase):
 
 def unpack(stream: IO[bytes], limit: int | None) -> Iterator[bytes]:
     """Every chunk but the last is whole. No text starts like gzip, so it needs no label."""
-    chunk, total = stream.read(CHUNK_BYTES), 0
+    chunk = stream.read(CHUNK_BYTES)
+    total = 0
     read = stream.read
     try:
         if chunk.startswith(GZIP_MAGIC):

@@ -20,7 +20,8 @@ from nearsift.index.model.errors import InvalidDocumentError, quote
 csv.field_size_limit(2**31 - 1)
 
 # Each cell takes sixty bytes of memory, however short it is.
-_MOST_COLUMNS, _MOST_DELIMITERS = 2**14, 2**21
+_MOST_COLUMNS = 2**14
+_MOST_DELIMITERS = 2**21
 #: What a spreadsheet makes of a long number, and what people write to stop it.
 _ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d+")
 _PROTECTED = re.compile(r'="([^"]*)"')
@@ -109,7 +110,10 @@ def _distinct(names: Sequence[str], source: Source) -> list[str]:
 
 def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
     """Yield the cells of each row below the header, with the numbers of its lines."""
-    options, start, size, delimiters = source.options, header.end + 1, 0, 0
+    options = source.options
+    start = header.end + 1
+    size = 0
+    delimiters = 0
 
     def lines() -> Iterator[str]:
         nonlocal size, delimiters
@@ -139,7 +143,9 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
                     f"and if not {options.spell('quoting', 'double')}",
                 )
             yield range(start, end + 1), cells
-            start, size, delimiters = end + 1, 0, 0
+            start = end + 1
+            size = 0
+            delimiters = 0
     except csv.Error as error:
         fault = "is never closed" if "end of data" in str(error) else "has a lone quote inside"
         raise fatal(start, f'a quoted cell {fault}: write a quote as "", or, {as_text}') from None

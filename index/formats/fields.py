@@ -27,7 +27,8 @@ class Layout(NamedTuple):
 class Fields:
     def __init__(self, options: Options, tabular: bool) -> None:
         """In a `tabular` file every record has every field, and an empty one is None."""
-        self._options, self._tabular = options, tabular
+        self._options = options
+        self._tabular = tabular
         self._unseen = dict.fromkeys(options.text_field)
         self.layout = functools.lru_cache(256)(self._layout)
 
@@ -43,7 +44,8 @@ class Fields:
         text: object = None
         tokens = None if layout.tokens is None else record[layout.tokens]
         if layout.tokens and layout.texts and not isinstance(tokens, list | None):
-            others[layout.tokens], tokens = tokens, None  # Most likely a count.
+            others[layout.tokens] = tokens  # Most likely a count.
+            tokens = None
         if self._options.text_field and len(texts) == 1 and isinstance(texts[0], list):
             tokens = texts[0]
         elif self._options.text_field:

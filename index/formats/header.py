@@ -72,7 +72,8 @@ def _rows(sample: Sequence[str], delimiter: str, options: Options) -> Iterator[H
         quoting=csv.QUOTE_NONE if options.quoting == "none" else csv.QUOTE_MINIMAL,
         skipinitialspace=delimiter != " ",
     )
-    start, id_name = 1, plain("id" if options.id_field is None else options.id_field)
+    start = 1
+    id_name = plain("id" if options.id_field is None else options.id_field)
     with suppress(csv.Error):
         for cells in rows:
             names = [cell.strip() for cell in cells]

@@ -18,12 +18,14 @@ from nearsift.index.model.errors import InvalidDocumentError
 Placed = Iterator[tuple[int, Record]]
 
 # The opening ends at either of these. They are part of every made id.
-_OPENING_RECORDS, _OPENING_LENGTH = 1000, 2**20
+_OPENING_RECORDS = 1000
+_OPENING_LENGTH = 2**20
 
 
 def name(records: Placed) -> tuple[Placed, bool]:
     """Also say whether ids are made. In a file that opens with ids, a missing one is a fault."""
-    opening, length = [], 0
+    opening = []
+    length = 0
     for placed in records:
         opening.append(placed)
         if isinstance(record := placed[1], Document):

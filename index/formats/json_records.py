@@ -33,9 +33,11 @@ def is_array(source: Source) -> bool:
 
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
-    options, fields = source.options, Fields(source.options, tabular=False)
+    options = source.options
+    fields = Fields(source.options, tabular=False)
     # Records in our own shape take a short cut, until one is not.
-    native, count = not options.names_fields, 0
+    native = not options.names_fields
+    count = 0
     for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
         if len(text) > CHUNK_BYTES:
             try:
@@ -102,13 +104,16 @@ def _one_or_lines(source: Source, chunks: Iterator[bytes]) -> Texts:
 
 def _array_items(source: Source, chunks: Iterator[bytes]) -> Texts:
     """Parse the array in pieces, each closed with a bracket in place of a comma."""
-    piece, line, enough = next(chunks), 1, 0
+    piece = next(chunks)
+    line = 1
+    enough = 0
     for chunk in chunks:
         if len(piece) >= enough and (cut := _cut(piece)):
             comma, items = cut
             yield from _placed(items, piece, line)
             line += piece.count(b"\n", 0, comma)
-            piece, enough = b"[" + piece[comma + 1 :], 0
+            piece = b"[" + piece[comma + 1 :]
+            enough = 0
         elif len(piece) >= enough:
             _check_unfinished(source, piece, line)
             enough = 2 * len(piece)  # One long record is not scanned over and over.
@@ -158,9 +163,11 @@ def _check_unfinished(source: Source, piece: bytes, line: int) -> None:
 
 
 def _placed(items: list[msgspec.Raw], piece: bytes, line: int) -> Texts:
-    counted, cursor = 0, piece.index(b"[") + 1
+    counted = 0
+    cursor = piece.index(b"[") + 1
     for item in items:
         start = piece.find(item, cursor)
         line += piece.count(b"\n", counted, start)
-        counted, cursor = start, start + len(item)
+        counted = start
+        cursor = start + len(item)
         yield line, item

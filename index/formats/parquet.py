@@ -93,7 +93,8 @@ def copy_without(source: Source, dropped: Container[int], target: IO[bytes]) -> 
     from pyarrow import parquet
 
     with ExitStack() as stack:
-        file, start = parquet_rows.open_file(_seekable(source, stack)), 0
+        file = parquet_rows.open_file(_seekable(source, stack))
+        start = 0
         writer = stack.enter_context(parquet.ParquetWriter(target, file.schema_arrow))
         for batch in file.iter_batches(_ROWS_PER_COPY):
             rows = range(start, start := start + len(batch))

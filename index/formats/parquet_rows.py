@@ -13,11 +13,13 @@ from typing import IO, Any
 import msgspec
 
 #: The process's exit codes.
-UNREADABLE, TOO_LARGE = 3, 4
+UNREADABLE = 3
+TOO_LARGE = 4
 
 _ROWS_PER_BATCH = 256
 _BUFFER_BYTES = 2**20
-_BYTES_OF_OWN, _BYTES_PER_BYTE = 2**29, 6
+_BYTES_OF_OWN = 2**29
+_BYTES_PER_BYTE = 6
 
 
 def open_file(stream: IO[bytes]) -> Any:

@@ -34,7 +34,8 @@ class Source:
     """It can be read once, by one of the methods that return an iterator."""
 
     def __init__(self, stream: IO[bytes], options: Options) -> None:
-        self.stream, self.options = stream, options
+        self.stream = stream
+        self.options = options
         self._rest = unpack(stream, options.most_bytes if options.over_http else None)
         #: The first chunk, not yet decoded.
         self.start = next(self._rest, b"")
@@ -88,7 +89,8 @@ class Source:
                 block.splitlines(keepends=True) if lone_cr_ends else io.BytesIO(block).readlines()
             )
 
-        pending, number = bytearray(), 1
+        pending = bytearray()
+        number = 1
         for chunk in chunks:
             # A CR that ends a chunk may be half of a CRLF.
             cut = chunk.rfind(b"\n") + 1 or (chunk.rfind(b"\r", 0, -1) + 1 if lone_cr_ends else 0)
@@ -112,7 +114,8 @@ class Source:
             yield self.start.removeprefix(codecs.BOM_UTF8)
             yield from self._rest
             return
-        decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+        decoder = codecs.getincrementaldecoder(encoding)()
+        line = 1
         try:
             for chunk in chain(self.raw_chunks(), [b""]):
                 yield (decoded := decoder.decode(chunk, final=not chunk).encode())
@@ -126,7 +129,8 @@ class Source:
 
     def _encoding(self) -> str:
         """What the file itself shows comes first, so one option can serve a mix of files."""
-        shown, named = json.detect_encoding(self.start), self.options.encoding
+        shown = json.detect_encoding(self.start)
+        named = self.options.encoding
         if shown in ("utf-8-sig", "utf-16", "utf-32"):
             return shown
         if shown != "utf-8" and not _is_wide_text(self.start[:_SAMPLE_BYTES], shown):

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from nearsift.hashing.ragged import Int64s, Ragged
-from nearsift.index.ingest.checking import Intake
-from nearsift.index.ingest.set_buffer import Pile
+from nearsift.index.ingest.checking import CheckedRecords
+from nearsift.index.ingest.set_buffer import SetBuffer
 from nearsift.index.model.documents import Outcome
 from nearsift.index.model.errors import MOST_PROBLEMS, InvalidBatchError, Problem
 from nearsift.index.model.limits import Limits
@@ -37,19 +37,23 @@ _OVERLAPPED_COST = 2**26
 class Batch:
     """Documents with distinct ids: their `rows` at once, and their `segment` when asked."""
 
-    def __init__(self, intake: Intake, settings: Settings, limits: Limits, threads: Threads):
+    def __init__(
+        self, checked: CheckedRecords, settings: Settings, limits: Limits, threads: Threads
+    ):
         """Raises InvalidBatchError if the write is refused."""
-        contents = intake.contents
+        contents = checked.contents
         lengths = np.fromiter(map(len, contents), np.int64, len(contents))
         entries = np.empty((settings.tables, len(contents)), np.uint64)
-        pile = Pile(len(contents), expected_elements(contents, lengths, settings))
+        buffer = SetBuffer(len(contents), expected_elements(contents, lengths, settings))
 
         def hash_chunk(chunk: slice) -> None:
             sets = to_sets(contents[chunk], settings, limits)
             tables.enter(bucket_keys(sets, settings), chunk.start, entries)
-            pile.add(chunk.start, sets)
+            buffer.add(chunk.start, sets)
 
-        self._intake, self._entries, self._pile = intake, entries, pile
+        self._checked = checked
+        self._entries = entries
+        self._sets = buffer
         costs = hashing_costs(lengths, settings)
         chunks = _chunks(costs)
         self._threads = threads if len(chunks) > 1 else ALONE
@@ -58,9 +62,9 @@ class Batch:
         self._oversized: list[int] = []
         if may_be_oversized(contents, lengths, limits):
             self._oversized = np.flatnonzero(self.sizes() > limits.max_elements).tolist()
-        late = [Problem(at, too_many_elements(limits)) for at in intake.positions(self._oversized)]
-        self._problems = sorted(intake.problems + late)[:MOST_PROBLEMS]
-        if self._problems and not intake.skip_invalid:
+        late = [Problem(at, too_many_elements(limits)) for at in checked.positions(self._oversized)]
+        self._problems = sorted(checked.problems + late)[:MOST_PROBLEMS]
+        if self._problems and not checked.skip_invalid:
             self._hashing.cancel()
             raise InvalidBatchError(self._problems)
         self._skipped: dict[int, Skipped] = {}
@@ -76,29 +80,33 @@ class Batch:
     def sizes(self) -> Int64s:
         """The size of each good record's set, kept or not."""
         self._hashing.results()
-        return self._pile.sizes()
+        return self._sets.sizes()
 
     def sets(self) -> Ragged:
         """Those of `rows`."""
         self._hashing.results()
-        sets = self._pile.sets()
+        sets = self._sets.sets()
         return sets if self._kept is None else sets.take(np.array(self._kept, np.int64))
 
-    def skip(self, sift: Callable[[list[str], Ragged], dict[int, Skipped]]) -> None:
-        """Leave out the records that `sift` picks, given the ids and sets of all the good."""
+    def skip(self, find_similar: Callable[[list[str], Ragged], dict[int, Skipped]]) -> None:
+        """Leave out the records that `find_similar` picks, given all the good ids and sets."""
         rows = np.delete(np.arange(len(self.sizes())), self._oversized)
-        ids, sets = self._intake.rows.ids, self._pile.sets()
-        picked = sift([ids[row] for row in rows], sets.take(rows) if self._oversized else sets)
+        ids = self._checked.rows.ids
+        sets = self._sets.sets()
+        picked = find_similar(
+            [ids[row] for row in rows], sets.take(rows) if self._oversized else sets
+        )
         self._skipped = {int(rows[at]): each for at, each in picked.items()}
         self._choose_rows()
 
     def _choose_rows(self) -> None:
-        rows = self._intake.rows
+        rows = self._checked.rows
         self._kept = _last_of_each(rows.ids, [*self._oversized, *self._skipped])
         self.rows = rows if self._kept is None else rows.take(self._kept)
 
     def outcome(self) -> Outcome:
-        whole, oversized = self._intake.outcome(self.sizes()), len(self._oversized)
+        whole = self._checked.outcome(self.sizes())
+        oversized = len(self._oversized)
         return Outcome(
             whole.indexed - oversized - len(self._skipped),
             whole.empty,
@@ -110,18 +118,19 @@ class Batch:
     def segment(self, first_number: int) -> Segment:
         """Its ids and sets can be read at once. Helpers work on the rest until `finish`."""
         self._hashing.results()
-        numbers = np.arange(first_number, first_number + len(self._intake.contents))
-        ids, sets = join_ids(self._intake.rows.ids), self._pile.sets()
+        numbers = np.arange(first_number, first_number + len(self._checked.contents))
+        ids = join_ids(self._checked.rows.ids)
+        sets = self._sets.sets()
         segment = Segment.unfinished(numbers, ids, sets, self._entries)
 
         def finish_tables(some: slice) -> None:
             tables.sort(segment.entries[some])
-            radix.fill(segment.entries[some], segment.directory[some])
+            radix.fill(segment.entries[some], segment.radix_table[some])
 
         count = len(segment.entries)
         groups = slices(count, min(count, segment.entries.size // _CHUNK_COST))
         tasks: list[Callable[[], None]] = [partial(finish_tables, some) for some in groups]
-        tasks.append(partial(bitmaps.fill, *sets, segment.digests))
+        tasks.append(partial(bitmaps.fill, *sets, segment.bitmaps))
         self._finishing = self._threads.start(operator.call, tasks)
         if self._kept is None:
             return segment

@@ -25,7 +25,7 @@ _BLOCK = 256
 
 
 @dataclass
-class Intake:
+class CheckedRecords:
     """The good records of a write, and why the others are not."""
 
     skip_invalid: bool
@@ -54,30 +54,31 @@ class Intake:
         return positions
 
 
-def check(records: Iterable[Record], limits: Limits, skip_invalid: bool) -> Intake:
-    intake, unread = Intake(skip_invalid), iter(records)
+def check(records: Iterable[Record], limits: Limits, skip_invalid: bool) -> CheckedRecords:
+    checked = CheckedRecords(skip_invalid)
+    unread = iter(records)
     while block := list(islice(unread, _BLOCK)):
         documents = [record for record in block if isinstance(record, Document)]
         if len(documents) == len(block) and (rows := plain_rows(documents, limits)):
-            intake.rows.extend(rows)
-            intake.contents += cast(list[str], rows.texts)
+            checked.rows.extend(rows)
+            checked.contents += cast(list[str], rows.texts)
         else:
-            _check_each(block, limits, intake)
-        if intake.refused and len(intake.failures) > MOST_PROBLEMS:
+            _check_each(block, limits, checked)
+        if checked.refused and len(checked.failures) > MOST_PROBLEMS:
             break
-    return intake
+    return checked
 
 
-def join(intakes: Sequence[Intake]) -> Intake:
+def join(requests: Sequence[CheckedRecords]) -> CheckedRecords:
     """The good records of several writes, as one write that any further problem refuses."""
-    whole = Intake(skip_invalid=False)
-    for intake in intakes:
-        whole.rows.extend(intake.rows)
-        whole.contents += intake.contents
+    whole = CheckedRecords(skip_invalid=False)
+    for checked in requests:
+        whole.rows.extend(checked.rows)
+        whole.contents += checked.contents
     return whole
 
 
-def _check_each(records: Sequence[Record], limits: Limits, intake: Intake) -> None:
+def _check_each(records: Sequence[Record], limits: Limits, checked: CheckedRecords) -> None:
     rows = []
     for record in records:
         try:
@@ -85,9 +86,9 @@ def _check_each(records: Sequence[Record], limits: Limits, intake: Intake) -> No
                 raise record
             rows.append(to_row(record, limits))
         except InvalidDocumentError as error:
-            intake.failures.append(len(intake.contents) + len(intake.failures))
-            if len(intake.problems) < MOST_PROBLEMS:
-                intake.problems.append(Problem(intake.failures[-1], error.message))
+            checked.failures.append(len(checked.contents) + len(checked.failures))
+            if len(checked.problems) < MOST_PROBLEMS:
+                checked.problems.append(Problem(checked.failures[-1], error.message))
         else:
-            intake.contents.append(content_of(record))
-    intake.rows.extend(Rows.of(rows))
+            checked.contents.append(content_of(record))
+    checked.rows.extend(Rows.of(rows))

@@ -17,7 +17,7 @@ _LARGEST_GROUP = 256
 _SECONDS_TO_GATHER = 0.003
 
 
-class Grouper(Generic[Item, Result]):
+class GroupCommitter(Generic[Item, Result]):
     """Those who have just been answered tend to come straight back, so it waits a moment for a
     group as large as the last. A lone submitter never waits.
     """

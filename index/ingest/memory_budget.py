@@ -11,19 +11,22 @@ from itertools import chain, islice
 from nearsift.index.model.documents import Record
 from nearsift.index.model.errors import BodyTooLargeError, OverloadedError
 
-_BYTES_PER_RECORD, _BYTES_PER_TABLE = 400, 9
+_BYTES_PER_RECORD = 400
+_BYTES_PER_TABLE = 9
 _BLOCK = 256
 
 
-class Room:
+class MemoryBudget:
     def __init__(self, most_bytes: int) -> None:
-        self._most, self._used = most_bytes, 0
+        self._most = most_bytes
+        self._used = 0
         self._lock = threading.Lock()
 
     @contextmanager
-    def holding(self, records: Iterable[Record], tables: int) -> Iterator[Iterable[Record]]:
+    def reserving(self, records: Iterable[Record], tables: int) -> Iterator[Iterable[Record]]:
         """Take room for the records as they are read. Waiting for it could deadlock."""
-        each, held = _BYTES_PER_RECORD + _BYTES_PER_TABLE * tables, 0
+        each = _BYTES_PER_RECORD + _BYTES_PER_TABLE * tables
+        held = 0
 
         def blocks(unread: Iterator[Record]) -> Iterator[list[Record]]:
             nonlocal held

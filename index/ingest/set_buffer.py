@@ -9,7 +9,7 @@ from nearsift.hashing.ragged import Int64s, Ragged
 _MOST_RESERVED = 2**27
 
 
-class Pile:
+class SetBuffer:
     """Each chunk is copied while it is in the cache, and its memory then serves the next.
 
     Joining them all at the end would hold every element twice.
@@ -39,7 +39,8 @@ class Pile:
         return Ragged(self._values, self._offsets)
 
     def _append(self, sets: Ragged) -> None:
-        start, rows = self._offsets[self._rows], len(sets.offsets) - 1
+        start = self._offsets[self._rows]
+        rows = len(sets.offsets) - 1
         end = start + len(sets.values)
         if end > len(self._values):
             larger = np.empty(2 * end, np.uint64)

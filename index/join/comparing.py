@@ -19,7 +19,7 @@ class Comparer(NamedTuple):
 
     elements: UInt64s
     offsets: Int64s
-    digests: UInt64s
+    bitmaps: UInt64s
     table: UInt64s
     #: For each set, the last row that was compared with it.
     visitors: Int64s
@@ -42,7 +42,7 @@ def score(comparer: Comparer, row: int, other: int, floor: float) -> float:
     if comparer.visitors[other] == row or other == row:
         return 0.0
     comparer.visitors[other] = row
-    if not bitmaps.may_reach(comparer.digests[row], comparer.digests[other], floor, True):
+    if not bitmaps.may_reach(comparer.bitmaps[row], comparer.bitmaps[other], floor, True):
         return 0.0
     found = _resemblance(comparer, row, other)
     return found if found >= floor else 0.0
@@ -50,7 +50,8 @@ def score(comparer: Comparer, row: int, other: int, floor: float) -> float:
 
 @subroutine
 def _resemblance(comparer: Comparer, row: int, other: int) -> float:
-    elements, offsets = comparer.elements, comparer.offsets
+    elements = comparer.elements
+    offsets = comparer.offsets
     ours = elements[offsets[row] : offsets[row + 1]]
     theirs = elements[offsets[other] : offsets[other + 1]]
     table = comparer.table[: membership.table_length(len(ours))]
@@ -73,7 +74,7 @@ def first_copies(sets: Ragged) -> Int64s:
 @kernel
 def _first_copies(comparer: Comparer, slots: Int64s) -> Int64s:
     """`slots`, int64[2^n] of -1, becomes a hash table of rows."""
-    firsts = np.empty(len(comparer.digests), np.int64)
+    firsts = np.empty(len(comparer.bitmaps), np.int64)
     for row in range(len(firsts)):
         firsts[row] = row
         if comparer.offsets[row + 1] == comparer.offsets[row]:

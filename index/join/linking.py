@@ -45,7 +45,7 @@ class Links(NamedTuple):
         return cls(np.arange(count), np.zeros(count))
 
 
-class Shelves(NamedTuple):
+class KeptRows(NamedTuple):
     """The kept rows of bucket i are kept[starts[i]:ends[i]]. Row i's id is numbered names[i]."""
 
     kept: Int64s
@@ -55,7 +55,7 @@ class Shelves(NamedTuple):
     holders: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets, names: Int64s) -> "Shelves":
+    def of(cls, buckets: Buckets, names: Int64s) -> "KeptRows":
         kept = np.empty(len(buckets.members), np.int64)
         return cls(kept, buckets.starts[:-1].copy(), names, np.full(len(names), -1))
 
@@ -92,7 +92,9 @@ def _goes_on(comparer: Comparer, row: int) -> bool:
 @inline
 def _add(edges: Edges, left: int, right: int, resemblance: float) -> None:
     at = edges.filled[0]
-    edges.lefts[at], edges.rights[at], edges.scores[at] = left, right, resemblance
+    edges.lefts[at] = left
+    edges.rights[at] = right
+    edges.scores[at] = resemblance
     edges.filled[0] += 1
 
 
@@ -118,7 +120,7 @@ def keep_first(
     threshold: float,
     row: int,
     links: Links,
-    shelves: Shelves,
+    kept_rows: KeptRows,
     given: int,
 ) -> int:
     """Link each row to its best match among those kept before it, or else keep it.
@@ -128,7 +130,7 @@ def keep_first(
     a crowd of similar rows costs one comparison each.
     """
     matches, scores = links
-    kept, ends, names, holders = shelves
+    kept, ends, names, holders = kept_rows
     while _goes_on(comparer, row):
         own = buckets.memberships[buckets.offsets[row] : buckets.offsets[row + 1]]
         for bucket in own:
@@ -143,7 +145,8 @@ def keep_first(
                 found = score(comparer, row, other, max(threshold, scores[row]))
                 is_better = found > scores[row] or (found > 0 and other < matches[row])
                 if is_better and names[other] != names[row]:
-                    matches[row], scores[row] = other, found
+                    matches[row] = other
+                    scores[row] = found
         if scores[row] == 0:
             holders[names[row]] = row
             for bucket in own:
@@ -171,10 +174,15 @@ def connect(
     while _goes_on(comparer, row):
         for own in range(buckets.offsets[row], buckets.offsets[row + 1]):
             bucket = buckets.memberships[own]
-            cluster, firsts[bucket] = firsts[bucket], own
-            rows[own], nexts[own], lasts[own], previous = row, -1, own, own
+            cluster = firsts[bucket]
+            firsts[bucket] = own
+            rows[own] = row
+            nexts[own] = -1
+            lasts[own] = own
+            previous = own
             while cluster >= 0:
-                ours, theirs = _root(parents, row), _root(parents, rows[cluster])
+                ours = _root(parents, row)
+                theirs = _root(parents, rows[cluster])
                 member = cluster
                 while ours != theirs and member >= 0:
                     found = score(comparer, row, rows[member], threshold)
@@ -196,12 +204,13 @@ def connect(
 
 
 @kernel
-def hang(edges: Edges, parents: Int64s, links: Links) -> None:
+def root_trees(edges: Edges, parents: Int64s, links: Links) -> None:
     """Point each tree of `edges` to its earliest row, and set `parents` to that row.
 
     Leaves are taken off one by one. A leaf's one remaining edge is the xor of all that it has had.
     """
-    degrees, remaining = np.zeros(len(parents), np.int64), np.zeros(len(parents), np.int64)
+    degrees = np.zeros(len(parents), np.int64)
+    remaining = np.zeros(len(parents), np.int64)
     for edge in range(edges.filled[0]):
         for end in (edges.lefts[edge], edges.rights[edge]):
             degrees[end] += 1
@@ -212,7 +221,9 @@ def hang(edges: Edges, parents: Int64s, links: Links) -> None:
         while degrees[leaf] == 1 and parents[leaf] != leaf:
             edge = remaining[leaf]
             other = edges.lefts[edge] + edges.rights[edge] - leaf
-            links.matches[leaf], links.scores[leaf], degrees[leaf] = other, edges.scores[edge], 0
+            links.matches[leaf] = other
+            links.scores[leaf] = edges.scores[edge]
+            degrees[leaf] = 0
             degrees[other] -= 1
             remaining[other] ^= edge
             leaf = other

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from nearsift.hashing.ragged import gather
-from nearsift.index.join.self_join import Finder
+from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
 from nearsift.index.model.replies import Group, Member, Pair
 from nearsift.index.model.validation import Strict
@@ -31,22 +31,22 @@ class GroupsRequest(PairsRequest):
 
 def pairs(snapshot: Snapshot, request: PairsRequest) -> Generator[list[Pair], None, None]:
     yield []
-    finder, ids = _prepare(snapshot, request)
+    join, ids = _prepare(snapshot, request)
     del snapshot  # Its segments may be merged away while a slow client reads.
-    for earlier, later, scores in finder.pairs():
+    for earlier, later, scores in join.pairs():
         yield list(map(Pair, ids[earlier], ids[later], scores.tolist()))
 
 
 def groups(snapshot: Snapshot, request: GroupsRequest) -> Generator[list[Group], None, None]:
     yield []
-    finder, ids = _prepare(snapshot, request)
+    join, ids = _prepare(snapshot, request)
     del snapshot
-    for _ in finder.link(request.linkage):
+    for _ in join.link(request.linkage):
         yield []
-    matches, scores = finder.links
+    matches, scores = join.links
     rows = np.flatnonzero(scores)
-    rows = rows[np.argsort(finder.keeps[rows], kind="stable")]
-    keeps, starts = np.unique(finder.keeps[rows], return_index=True)
+    rows = rows[np.argsort(join.keeps[rows], kind="stable")]
+    keeps, starts = np.unique(join.keeps[rows], return_index=True)
     starts = np.append(starts, len(rows))
     for first in range(0, len(keeps), _GROUPS_PER_PAGE):
         edges = starts[first : first + _GROUPS_PER_PAGE + 1]
@@ -59,9 +59,9 @@ def groups(snapshot: Snapshot, request: GroupsRequest) -> Generator[list[Group],
         ]
 
 
-def _prepare(snapshot: Snapshot, request: PairsRequest) -> tuple[Finder, np.ndarray]:
+def _prepare(snapshot: Snapshot, request: PairsRequest) -> tuple[SelfJoin, np.ndarray]:
     """Rows are the live documents in the order they were written."""
     live = [(segment, np.flatnonzero(segment.live)) for segment in snapshot.segments]
     ids = split_ids(gather([(segment.ids, rows) for segment, rows in live]).values)
     sets = gather([(segment.sets, rows) for segment, rows in live])
-    return Finder(sets, request.threshold, request.exact), np.array(ids, object)
+    return SelfJoin(sets, request.threshold, request.exact), np.array(ids, object)

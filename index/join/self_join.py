@@ -7,13 +7,13 @@ import numpy as np
 from nearsift.hashing.ragged import Floats, Int64s, Ragged
 from nearsift.index.join import linking, signatures
 from nearsift.index.join.comparing import Comparer, first_copies
-from nearsift.index.join.linking import Clusters, Edges, Links, Shelves
+from nearsift.index.join.linking import Clusters, Edges, KeptRows, Links
 from nearsift.index.model.queries import Linkage
 
 _PAIRS_PER_PAGE = 2**13
 
 
-class Finder:
+class SelfJoin:
     """It serves one question: `pairs` or `link`."""
 
     def __init__(self, sets: Ragged, threshold: float, exact: bool) -> None:
@@ -25,17 +25,20 @@ class Finder:
         self._buckets = signatures.build(distinct, threshold, exact)
         self._problem = (Comparer.of(distinct), self._buckets, float(threshold))
         #: After `link`: for each row, the row that is kept for its group, and its own link.
-        self.keeps, self.links = np.arange(len(firsts)), Links.none(len(firsts))
+        self.keeps = np.arange(len(firsts))
+        self.links = Links.none(len(firsts))
 
     def pairs(self) -> Iterator[tuple[Int64s, Int64s, Floats]]:
         """Yield pages, which may be empty, of earlier rows, later rows and scores."""
         count = len(self._firsts)
         sizes = np.bincount(self._kinds, minlength=count)
         copies = Ragged(np.argsort(self._kinds, kind="stable"), np.append(0, sizes.cumsum()))
-        edges, done = Edges.room_for(count + _PAIRS_PER_PAGE), 0
+        edges = Edges.room_for(count + _PAIRS_PER_PAGE)
+        done = 0
         while done < count:
             edges.filled[0] = 0
-            start, done = done, linking.pair_up(*self._problem, done, edges)
+            start = done
+            done = linking.pair_up(*self._problem, done, edges)
             repeated = start + np.flatnonzero(sizes[start:done] > 1)
             filled = edges.filled[0]
             lefts = np.append(edges.lefts[:filled], repeated)
@@ -46,26 +49,30 @@ class Finder:
 
     def link(self, linkage: Linkage) -> Iterator[None]:
         """Fill `keeps` and `links`, pausing every few tens of milliseconds."""
-        count, done = len(self._firsts), 0
+        count = len(self._firsts)
+        done = 0
         links = Links.none(count)
         if linkage == "keep_first":
-            shelves = Shelves.of(self._buckets, np.arange(count))
-            while (done := linking.keep_first(*self._problem, done, links, shelves, 0)) < count:
+            kept_rows = KeptRows.of(self._buckets, np.arange(count))
+            while (done := linking.keep_first(*self._problem, done, links, kept_rows, 0)) < count:
                 yield
             keeps = links.matches
         else:
-            edges, clusters = Edges.room_for(count), Clusters.of(self._buckets)
+            edges = Edges.room_for(count)
+            clusters = Clusters.of(self._buckets)
             while (done := linking.connect(*self._problem, done, edges, clusters)) < count:
                 yield
-            linking.hang(edges, keeps := clusters.parents, links)
-        firsts, kinds = self._firsts, self._kinds
+            linking.root_trees(edges, keeps := clusters.parents, links)
+        firsts = self._firsts
+        kinds = self._kinds
         self.keeps = firsts[keeps[kinds]]
         self.links = Links(firsts[links.matches[kinds]], links.scores[kinds])
         # A copy hangs on its first row. But under keep_first a match must be a row that is kept.
         hanging = firsts[kinds] != np.arange(len(kinds))
         if linkage == "keep_first":
             hanging &= self.links.scores == 0
-        self.links.matches[hanging], self.links.scores[hanging] = firsts[kinds[hanging]], 1
+        self.links.matches[hanging] = firsts[kinds[hanging]]
+        self.links.scores[hanging] = 1
 
 
 def _expand(

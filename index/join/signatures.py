@@ -20,7 +20,8 @@ from nearsift.index.segment.postings import fingerprint
 #: The share of the pairs at the threshold that bucket keys are made to find.
 RECALL = 0.999
 
-_HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+_HALF = np.uint64(32)
+_LOW_HALF = np.uint64(2**32 - 1)
 _MOST_HASHES = 1024
 _MOST_COUNTER_BITS = 27
 _ELEMENTS_AHEAD = 32
@@ -64,7 +65,8 @@ def _group(entries: UInt64s, count: int) -> Buckets:
     repeats = np.zeros(len(entries) + 1, np.bool_)
     repeats[1:-1] = (entries[1:] ^ entries[:-1]) <= _LOW_HALF
     shared = repeats[:-1] | repeats[1:]
-    members, is_first = entries[shared] & _LOW_HALF, ~repeats[:-1][shared]
+    members = entries[shared] & _LOW_HALF
+    is_first = ~repeats[:-1][shared]
     by_set = members << _HALF | (is_first.cumsum(dtype=np.uint64) - np.uint64(1))
     by_set.sort()
     return Buckets(
@@ -86,16 +88,17 @@ def _prefixes(
     right, and rarest first is quickest. `counters`, zeroed uint16[2^(32 - shift)], estimate that.
     """
     for index in range(len(elements)):
-        _foresee(elements, index, counters, shift)
+        _prefetch_counter(elements, index, counters, shift)
         slot = fingerprint(elements[index]) >> shift
         counters[slot] = min(counters[slot] + 1, 2**16 - 1)
     entries = np.empty(signed((1 - threshold) * len(elements)) + 2 * len(offsets), np.uint64)
     ranks = np.empty(longest_row(offsets), np.uint64)
     filled = 0
     for row in range(len(offsets) - 1):
-        size, common = offsets[row + 1] - offsets[row], signed(0)
+        size = offsets[row + 1] - offsets[row]
+        common = signed(0)
         for index in range(offsets[row], offsets[row + 1]):
-            _foresee(elements, index, counters, shift)
+            _prefetch_counter(elements, index, counters, shift)
             signature = fingerprint(elements[index])
             uses = np.uint64(counters[signature >> shift])
             ranks[common] = uses << _HALF | signature
@@ -111,7 +114,9 @@ def _prefixes(
 
 
 @inline
-def _foresee(elements: UInt64s, index: int, counters: np.ndarray, shift: np.uint64) -> None:
+def _prefetch_counter(
+    elements: UInt64s, index: int, counters: np.ndarray, shift: np.uint64
+) -> None:
     upcoming = elements[min(index + _ELEMENTS_AHEAD, len(elements) - 1)]
     prefetch(counters, signed(fingerprint(upcoming) >> shift))
 
@@ -119,14 +124,18 @@ def _foresee(elements: UInt64s, index: int, counters: np.ndarray, shift: np.uint
 @inline
 def _bring_least_forward(values: UInt64s, count: int) -> None:
     """Quickselect. numba's own allocates, and takes seconds to compile."""
-    low, high = 0, len(values)
+    low = 0
+    high = len(values)
     while low < count < high:
         middle = (low + high) >> 1
-        pivot, values[middle] = values[middle], values[high - 1]
+        pivot = values[middle]
+        values[middle] = values[high - 1]
         split = low
         for index in range(low, high - 1):
-            value, values[index] = values[index], values[split]
+            value = values[index]
+            values[index] = values[split]
             values[split] = value
             split += value < pivot
-        values[high - 1], values[split] = values[split], pivot
+        values[high - 1] = values[split]
+        values[split] = pivot
         low, high = (low, split) if count <= split else (split + 1, high)

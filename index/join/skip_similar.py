@@ -8,7 +8,7 @@ import numpy as np
 from nearsift.hashing.ragged import Int64s, Ragged, gather
 from nearsift.index.join import linking, signatures
 from nearsift.index.join.comparing import Comparer
-from nearsift.index.join.linking import Links, Shelves
+from nearsift.index.join.linking import KeptRows, Links
 from nearsift.index.model.replies import Skipped
 from nearsift.index.runtime.threads import Threads, slices
 from nearsift.index.search import ranking
@@ -21,7 +21,7 @@ _QUERIES_PER_CHUNK = 1024
 _STORED = -1
 
 
-def sift(
+def find_similar(
     snapshot: Snapshot,
     numbers: Mapping[str, int],
     threshold: float,
@@ -38,22 +38,25 @@ def sift(
     named = sorted(numbers, key=numbers.__getitem__)
     ordered = np.array([numbers[each] for each in named], np.int64)
     found = [(segment, segment.find(ordered)) for segment in snapshot.segments]
-    *sealed, head = (segment.without(positions) for segment, positions in found)
+    *sealed, buffer = (segment.without(positions) for segment, positions in found)
     partners, scores = _best_stored(
-        replace(snapshot, sealed=tuple(sealed), head=head), sets, threshold, threads
+        replace(snapshot, sealed=tuple(sealed), buffer=buffer), sets, threshold, threads
     )
 
-    every_id, given = [*named, *ids], len(named)
+    every_id = [*named, *ids]
+    given = len(named)
     rows = gather([*((each.sets, at) for each, at in found), (sets, np.arange(len(ids)))])
     links = Links(np.full(len(every_id), _STORED), np.append(np.zeros(given), scores))
     codes = {name: row for row, name in enumerate(every_id)}
     shared = signatures.build(rows, threshold, exact=False)
-    shelves = Shelves.of(shared, np.array([codes[each] for each in every_id], np.int64))
-    problem, done = (Comparer.of(rows), shared, float(threshold)), 0
+    kept_rows = KeptRows.of(shared, np.array([codes[each] for each in every_id], np.int64))
+    problem = (Comparer.of(rows), shared, float(threshold))
+    done = 0
     while done < len(every_id):
-        done = linking.keep_first(*problem, done, links, shelves, given)
+        done = linking.keep_first(*problem, done, links, kept_rows, given)
 
-    matches, scores = links.matches[given:].tolist(), links.scores[given:]
+    matches = links.matches[given:].tolist()
+    scores = links.scores[given:]
     return {
         row: Skipped(
             ids[row],
@@ -77,7 +80,8 @@ def _best_stored(
 
     def search(part: slice) -> None:
         rows: Int64s = np.arange(part.start, part.stop)
-        some, plan = sets.take(rows), ranking.plan(1, threshold, exact, np.zeros_like(rows))
+        some = sets.take(rows)
+        plan = ranking.plan(1, threshold, exact, np.zeros_like(rows))
         ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), plan)
         matched = rows[np.diff(ranked.offsets) > 0]
         scores[matched] = ranked.scores

@@ -9,7 +9,8 @@ from nearsift.index.model import filters
 from nearsift.index.model.documents import Token
 from nearsift.index.model.errors import InvalidQueryError
 
-DEFAULT_LIMIT, LARGEST_LIMIT = 10, 10_000
+DEFAULT_LIMIT = 10
+LARGEST_LIMIT = 10_000
 DUPLICATE_THRESHOLD = 0.8
 ONE_SUBJECT = 'give exactly one of "text", "tokens" and "id"'
 

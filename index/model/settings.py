@@ -6,8 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from nearsift.hashing import curve
-from nearsift.hashing.hasher import Scheme
-from nearsift.hashing.shingles import Unit
+from nearsift.hashing.parameters import Scheme, Unit
 from nearsift.index.model.errors import InvalidSettingsError
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.validation import Strict
@@ -68,7 +67,8 @@ class RequestedSettings(Strict):
             recall = _DEFAULT_RECALL if recall is None else recall
             depth, tables = _choose(self.threshold, recall, limits)
         else:
-            depth, tables = self.hashes_per_table, self.tables
+            depth = self.hashes_per_table
+            tables = self.tables
             if depth * tables > limits.max_hashes:
                 raise InvalidSettingsError(
                     f"hashes_per_table * tables is {depth * tables}; "

@@ -21,7 +21,8 @@ class Maintenance:
 
         It runs when woken, and after `every` seconds without that.
         """
-        self._step, self._every = step, every
+        self._step = step
+        self._every = every
         self._wanted = threading.Event()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="nearsift-merge", daemon=True)

@@ -13,7 +13,7 @@ from nearsift.hashing.hasher import Hasher
 from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.tokens import token_sets
-from nearsift.index.join.self_join import Finder
+from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
 from nearsift.index.search import ranking
@@ -41,9 +41,9 @@ def _hashing_and_joins() -> None:
     shingle_sets(["cafe\u0301"], "word", 3, 100)
     sets = token_sets([["oak"], ["oak"]])
     Hasher("improved", 2, 2, 1).bucket_keys(sets)
-    list(Finder(sets, 0.8, exact=True).pairs())
+    list(SelfJoin(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
-        list(Finder(sets, 0.8, exact=True).link(linkage))
+        list(SelfJoin(sets, 0.8, exact=True).link(linkage))
 
 
 #: Each takes about as long as the other to compile.

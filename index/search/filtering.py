@@ -12,7 +12,9 @@ from nearsift.index.model.queries import Query
 from nearsift.index.search.ranking import Ranking
 from nearsift.index.segment.segment import ID_END
 
-_LEAST_DEPTH, _DEEPENING, _LARGEST_PAGE = 256, 16, 4096
+_LEAST_DEPTH = 256
+_DEEPENING = 16
+_LARGEST_PAGE = 4096
 
 Read = Callable[[Sequence[int]], Mapping[int, dict[str, Any]]]
 
@@ -20,10 +22,13 @@ Read = Callable[[Sequence[int]], Mapping[int, dict[str, Any]]]
 def rank_filtered(rank: Callable[[int], Ranking], read: Read, query: Query) -> Ranking:
     """`rank` gives the query's best so many, and `read` the metadata of those that have any."""
     passes = filters.parse(query.filter or {})
-    depth, tested, kept = max(_LEAST_DEPTH, 4 * query.limit), 0, list[int]()
+    depth = max(_LEAST_DEPTH, 4 * query.limit)
+    tested = 0
+    kept = list[int]()
 
     def passing(numbers: list[int]) -> Iterator[int]:
-        start, size = tested, query.limit
+        start = tested
+        size = query.limit
         while page := numbers[start : start + (size := min(2 * size, _LARGEST_PAGE))]:
             found = read(page)
             yield from (at for at, each in enumerate(page, start) if passes(found.get(each, {})))
@@ -35,7 +40,8 @@ def rank_filtered(rank: Callable[[int], Ranking], read: Read, query: Query) -> R
         kept += islice(passing(ranked.numbers.tolist()), query.limit - len(kept))
         if len(kept) == query.limit or len(ranked.numbers) < depth:
             break
-        tested, depth = depth, depth * _DEEPENING
+        tested = depth
+        depth = depth * _DEEPENING
     rows = np.array(kept, np.int64)
     ids = Ragged(ranked.ids, np.append(0, np.flatnonzero(ranked.ids == ID_END) + 1)).take(rows)
     ends = np.array([0, len(rows)])

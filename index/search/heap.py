@@ -38,9 +38,11 @@ def offer(segments: Int64s, heap: Heap, size: int, score: float, place: int) -> 
         parent = (child - 1) >> 1
         if not _worse(segments, score, place, scores[parent], places[parent]):
             break
-        scores[child], places[child] = scores[parent], places[parent]
+        scores[child] = scores[parent]
+        places[child] = places[parent]
         child = parent
-    scores[child], places[child] = score, place
+    scores[child] = score
+    places[child] = place
     return size + 1
 
 
@@ -49,8 +51,10 @@ def sort(segments: Int64s, heap: Heap, size: int) -> None:
     """Turn the heap into a list, best first."""
     scores, places = heap
     for last in range(size - 1, 0, -1):
-        score, place = scores[last], places[last]
-        scores[last], places[last] = scores[0], places[0]
+        score = scores[last]
+        place = places[last]
+        scores[last] = scores[0]
+        places[last] = places[0]
         _replace_root(segments, heap, last, score, place)
 
 
@@ -66,9 +70,11 @@ def _replace_root(segments: Int64s, heap: Heap, size: int, score: float, place: 
             )
         if not _worse(segments, scores[child], places[child], score, place):
             break
-        scores[parent], places[parent] = scores[child], places[child]
+        scores[parent] = scores[child]
+        places[parent] = places[child]
         parent = child
-    scores[parent], places[parent] = score, place
+    scores[parent] = score
+    places[parent] = place
 
 
 @inline
@@ -81,8 +87,10 @@ def _worse(segments: Int64s, score: float, place: int, rival: float, its_place: 
 @subroutine
 def _id_follows(segments: Int64s, place: int, other: int) -> bool:
     """Two live ids differ, at the latest where the shorter one ends."""
-    (segment, position), (rival, its_position) = locate(place), locate(other)
-    ours, theirs = view(segments, segment), view(segments, rival)
+    (segment, position) = locate(place)
+    (rival, its_position) = locate(other)
+    ours = view(segments, segment)
+    theirs = view(segments, rival)
     left = ours.ids[ours.id_offsets[position] : ours.id_offsets[position + 1]]
     right = theirs.ids[theirs.id_offsets[its_position] :]
     index = 0

@@ -38,7 +38,7 @@ PLAN = np.dtype(
     align=True,
 )
 
-_DIGESTS_AHEAD = 32
+_BITMAPS_AHEAD = 32
 _SETS_AHEAD = 4
 _LINES_AHEAD = 8
 
@@ -59,7 +59,7 @@ class _Scratch(NamedTuple):
     found: UInt32s
     members: UInt64s
     marks: Bytes
-    digest: UInt64s
+    bitmap: UInt64s
     lists: UInt64s
 
 
@@ -112,12 +112,14 @@ def _rank(
     )
     candidates = np.zeros(len(plan), np.int64)
     ends = np.zeros(len(plan) + 1, np.int64)
-    scores, places = np.empty(0, np.float64), np.empty(0, np.int64)
+    scores = np.empty(0, np.float64)
+    places = np.empty(0, np.int64)
     total = signed(0)
     for query in range(len(plan)):
         if offsets[query + 1] > offsets[query] and total <= most:
             end = total + plan[query]["limit"]
-            scores, places = grown(scores, total, end), grown(places, total, end)
+            scores = grown(scores, total, end)
+            places = grown(places, total, end)
             subject = (elements[offsets[query] : offsets[query + 1]], keys[query], salt)
             best = (scores[total:end], places[total:end])
             candidates[query], kept = _search(segments, subject, plan[query], budget, scratch, best)
@@ -147,23 +149,24 @@ def _search(
     for index in range(len(members)):
         membership.add(table, salt, members[index])
     membership.mark(scratch.marks, salt, members, 1)
-    bitmaps.digest(members, scratch.digest)
+    bitmaps.summarise(members, scratch.bitmap)
     candidates = kept = signed(0)
-    floor, is_jaccard = asked["threshold"], asked["is_jaccard"]
+    floor = asked["threshold"]
+    is_jaccard = asked["is_jaccard"]
     for number in range(len(segments)):
         segment = view(segments, number)
         is_inverted = asked["exact"] and segment.postings.size > 0
         count = unread = signed(0)
         if is_inverted:
             unread = postings.locate(
-                segment.postings, segment.posting_directory, members, scratch.lists
+                segment.postings, segment.posting_radix_table, members, scratch.lists
             )
         elif asked["exact"]:
             count = len(segment.live)
             for position in range(count):
                 found[position] = position
         else:
-            runs, entries = radix.locate(segment.entries, segment.directory, keys, scratch.runs)
+            runs, entries = radix.locate(segment.entries, segment.radix_table, keys, scratch.runs)
             budget -= entries
             if budget < 0:
                 break
@@ -173,7 +176,7 @@ def _search(
                 count = _keep_live(segment, found[:count], asked["excluded"])
             candidates += count
             count, elements = _keep_possible(
-                segment, found[:count], scratch.digest, floor, is_jaccard
+                segment, found[:count], scratch.bitmap, floor, is_jaccard
             )
             budget -= elements
             if budget >= 0:
@@ -218,19 +221,20 @@ def _keep_live(segment: View, positions: UInt32s, excluded: int) -> int:
 
 @inline
 def _keep_possible(
-    segment: View, positions: UInt32s, digest: UInt64s, floor: float, is_jaccard: bool
+    segment: View, positions: UInt32s, bitmap: UInt64s, floor: float, is_jaccard: bool
 ) -> tuple[int, int]:
-    """Keep the documents whose digest lets them reach `floor`. Count them, and their elements."""
-    for index in range(min(_DIGESTS_AHEAD, len(positions))):
-        prefetch(segment.digests, bitmaps.WORDS * signed(positions[index]))
-    kept, elements = np.uint64(0), 0
+    """Keep the documents whose bitmap lets them reach `floor`. Count them, and their elements."""
+    for index in range(min(_BITMAPS_AHEAD, len(positions))):
+        prefetch(segment.bitmaps, bitmaps.WORDS * signed(positions[index]))
+    kept = np.uint64(0)
+    elements = 0
     for index in range(len(positions)):
-        upcoming = positions[min(index + _DIGESTS_AHEAD, len(positions) - 1)]
-        prefetch(segment.digests, bitmaps.WORDS * signed(upcoming))
+        upcoming = positions[min(index + _BITMAPS_AHEAD, len(positions) - 1)]
+        prefetch(segment.bitmaps, bitmaps.WORDS * signed(upcoming))
         position = positions[kept] = positions[index]
-        possible = bitmaps.may_reach(digest, segment.digests[position], floor, is_jaccard)
+        possible = bitmaps.may_reach(bitmap, segment.bitmaps[position], floor, is_jaccard)
         kept += np.uint64(possible)
-        elements += bitmaps.size_of(segment.digests[position]) * possible
+        elements += bitmaps.size_of(segment.bitmaps[position]) * possible
     return signed(kept), elements
 
 
@@ -246,9 +250,12 @@ def _score(
     kept: int,
 ) -> int:
     """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
-    (table, salt), (floor, is_jaccard) = members, measure
-    segment, size = view(segments, number), bitmaps.size_of(scratch.digest)
-    elements, offsets = segment.elements, segment.offsets
+    (table, salt) = members
+    (floor, is_jaccard) = measure
+    segment = view(segments, number)
+    size = bitmaps.size_of(scratch.bitmap)
+    elements = segment.elements
+    offsets = segment.offsets
     for index in range(-2 * _SETS_AHEAD, len(positions)):
         if index + 2 * _SETS_AHEAD < len(positions):
             prefetch(offsets, signed(positions[index + 2 * _SETS_AHEAD]))
@@ -256,9 +263,9 @@ def _score(
             upcoming = offsets[positions[index + _SETS_AHEAD]]
             for line in range(_LINES_AHEAD):
                 prefetch(elements, upcoming + 8 * line)
-        # The floor may have risen since the digest was first compared.
+        # The floor may have risen since the bitmap was first compared.
         if index < 0 or not bitmaps.may_reach(
-            scratch.digest, segment.digests[positions[index]], floor, is_jaccard
+            scratch.bitmap, segment.bitmaps[positions[index]], floor, is_jaccard
         ):
             continue
         position = signed(positions[index])

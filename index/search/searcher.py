@@ -77,7 +77,8 @@ def search(
         if len(sets.values) > limits.max_elements and sets.sizes().max() > limits.max_elements:
             where = f"queries[{part.start + sets.sizes().argmax()}]: " if len(queries) > 1 else ""
             raise InvalidQueryError(where + too_many_elements(limits))
-        keys, plan = bucket_keys(sets, snapshot.settings), _plan(queries[part], excluded[part])
+        keys = bucket_keys(sets, snapshot.settings)
+        plan = _plan(queries[part], excluded[part])
 
         def best(limit: int) -> ranking.Ranking:
             plan["limit"] = min(limit, snapshot.count + 1)
@@ -107,7 +108,7 @@ def search(
     return results
 
 
-def search_briefly(
+def search_within_budget(
     snapshot: Snapshot, queries: Sequence[Query], limits: Limits
 ) -> list[Result | None]:
     """Give None for a query that needs the disk, or turns out to be much work."""
@@ -125,7 +126,8 @@ def search_briefly(
     if contents:
         brief = [queries[at] for at in contents]
         sets = to_sets([*contents.values()], settings, limits)
-        keys, plan = bucket_keys(sets, settings), _plan(brief, [0] * len(brief))
+        keys = bucket_keys(sets, settings)
+        plan = _plan(brief, [0] * len(brief))
         ranked = ranking.rank(snapshot.views, sets, keys, plan, budget=_BRIEF_READING)
         results = _results(snapshot, brief, ranked)
         stamp(results, started)
@@ -163,8 +165,10 @@ def _results(snapshot: Snapshot, queries: Sequence[Query], ranked: ranking.Ranki
     settings = snapshot.settings
     hits = list(map(Hit, split_ids(ranked.ids), ranked.scores.tolist()))
     spans = zip(queries, ranked.offsets.tolist()[1:], ranked.candidates.tolist(), strict=True)
-    results, start = [], 0
-    threshold, recall = None, None
+    results = []
+    start = 0
+    threshold = None
+    recall = None
     for query, end, candidates in spans:
         if recall is None or query.threshold != threshold:
             threshold = query.threshold

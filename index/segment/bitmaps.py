@@ -1,7 +1,7 @@
 """A set in half a cache line, from which most false candidates can be told without reading it.
 
-A digest is uint64[4]: 224 bits, of which each element flips one, and then the set's size. Each bit
-in which two digests differ needs an element that only one set has, which bounds their overlap. The
+A bitmap is uint64[4]: 224 bits, of which each element flips one, and then the set's size. Each bit
+in which two bitmaps differ needs an element that only one set has, which bounds their overlap. The
 bound never loses a hit, and is tight enough to help for sets of up to about 150 elements.
 """
 
@@ -14,36 +14,41 @@ from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
 
 WORDS = 4
 
-_HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+_HALF = np.uint64(32)
+_LOW_HALF = np.uint64(2**32 - 1)
 _BITS = np.uint64(64 * WORDS - 32)
 
 
 def blank(sets: Ragged) -> UInt64s:
-    """Return uint64[sets, WORDS], placed so that no digest spans two cache lines."""
+    """Return uint64[sets, WORDS], placed so that no bitmap spans two cache lines."""
     length = WORDS * (len(sets.offsets) - 1)
     room = np.empty(length + WORDS, np.uint64)
     return room[-room.ctypes.data // 8 % WORDS :][:length].reshape(-1, WORDS)
 
 
 @inline
-def digest(elements: UInt64s, target: UInt64s) -> None:
+def summarise(elements: UInt64s, target: UInt64s) -> None:
     # In four variables: flipping bits in memory would make each element wait for the last.
     first = second = third = fourth = np.uint64(0)
     for index in range(len(elements)):
         place = (elements[index] * GOLDEN >> _HALF) * _BITS >> _HALF
-        word, bit = place >> np.uint64(6), place & np.uint64(63)
+        word = place >> np.uint64(6)
+        bit = place & np.uint64(63)
         first ^= np.uint64(word == 0) << bit
         second ^= np.uint64(word == 1) << bit
         third ^= np.uint64(word == 2) << bit
         fourth ^= np.uint64(word == 3) << bit
-    target[0], target[1], target[2] = first, second, third
+    target[0] = first
+    target[1] = second
+    target[2] = third
     target[3] = fourth | np.uint64(len(elements)) << _HALF
 
 
 @inline
 def may_reach(ours: UInt64s, theirs: UInt64s, floor: float, is_jaccard: bool) -> bool:
     """False if the two sets cannot score `floor`."""
-    size, other = size_of(ours), size_of(theirs)
+    size = size_of(ours)
+    other = size_of(theirs)
     differing = count_ones((ours[3] ^ theirs[3]) & _LOW_HALF)
     for word in range(WORDS - 1):
         differing += count_ones(ours[word] ^ theirs[word])
@@ -59,12 +64,12 @@ def score(shared: int, size: int, other: int, is_jaccard: bool) -> float:
 
 
 @inline
-def size_of(digest: UInt64s) -> int:
-    return signed(digest[3] >> _HALF)
+def size_of(bitmap: UInt64s) -> int:
+    return signed(bitmap[3] >> _HALF)
 
 
 @kernel
-def fill(elements: UInt64s, offsets: Int64s, digests: UInt64s) -> None:
-    """Sets uint64[] with offsets int64[n + 1] -> `blank` digests."""
-    for row in range(len(digests)):
-        digest(elements[offsets[row] : offsets[row + 1]], digests[row])
+def fill(elements: UInt64s, offsets: Int64s, bitmaps: UInt64s) -> None:
+    """Sets uint64[] with offsets int64[n + 1] -> `blank` bitmaps."""
+    for row in range(len(bitmaps)):
+        summarise(elements[offsets[row] : offsets[row + 1]], bitmaps[row])

@@ -5,8 +5,9 @@ from typing import cast
 
 import numpy as np
 
+from nearsift.hashing.parameters import Unit
 from nearsift.hashing.ragged import Ragged, concatenate
-from nearsift.hashing.shingles import Unit, shingle_sets
+from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.model.documents import Token
 

@@ -38,13 +38,16 @@ def _longest_run(
     weights: Sequence[int], above: int, within: int, least: int, share: float
 ) -> slice | None:
     """Of `least` segments or more, each under `share` of a total in (above, within]."""
-    best, longest = None, least - 1
+    best = None
+    longest = least - 1
     for start in range(len(weights)):
         total = largest = 0
         for end in range(start + 1, len(weights) + 1):
-            total, largest = total + weights[end - 1], max(largest, weights[end - 1])
+            total = total + weights[end - 1]
+            largest = max(largest, weights[end - 1])
             if total > within:
                 break
             if end - start > longest and total > above and largest < share * total:
-                best, longest = slice(start, end), end - start
+                best = slice(start, end)
+                longest = end - start
     return best

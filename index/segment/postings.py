@@ -17,7 +17,8 @@ from nearsift.index.segment import radix
 #: Building takes about as long as this many scans of every element.
 SEARCHES_BEFORE_BUILDING = 8
 
-_HALF, _LOW_HALF = np.uint64(32), np.uint64(2**32 - 1)
+_HALF = np.uint64(32)
+_LOW_HALF = np.uint64(2**32 - 1)
 _NOTHING = (np.empty((1, 0), np.uint64), np.empty((1, 0), np.uint64))
 
 
@@ -25,7 +26,7 @@ class Postings:
     """Shared by the versions of a segment that differ only in what is deleted."""
 
     def __init__(self) -> None:
-        #: Entries uint64[1, elements] and their directory, or both empty.
+        #: Entries uint64[1, elements] and their radix_table, or both empty.
         self.arrays = _NOTHING
         self._searches = 0
         self._building = threading.Lock()
@@ -68,7 +69,7 @@ def locate(entries: UInt64s, slots: UInt64s, members: UInt64s, lists: UInt64s) -
     A member that no set has gets none.
     """
     for index in range(len(members)):
-        radix.foresee(slots, fingerprint(members[index]))
+        radix.prefetch_slot(slots, fingerprint(members[index]))
     count = 0
     for index in range(len(members)):
         start, end = radix.bucket(entries[0], slots[0], fingerprint(members[index]))
@@ -89,9 +90,11 @@ def collect_rarest(
     shortest = lists[0]
     for index in range(len(lists)):
         shortest = min(shortest, lists[index])
-    count, left = np.uint64(0), 0
+    count = np.uint64(0)
+    left = 0
     for index in range(len(lists)):
-        length, start = signed(lists[index] >> _HALF), signed(lists[index] & _LOW_HALF)
+        length = signed(lists[index] >> _HALF)
+        start = signed(lists[index] & _LOW_HALF)
         if length > 2 * signed(shortest >> _HALF) + 2 or index - left >= most:
             lists[left] = lists[index]
             left += 1

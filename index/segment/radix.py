@@ -1,8 +1,8 @@
 """Finding a bucket in a table's sorted entries.
 
-A directory, uint64[L, slots + 1], cuts each table's keys into equal ranges. The low half of a slot
-says where its entries start. The high half is a Bloom filter of their keys: most keys of a query
-are absent from most segments, and the filter says so without a second cache miss.
+A radix table, uint64[L, slots + 1], cuts each table's keys into equal ranges. The low half of a
+slot says where its entries start. The high half is a Bloom filter of their keys: most keys of a
+query are absent from most segments, and the filter says so without a second cache miss.
 """
 
 import numpy as np
@@ -23,29 +23,30 @@ def blank(entries: UInt64s) -> UInt64s:
 
 
 @inline
-def locate(entries: UInt64s, directory: UInt64s, keys: UInt32s, runs: Int64s) -> tuple[int, int]:
+def locate(entries: UInt64s, radix_table: UInt64s, keys: UInt32s, runs: Int64s) -> tuple[int, int]:
     """List the slots that may hold `keys`, uint32[L]. Count them, and the entries in them.
 
     `runs`, int64[L, 3], gets a table, a start and an end for each. Every cache line is asked for
     before any is needed, so that the waits overlap.
     """
-    tables, width = directory.shape
+    tables, width = radix_table.shape
     for table in range(tables):
-        prefetch(directory, table * width + signed(_slot(np.uint64(keys[table]), width)))
+        prefetch(radix_table, table * width + signed(_slot(np.uint64(keys[table]), width)))
     count = total = 0
     for table in range(tables):
         key = np.uint64(keys[table])
         runs[count, 0] = table
-        count += directory[table, _slot(key, width)] & _marks(key) == _marks(key)
+        count += radix_table[table, _slot(key, width)] & _marks(key) == _marks(key)
     for run in range(count):
         table = runs[run, 0]
         slot = signed(_slot(np.uint64(keys[table]), width))
-        start = signed(directory[table, slot] & _LOW_HALF)
-        end = signed(directory[table, slot + 1] & _LOW_HALF)
+        start = signed(radix_table[table, slot] & _LOW_HALF)
+        end = signed(radix_table[table, slot + 1] & _LOW_HALF)
         for line in range(_LINES_AHEAD):
             ahead = min(end - 1, start + line * _ENTRIES_PER_SLOT)
             prefetch(entries, table * entries.shape[1] + ahead)
-        runs[run, 1], runs[run, 2] = start, end
+        runs[run, 1] = start
+        runs[run, 2] = end
         total += end - start
     return count, total
 
@@ -74,7 +75,8 @@ def collect(entries: UInt64s, runs: Int64s, keys: UInt32s, seen: UInt64s, found:
 @inline
 def note(position: np.uint64, seen: UInt64s, found: UInt32s, count: np.uint64) -> np.uint64:
     """Append a position to found[:count] unless it is `seen`, with no branch. Return the count."""
-    word, bit = position >> np.uint64(6), np.uint64(1) << (position & np.uint64(63))
+    word = position >> np.uint64(6)
+    bit = np.uint64(1) << (position & np.uint64(63))
     found[count] = position
     count += np.uint64((seen[word] & bit) == 0)
     seen[word] |= bit
@@ -82,9 +84,9 @@ def note(position: np.uint64, seen: UInt64s, found: UInt32s, count: np.uint64) -
 
 
 @inline
-def foresee(directory: UInt64s, key: np.uint64) -> None:
+def prefetch_slot(radix_table: UInt64s, key: np.uint64) -> None:
     """Ask for the slot that `bucket` will read in the first table."""
-    prefetch(directory, signed(_slot(key, directory.shape[1])))
+    prefetch(radix_table, signed(_slot(key, radix_table.shape[1])))
 
 
 @inline
@@ -94,7 +96,8 @@ def bucket(entries: UInt64s, slots: UInt64s, key: np.uint64) -> tuple[int, int]:
     if slots[at] & _marks(key) != _marks(key):
         return 0, 0
     start = signed(slots[at] & _LOW_HALF)
-    slot, least = entries[start : signed(slots[at + 1] & _LOW_HALF)], key << _HALF
+    slot = entries[start : signed(slots[at + 1] & _LOW_HALF)]
+    least = key << _HALF
     return start + _count_below(slot, least), start + _count_below(slot, least | _LOW_HALF)
 
 
@@ -106,14 +109,16 @@ def _slot(key: np.uint64, width: int) -> np.uint64:
 @inline
 def _marks(key: np.uint64) -> np.uint64:
     """Two bits of the high half. The key's high bits chose the slot; its low bits choose these."""
-    first, second = key & np.uint64(31), key >> np.uint64(5) & np.uint64(31)
+    first = key & np.uint64(31)
+    second = key >> np.uint64(5) & np.uint64(31)
     return (np.uint64(1) << first | np.uint64(1) << second) << _HALF
 
 
 @inline
 def _count_below(slot: UInt64s, least: np.uint64) -> int:
     """Bisect, so that a crowded bucket costs nothing to the others in its slot."""
-    low, high = 0, len(slot)
+    low = 0
+    high = len(slot)
     if high > _SCANNED and slot[_SCANNED] >= least:
         high = _SCANNED
     while high - low > _SCANNED:
@@ -126,11 +131,12 @@ def _count_below(slot: UInt64s, least: np.uint64) -> int:
 
 
 @kernel
-def fill(entries: UInt64s, directory: UInt64s) -> None:
-    """Sorted entries uint64[tables, n] -> the same tables of a `blank` directory."""
-    width = directory.shape[1]
+def fill(entries: UInt64s, radix_table: UInt64s) -> None:
+    """Sorted entries uint64[tables, n] -> the same tables of a `blank` radix_table."""
+    width = radix_table.shape[1]
     for table in range(len(entries)):
-        row, slots = entries[table], directory[table]
+        row = entries[table]
+        slots = radix_table[table]
         for slot in range(width):
             slots[slot] = 0
         # Count each slot's entries in its low half, then turn the counts into starts.

@@ -14,7 +14,7 @@ from nearsift.index.segment.postings import Postings
 ID_END = 10
 
 
-class Home(NamedTuple):
+class SavedSegment(NamedTuple):
     """A segment in the file, which holds so many consecutive documents of one in memory."""
 
     key: int
@@ -24,13 +24,13 @@ class Home(NamedTuple):
 class Segment(NamedTuple):
     """Every array is contiguous, as kernels read them by address. A delete makes a new `live`."""
 
-    homes: tuple[Home, ...]  # none until it is saved
+    saved: tuple[SavedSegment, ...]  # none until it is saved
     numbers: Int64s  # each document's place in the order of writing; ascending
     ids: Ragged  # UTF-8
     sets: Ragged
     entries: UInt64s
-    directory: UInt64s
-    digests: UInt64s
+    radix_table: UInt64s
+    bitmaps: UInt64s
     live: Flags
     live_count: int
     live_weight: int
@@ -39,13 +39,13 @@ class Segment(NamedTuple):
     @classmethod
     def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
         segment = cls.unfinished(numbers, ids, sets, entries)
-        radix.fill(entries, segment.directory)
-        bitmaps.fill(*sets, segment.digests)
+        radix.fill(entries, segment.radix_table)
+        bitmaps.fill(*sets, segment.bitmaps)
         return segment
 
     @classmethod
     def unfinished(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
-        """The directory and the digests are left to be filled."""
+        """The directory and the bitmaps are left to be filled."""
         id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
         return cls(
             (),
@@ -85,13 +85,13 @@ class Segment(NamedTuple):
         )
 
     @classmethod
-    def fuse(cls, segments: Sequence["Segment"]) -> "Segment":
+    def merge_in_memory(cls, segments: Sequence["Segment"]) -> "Segment":
         """Join saved segments, with the deleted live again so that each keeps its place."""
         whole = cls.merge([each._replace(live=np.ones_like(each.live)) for each in segments])
-        return whole._replace(homes=tuple(home for each in segments for home in each.homes))
+        return whole._replace(saved=tuple(saved for each in segments for saved in each.saved))
 
     def saved_as(self, key: int) -> "Segment":
-        return self._replace(homes=(Home(key, len(self.numbers)),))
+        return self._replace(saved=(SavedSegment(key, len(self.numbers)),))
 
     @property
     def weight(self) -> int:
@@ -106,8 +106,8 @@ class Segment(NamedTuple):
             *self.ids,
             *self.sets,
             self.entries,
-            self.directory,
-            self.digests,
+            self.radix_table,
+            self.bitmaps,
         )
 
     @property

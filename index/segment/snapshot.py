@@ -21,11 +21,11 @@ class Snapshot:
     #: The saved segments, oldest first.
     sealed: tuple[Segment, ...]
     #: The latest small writes. Its sets are saved, but its tables live in memory only.
-    head: Segment
+    buffer: Segment
 
     @property
     def segments(self) -> tuple[Segment, ...]:
-        return (*self.sealed, self.head)
+        return (*self.sealed, self.buffer)
 
     @property
     def count(self) -> int:

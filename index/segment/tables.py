@@ -68,13 +68,19 @@ def _merge_runs(entries: UInt64s, edges: Int64s) -> None:
     runs = len(edges) - 1
     spare = np.empty(entries.shape[1], np.uint64)
     for table in range(len(entries)):
-        source, target, step, in_spare = entries[table], spare, 1, False
+        source = entries[table]
+        target = spare
+        step = 1
+        in_spare = False
         while step < runs:
             for run in range(0, runs, 2 * step):
-                start, middle = edges[run], edges[min(run + step, runs)]
+                start = edges[run]
+                middle = edges[min(run + step, runs)]
                 end = edges[min(run + 2 * step, runs)]
                 _merge_two(source[start:middle], source[middle:end], target[start:end])
-            source, target, step, in_spare = target, source, 2 * step, not in_spare
+            source, target = target, source
+            step *= 2
+            in_spare = not in_spare
         if in_spare:
             copy(source, target)
 
@@ -84,16 +90,19 @@ def _merge_two(left: UInt64s, right: UInt64s, target: UInt64s) -> None:
     """Each step waits for the one before, so the two ends are merged side by side."""
     one = np.uint64(1)
     low_left = low_right = np.uint64(0)
-    high_left, high_right = np.uint64(len(left)), np.uint64(len(right))
+    high_left = np.uint64(len(left))
+    high_right = np.uint64(len(right))
     # In so few steps neither side can run out.
     steps = min(len(left), len(right)) // 2
     while steps > 0:
         for _ in range(steps):
-            ours, theirs = left[low_left], right[low_right]
+            ours = left[low_left]
+            theirs = right[low_right]
             target[low_left + low_right] = choose(ours < theirs, ours, theirs)
             low_left += np.uint64(ours < theirs)
             low_right += np.uint64(ours >= theirs)
-            ours, theirs = left[high_left - one], right[high_right - one]
+            ours = left[high_left - one]
+            theirs = right[high_right - one]
             target[high_left + high_right - one] = choose(ours < theirs, theirs, ours)
             high_left -= np.uint64(ours >= theirs)
             high_right -= np.uint64(ours < theirs)
@@ -118,7 +127,8 @@ def sort(entries: UInt64s) -> None:
     starts = np.empty(1 << bits, np.uint32)
     spare = np.empty(length, np.uint64)
     for table in range(len(entries)):
-        source, target = entries[table], spare
+        source = entries[table]
+        target = spare
         for shift in range(32, 64, bits):
             _distribute(source, target, np.uint64(shift), mask, starts)
             source, target = target, source

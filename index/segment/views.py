@@ -34,18 +34,22 @@ class View(NamedTuple):
     elements: UInt64s
     offsets: Int64s
     entries: UInt64s
-    directory: UInt64s
-    digests: UInt64s
+    radix_table: UInt64s
+    bitmaps: UInt64s
     live_count: int
     #: Both are empty unless they have been built.
     postings: UInt64s
-    posting_directory: UInt64s
+    posting_radix_table: UInt64s
 
 
 @inline
 def view(table: Int64s, segment: int) -> View:
     row = table[segment]
-    documents, id_bytes, elements, tables, width = row[9], row[10], row[11], row[12], row[13]
+    documents = row[9]
+    id_bytes = row[10]
+    elements = row[11]
+    tables = row[12]
+    width = row[13]
     return View(
         array_at(row[0], (documents,), np.int64),
         array_at(row[1], (documents,), np.bool_),
@@ -71,7 +75,7 @@ def _row(segment: Segment) -> list[int]:
     return [
         *addresses,
         *lengths,
-        *segment.directory.shape,
+        *segment.radix_table.shape,
         segment.live_count,
         *(array.ctypes.data for array in postings),
         *(array.size for array in postings),

@@ -100,7 +100,7 @@ class Backend(ABC):
     def search(self, name: str, queries: Sequence[Query]) -> list[Result]: ...
 
     @abstractmethod
-    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+    def search_within_budget(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         """Answer from memory, but give None for a query that needs over a millisecond or so."""
 
     def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
@@ -119,6 +119,7 @@ class Backend(ABC):
 
 
 def check_same(name: str, existing: Settings, asked: Settings) -> None:
-    old, new = existing.model_dump(), asked.model_dump()
+    old = existing.model_dump()
+    new = asked.model_dump()
     if unlike := [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]:
         raise ConflictError(f"{quote(name)} exists with other settings: {'; '.join(unlike)}")

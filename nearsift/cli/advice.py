@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 
 from nearsift.cli import output
-from nearsift.hashing.hasher import Scheme
+from nearsift.hashing.parameters import Scheme
 from nearsift.index.evaluation.tuning import Trial, Tuner
 
 _HEADER = (
@@ -26,7 +26,10 @@ class Advice:
     def __init__(
         self, tuner: Tuner, trials: list[Trial], schemes: Sequence[Scheme], sampled: int, total: int
     ) -> None:
-        self._tuner, self._trials, self._sampled, self._total = tuner, trials, sampled, total
+        self._tuner = tuner
+        self._trials = trials
+        self._sampled = sampled
+        self._total = total
         self._chosen = tuner.choose(trials, total / sampled) if tuner.can_judge else None
         #: None if no trial is good enough.
         self.settings = None if tuner.can_judge else tuner.by_curve(schemes).model_dump()
@@ -70,7 +73,8 @@ class Advice:
 
 
 def _row(trial: Trial, is_chosen: bool) -> list[str]:
-    settings, recalls = trial.settings, ["-"] * 3
+    settings = trial.settings
+    recalls = ["-"] * 3
     if trial.per_query and trial.per_pair:
         recalls = [
             f"{each:.4f}"

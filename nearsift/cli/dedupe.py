@@ -78,7 +78,8 @@ def dedupe(
         stored = None if against is None else (stack.enter_context(target.open()), against)
         stream = stack.enter_context(_rereadable(file))
         stamp = _stamp(stream)
-        inputs, sieve = Inputs([file], reading, stream), Sieve(stored, **asked)
+        inputs = Inputs([file], reading, stream)
+        sieve = Sieve(stored, **asked)
         with inputs.records("Reading") as records:
             sieve.read(records, skip=on_error == "skip")
         dropped = sieve.dropped()

@@ -55,7 +55,8 @@ def index(
     The collection is created if need be, and a document replaces one with its id.
     """
     check_name(collection)
-    inputs, before = Inputs(files, reading), 0
+    inputs = Inputs(files, reading)
+    before = 0
     with target.open(creating=True) as db:
         with suppress(CollectionNotFoundError):
             before = db.describe(collection).count

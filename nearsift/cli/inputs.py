@@ -45,7 +45,9 @@ class Inputs:
         self, paths: Sequence[str], options: Options, opened: IO[bytes] | None = None
     ) -> None:
         """With `opened`, that is read in place of the one path, and left open."""
-        self._paths, self._options, self._opened = paths, options, opened
+        self._paths = paths
+        self._options = options
+        self._opened = opened
         #: That of the file last read.
         self.format: Format = "lines"
         self._kinds: Counter[tuple[str, bool]] = Counter()

@@ -81,7 +81,9 @@ def _shingle(_: click.Context, __: click.Parameter, value: str) -> dict[str, Any
     return {"unit": unit, "size": int(size[:9])}
 
 
-TEXT, JSON_OBJECT, KEY = _Text(), _JsonObject(), _Key()
+TEXT = _Text()
+JSON_OBJECT = _JsonObject()
+KEY = _Key()
 SCORE = _Score(0, 1, min_open=True)
 SOURCE = click.Path(exists=True, allow_dash=True)
 

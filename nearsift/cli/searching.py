@@ -83,7 +83,8 @@ def search(
     if file is not None or text == "-":
         text = _text_of(file or "-", reading)
     if tokens and text is not None:
-        query["tokens"], text = text.split(), None
+        query["tokens"] = text.split()
+        text = None
     if not as_json:
         query["include"] = ["text", "tokens"]
     is_path = collection.startswith(".") or Path(collection).name != collection

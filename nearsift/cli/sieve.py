@@ -12,13 +12,14 @@ import numpy as np
 from nearsift import Database
 from nearsift.cli.inputs import Located
 from nearsift.hashing.ragged import Ragged
-from nearsift.index.join.self_join import Finder
+from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.documents import Document, Token, content_of
 from nearsift.index.model.errors import refusal
 from nearsift.index.model.queries import Linkage
 from nearsift.index.segment.contents import sets_of
 
-_RECORDS_PER_BLOCK, _LENGTH_PER_BLOCK = 2000, 2**21
+_RECORDS_PER_BLOCK = 2000
+_LENGTH_PER_BLOCK = 2**21
 
 
 class Dropped(msgspec.Struct, gc=False):
@@ -40,22 +41,22 @@ class Sieve:
         exact: bool,
         shingle: dict[str, Any],
     ) -> None:
-        self._stored, self._threshold, self._linkage, self._exact = (
-            stored,
-            threshold,
-            linkage,
-            exact,
-        )
+        self._stored = stored
+        self._threshold = threshold
+        self._linkage = linkage
+        self._exact = exact
         self._shingle = shingle
         if stored is not None:
             collection = stored[0].describe(stored[1])
             self._shingle = collection.shingle
             # Its tables were not built to find anything below its own threshold.
             self._search_exactly = exact or threshold < collection.threshold
-        self.lines, self.unread = array("q"), 0
+        self.lines = array("q")
+        self.unread = 0
         self._ids: list[str | int] = []
         # A bytearray grows in place, where joining blocks would hold every element twice.
-        self._elements, self._sizes = bytearray(), [np.zeros(1, np.int64)]
+        self._elements = bytearray()
+        self._sizes = [np.zeros(1, np.int64)]
         self._dropped: dict[int, Dropped] = {}
 
     @property
@@ -79,7 +80,8 @@ class Sieve:
             if not isinstance(record, Document):
                 if not skip:
                     raise refusal([place.detail(record.message)])
-                record, self.unread = Document(""), self.unread + 1
+                record = Document("")
+                self.unread = self.unread + 1
             self.lines.append(place.line or place.position + 1)
             self._ids.append(record.id)
             block.append(content := content_of(record))
@@ -87,7 +89,8 @@ class Sieve:
                 block
             ) == _RECORDS_PER_BLOCK:
                 yield block
-                block, length = [], 0
+                block = []
+                length = 0
         yield block
 
     def dropped(self) -> dict[int, Dropped]:
@@ -95,7 +98,7 @@ class Sieve:
         sets = Ragged(
             np.frombuffer(self._elements, np.uint64), np.concatenate(self._sizes).cumsum()
         )
-        finder = Finder(sets, self._threshold, self._exact)
+        finder = SelfJoin(sets, self._threshold, self._exact)
         deque(finder.link(self._linkage), 0)
         matches, scores = finder.links
         rows = np.flatnonzero(scores)

@@ -14,7 +14,8 @@ class Api:
     """The application on a real store, with shorthands for the collection "c"."""
 
     def __init__(self, open_store):
-        self.open_store, self.stack = open_store, ExitStack()
+        self.open_store = open_store
+        self.stack = ExitStack()
         self.restart()
 
     def restart(self, **limits):

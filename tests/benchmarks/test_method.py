@@ -24,7 +24,8 @@ def texts():
 
 def test_recall_falls_with_each_miss_and_counts_no_wrong_hit(texts, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    task, contender = Task(list(texts.values())), Nearsift(Setup(4, 64, threads=1, texts=True))
+    task = Task(list(texts.values()))
+    contender = Nearsift(Setup(4, 64, threads=1, texts=True))
     with contender.resources:
         contender.build(task.documents)
         answers = contender.search(task.queries)

@@ -24,7 +24,8 @@ EXAMPLES = 15 * EFFORT
 def capped(tmp_path_factory):
     if not shutil.which("prlimit"):
         pytest.skip("prlimit is not installed")
-    data, prefix = tmp_path_factory.mktemp("capped"), ["prlimit", f"--data={3000 * MB}"]
+    data = tmp_path_factory.mktemp("capped")
+    prefix = ["prlimit", f"--data={3000 * MB}"]
     with (
         Server(data, prefix=prefix) as server,
         httpx2.Client(base_url=server.url, timeout=120) as client,
@@ -55,7 +56,8 @@ def document(fields):
     return lambda: b'{"id": "a", %s}' % fields()
 
 
-BULK, SEARCH = "/collections/c/documents", "/collections/c/search"
+BULK = "/collections/c/documents"
+SEARCH = "/collections/c/search"
 REFUSED = {
     "gzip bomb": (BULK, lambda: gzip.compress(b" " * 64 * MB) * 200, 413),
     "gzip bomb as a query": (SEARCH, lambda: gzip.compress(b" " * 64 * MB) * 200, 413),

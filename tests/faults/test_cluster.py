@@ -54,7 +54,9 @@ def assert_found(db, name, numbers):
 @contextmanager
 def writing(db, name):
     """Add documents all the while. Yield those that were acknowledged, and the refusals."""
-    acknowledged, refusals, done = [], [], threading.Event()
+    acknowledged = []
+    refusals = []
+    done = threading.Event()
 
     def write():
         for first in itertools.takewhile(lambda _: not done.is_set(), itertools.count(0, 10)):
@@ -145,12 +147,11 @@ def test_answers_stay_right_while_slots_move(clients, nodes):
 def test_a_search_does_not_wait_for_a_slot_that_is_half_moved(clients, nodes):
     first, second = clients
     first.add("half", documents(range(3000)))
-    source, target = nodes[2], nodes[1]
+    source = nodes[2]
+    target = nodes[1]
     key = source.ask("RANDOMKEY")
-    slot, (ours, theirs) = (
-        source.ask("CLUSTER", "KEYSLOT", key),
-        (each.ask("CLUSTER", "MYID") for each in (source, target)),
-    )
+    slot = source.ask("CLUSTER", "KEYSLOT", key)
+    (ours, theirs) = (each.ask("CLUSTER", "MYID") for each in (source, target))
     target.ask("CLUSTER", "SETSLOT", slot, "IMPORTING", ours)
     source.ask("CLUSTER", "SETSLOT", slot, "MIGRATING", theirs)
     keys = source.ask("CLUSTER", "GETKEYSINSLOT", slot, 10**6)
@@ -175,7 +176,8 @@ def test_a_write_is_not_acknowledged_without_its_own_shards_replica(clients, nod
 
 def test_a_primary_killed_under_load_loses_no_acknowledged_write(clients, nodes):
     first, second = clients
-    primary, replica = nodes[0], nodes[3]
+    primary = nodes[0]
+    replica = nodes[3]
     with writing(first, "failing") as (acknowledged, refusals):
         until(lambda: len(acknowledged) > 200)
         primary.kill()

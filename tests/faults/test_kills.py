@@ -17,8 +17,12 @@ class Writer:
     """One client with a collection of its own. It knows what was acknowledged, and what was not."""
 
     def __init__(self, name, sizes):
-        self.name, self.sizes, self.draw = name, sizes, random.Random(name)
-        self.held, self.perhaps, self.requests = {}, {}, 0
+        self.name = name
+        self.sizes = sizes
+        self.draw = random.Random(name)
+        self.held = {}
+        self.perhaps = {}
+        self.requests = 0
 
     def write_until_killed(self, server):
         while True:
@@ -28,15 +32,14 @@ class Writer:
             )
             self.perhaps = dict(self.held)
             if self.held and self.draw.random() < 0.3:
-                path, body = "delete", {"ids": ids}
+                path = "delete"
+                body = {"ids": ids}
                 for each in ids:
                     self.perhaps.pop(each, None)
             else:
                 self.perhaps |= {each: [f"id{each}", self.requests] for each in ids}
-                path, body = (
-                    "documents",
-                    [{"id": each, "tokens": self.perhaps[each]} for each in ids],
-                )
+                path = "documents"
+                body = [{"id": each, "tokens": self.perhaps[each]} for each in ids]
             try:
                 server.call("POST", f"/collections/{self.name}/{path}", body)
             except (OSError, http.client.HTTPException):

@@ -13,7 +13,7 @@ import pytest
 from benchmarks.server import Server
 from nearsift.app.http import admission, body
 from nearsift.app.http.admission import Budget, Queue
-from nearsift.index.ingest.memory_budget import Room
+from nearsift.index.ingest.memory_budget import MemoryBudget
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import OverloadedError
 
@@ -22,7 +22,8 @@ def test_a_full_queue_is_declined_and_the_probes_still_answer(api, monkeypatch):
     """More long searches than there are threads to run them."""
     api.restart(max_queue=40)
     api.add(a=[1])
-    release, real = threading.Event(), api.store.search
+    release = threading.Event()
+    real = api.store.search
     monkeypatch.setattr(api.store, "search", lambda *asked: release.wait(60) and real(*asked))
     queue = api.client.app.state.service.admission.queue
     with ThreadPoolExecutor(40) as clients:
@@ -46,7 +47,8 @@ def test_a_budget_is_lent_in_order_and_comes_back_whole(monkeypatch):
     monkeypatch.setattr(admission, "SECONDS_OF_PATIENCE", 0.05)
 
     async def scene():
-        budget, served = Budget(10, Queue(9)), []
+        budget = Budget(10, Queue(9))
+        served = []
 
         async def use(name, amount, seconds):
             with ExitStack() as until:
@@ -67,12 +69,13 @@ def test_a_budget_is_lent_in_order_and_comes_back_whole(monkeypatch):
 
 
 def test_writes_share_one_bound_on_their_records():
-    room, records = Room(2000 * 409), [Document(1, "")] * 1500
-    with room.holding(records, 1) as first:
+    budget = MemoryBudget(2000 * 409)
+    records = [Document(1, "")] * 1500
+    with budget.reserving(records, 1) as first:
         assert list(first) == records
-        with pytest.raises(OverloadedError), room.holding(records, 1) as second:
+        with pytest.raises(OverloadedError), budget.reserving(records, 1) as second:
             list(second)
-    with room.holding(records, 1) as third:
+    with budget.reserving(records, 1) as third:
         assert list(third) == records
 
 

@@ -72,7 +72,8 @@ def oph(positions, k, width=BIN_WIDTH):
 
 def densified(bins, q, c=C):
     """H+_j, which is H_j where q_j = 1."""
-    k, hashes = len(bins), []
+    k = len(bins)
+    hashes = []
     for j in range(k):
         step = 1 if q[j] else -1
         t = min(z for z in range(k) if bins[(j + step * z) % k] is not E)

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from nearsift.hashing import schemes
 from nearsift.hashing.curve import candidate_probability
-from nearsift.hashing.hasher import Hasher, Scheme
+from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.tokens import token_sets
 from tests.hashing import reference
 
@@ -18,7 +19,8 @@ words = st.integers(0, 2**64 - 1) | st.sampled_from([0, 2**63, 2**64 - 1])
 @every_scheme
 @given(st.sets(words, min_size=1, max_size=25), st.integers(1, 9), st.integers(1, 5), words)
 def test_matches_reference(scheme, members, depth, tables, seed):
-    hasher, sets = Hasher(scheme, depth, tables, seed), token_sets([[], list(members)])
+    hasher = Hasher(scheme, depth, tables, seed)
+    sets = token_sets([[], list(members)])
     assert hasher.sketches(sets).tolist() == [
         [schemes.EMPTY] * depth * tables,
         reference.sketch(members, scheme, depth * tables, seed),
@@ -43,7 +45,9 @@ class TestWorkedExample:
     and 12 in SECOND. Only values that the text states are asserted.
     """
 
-    FIRST, SECOND, C = (5, 14, 16, 21), (5, 12, 16), 5
+    FIRST = (5, 14, 16, 21)
+    SECOND = (5, 12, 16)
+    C = 5
 
     def densified(self, positions, q):
         bins = np.full(6, schemes.EMPTY)

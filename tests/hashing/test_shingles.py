@@ -110,7 +110,8 @@ def test_characters_newer_than_unicode_14_are_never_normalised():
 
 
 def test_marks_are_reordered_within_runs_of_thirty():
-    above, below = "\u0301", "\u0316"
+    above = "\u0301"
+    below = "\u0316"
     word = "q" + (below * 15 + above * 15) * 2
     assert shingles(["q" + (above + below) * 30]) == rows(token_sets([[word]]))
 

@@ -40,7 +40,8 @@ def test_occupancy_is_the_alternating_sum_in_exact_arithmetic(elements, bins):
 @pytest.mark.parametrize("scheme", ["rotation", "improved"])
 def test_tiny_sets_against_every_possible_outcome(scheme):
     """Elements 0 and 1 are shared and 2 is not. All often fall in one bin, as the paper omits."""
-    bins, errors = 4, []
+    bins = 4
+    errors = []
     ways = list(itertools.product((1, -1), repeat=bins)) if scheme == "improved" else [[1] * bins]
     for places in itertools.product(range(bins), repeat=3):
         for order, way in itertools.product(itertools.permutations(range(3)), ways):

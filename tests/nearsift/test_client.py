@@ -42,7 +42,8 @@ class Relay(BaseHTTPRequestHandler):
 def flaky(url, shared_server, monkeypatch):
     monkeypatch.setattr(_http, "_FIRST_PAUSE", 0.001)
     with ThreadingHTTPServer(("127.0.0.1", 0), Relay) as relay:
-        relay.faults, relay.upstream = [], shared_server.port
+        relay.faults = []
+        relay.upstream = shared_server.port
         threading.Thread(target=relay.serve_forever, args=[0.01]).start()
         with nearsift.Client(f"http://127.0.0.1:{relay.server_port}/") as client:
             yield client, relay.faults

@@ -18,7 +18,7 @@ from nearsift.index.model.errors import (
 )
 from nearsift.index.model.settings import Settings
 from nearsift.index.storage.redis import scripts
-from nearsift.index.storage.redis.layout import FORMAT, Home, slot_of
+from nearsift.index.storage.redis.layout import FORMAT, CatalogEntry, slot_of
 from nearsift.index.storage.redis.network import Command, Network
 
 _SLOT = slot_of(b"catalog")
@@ -35,12 +35,12 @@ class Catalog:
     def __init__(self, network: Network) -> None:
         self._network = network
 
-    def find(self, name: str) -> Home:
+    def find(self, name: str) -> CatalogEntry:
         if name.startswith(_NOT_NAMES):
-            return _home(name, None, None)
-        return _home(name, *self._run("HMGET", _KEY, name, f"#{name}"))
+            return _parse_entry(name, None, None)
+        return _parse_entry(name, *self._run("HMGET", _KEY, name, f"#{name}"))
 
-    def create(self, name: str, settings: Settings) -> tuple[Home, bool]:
+    def create(self, name: str, settings: Settings) -> tuple[CatalogEntry, bool]:
         """Return the collection of this name, whatever its settings, and whether it is new."""
         epoch = secrets.token_hex(_EPOCH_BYTES // 2).encode()
         described = {
@@ -48,10 +48,10 @@ class Catalog:
             "hashing": hashing.VERSION,
             "settings": settings.model_dump(),
         }
-        home = self._open(name, epoch + msgspec.json.encode(described), 0)
-        return home, home.epoch == epoch
+        collection = self._open(name, epoch + msgspec.json.encode(described), 0)
+        return collection, collection.epoch == epoch
 
-    def take_numbers(self, name: str, count: int) -> Home:
+    def take_numbers(self, name: str, count: int) -> CatalogEntry:
         """They end at the `last_number` of what is returned."""
         return self._open(name, b"", count)
 
@@ -78,9 +78,10 @@ class Catalog:
         self._run("HDEL", _KEY, b"-" + epoch)
 
     @contextmanager
-    def lease(self, home: Home) -> Iterator[Callable[[], None]]:
+    def lease(self, collection: CatalogEntry) -> Iterator[Callable[[], None]]:
         """Take turns with other servers. The function extends the turn, or raises if it is over."""
-        key, holder = b"nearsift:{catalog}:lease:" + home.epoch, secrets.token_hex()
+        key = b"nearsift:{catalog}:lease:" + collection.epoch
+        holder = secrets.token_hex()
 
         def hold(seconds: int, anew: bool = False) -> bool:
             return bool(
@@ -110,17 +111,19 @@ class Catalog:
             with suppress(StorageError):
                 hold(0)
 
-    def _open(self, name: str, entry: bytes, count: int) -> Home:
-        return _home(name, *self._run(scripts.OPEN, 1, _KEY, name, entry, count, acknowledged=True))
+    def _open(self, name: str, entry: bytes, count: int) -> CatalogEntry:
+        return _parse_entry(
+            name, *self._run(scripts.OPEN, 1, _KEY, name, entry, count, acknowledged=True)
+        )
 
     def _run(self, *words: Any, acknowledged: bool = False) -> Any:
         return self._network.run([Command(_SLOT, words)], acknowledged)[0]
 
 
-def _home(name: str, entry: bytes | None, last_number: bytes | int | None) -> Home:
+def _parse_entry(name: str, entry: bytes | None, last_number: bytes | int | None) -> CatalogEntry:
     if entry is None:
         raise CollectionNotFoundError(f"there is no collection {quote(name)}")
-    return Home(
+    return CatalogEntry(
         name, entry[:_EPOCH_BYTES], _settings(name, entry[_EPOCH_BYTES:]), int(last_number or 0)
     )
 

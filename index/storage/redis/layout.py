@@ -21,7 +21,8 @@ from nearsift.index.model.documents import Document, Row
 from nearsift.index.model.settings import Settings
 
 FORMAT = 1
-SHARDS, SLOTS = 1024, 16_384
+SHARDS = 1024
+SLOTS = 16_384
 #: The ids written under 2^20 consecutive numbers share a sorted set in each shard.
 BLOCK_BITS = 20
 
@@ -51,7 +52,7 @@ def slots() -> list[int]:
 
 
 @dataclass(frozen=True)
-class Home:
+class CatalogEntry:
     """A collection, as of one look at the catalog."""
 
     name: str
@@ -112,7 +113,8 @@ class Stored(NamedTuple):
 
 def unpack(value: bytes | None) -> list[Stored]:
     """Return the records of a key: nearly always one."""
-    records, start = [], 0
+    records = []
+    start = 0
     while value and start < len(value):
         size, number, elements, id_bytes = _HEAD.unpack_from(value, start)
         named = start + _HEAD.size + id_bytes

@@ -22,7 +22,8 @@ from nearsift.index.storage.redis.scripts import Script
 
 Address = tuple[str, int]
 
-_SECONDS_TO_CONNECT, _SECONDS_TO_ANSWER = 1, 4
+_SECONDS_TO_CONNECT = 1
+_SECONDS_TO_ANSWER = 4
 _MILLISECONDS_FOR_REPLICAS = 2000
 #: How long a command follows a slot that is on the move.
 _SECONDS_OF_RESHARDING = 15
@@ -67,7 +68,8 @@ class Network:
         self._known = [self._seed]
         #: The nodes that have timed out, and when each may next be tried.
         self._silent: dict[Address, float] = {}
-        self._is_stale, self._mapping = True, threading.Lock()
+        self._is_stale = True
+        self._mapping = threading.Lock()
 
     @property
     def place(self) -> str:
@@ -106,7 +108,8 @@ class Network:
     def _run(self, commands: Sequence[Command], acknowledged: bool, patient: bool) -> list[Any]:
         replies: list[Any] = [None] * len(commands)
         waiting: dict[int, Address | None] = dict.fromkeys(range(len(commands)))
-        deadline, pause = time.monotonic() + _SECONDS_OF_RESHARDING, 0.0
+        deadline = time.monotonic() + _SECONDS_OF_RESHARDING
+        pause = 0.0
         while waiting:
             self._map()
             by_node: defaultdict[Address, list[int]] = defaultdict(list)
@@ -137,7 +140,8 @@ class Network:
             target = (error.host or node[0], error.port)
             if not isinstance(error, exceptions.MovedError):
                 return target
-            self._owners[slot], self._is_stale = target, True
+            self._owners[slot] = target
+            self._is_stale = True
         elif not isinstance(error, exceptions.TryAgainError):
             raise error
         return None
@@ -151,7 +155,8 @@ class Network:
             if acknowledged and self._replicas
             else []
         )
-        sent, answers = [], {}
+        sent = []
+        answers = {}
         with ExitStack() as stack:
             for node, commands in asked.items():
                 scripts = {words[0] for words, _ in commands if isinstance(words[0], Script)}
@@ -198,13 +203,16 @@ class Network:
                 self._mapping.release()
 
     def _read_map(self, node: Address) -> None:
-        owners, known = [node] * SLOTS, [node, self._seed]
+        owners = [node] * SLOTS
+        known = [node, self._seed]
         if b"cluster_enabled:1" in self._ask(node, "INFO", "cluster"):
             for first, last, *nodes in self._ask(node, "CLUSTER", "SLOTS"):
                 found = [((host or b"").decode() or node[0], port) for host, port, *_ in nodes]
                 owners[first : last + 1] = [found[0]] * (last + 1 - first)
                 known += found
-        self._owners, self._known, self._is_stale = owners, list(dict.fromkeys(known)), False
+        self._owners = owners
+        self._known = list(dict.fromkeys(known))
+        self._is_stale = False
 
     def _ask(self, address: Address, *words: Any) -> Any:
         with self._connection(address) as connection:

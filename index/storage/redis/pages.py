@@ -14,13 +14,15 @@ import numpy as np
 
 from nearsift.hashing.ragged import Int64s, UInt32s, UInt64s
 from nearsift.index.segment.sets import bucket_keys
-from nearsift.index.storage.redis.layout import SHARDS, Home, Stored, sets_of_records
+from nearsift.index.storage.redis.layout import SHARDS, CatalogEntry, Stored, sets_of_records
 
 #: `mark` is 16 bits of the bucket above a reference. `version` makes each write's entries its own,
 #: so that reclaiming an old write can never take a new one's.
 ENTRY = np.dtype([("mark", "<u8"), ("version", "<u4")])
 
-FIRST_LEVEL, GROWTH, ENTRIES_PER_PAGE = 2**16, 8, 32
+FIRST_LEVEL = 2**16
+GROWTH = 8
+ENTRIES_PER_PAGE = 32
 
 _REFERENCE_BITS = np.uint64(48)
 _REFERENCE_MASK = np.uint64(2**48 - 1)
@@ -33,16 +35,18 @@ def levels(numbers: Int64s) -> Int64s:
     return np.searchsorted(ends, numbers, "right")
 
 
-def level_count(home: Home) -> int:
-    return 1 + int(levels(np.array([home.last_number]))[0])
+def level_count(collection: CatalogEntry) -> int:
+    return 1 + int(levels(np.array([collection.last_number]))[0])
 
 
-def entries_of(home: Home, records: Sequence[Stored]) -> dict[int, dict[bytes, bytes]]:
+def entries_of(
+    collection: CatalogEntry, records: Sequence[Stored]
+) -> dict[int, dict[bytes, bytes]]:
     """Return the records' entries, by shard and then by the key of their page."""
     records = [record for record in records if record.elements]
     numbers = np.array([record.number for record in records], np.int64)
-    references = np.array([home.reference(record.id) for record in records], np.uint64)
-    hashes = _hashes(bucket_keys(sets_of_records(records), home.settings))
+    references = np.array([collection.reference(record.id) for record in records], np.uint64)
+    hashes = _hashes(bucket_keys(sets_of_records(records), collection.settings))
     found: defaultdict[int, dict[bytes, bytes]] = defaultdict(dict)
     placed = levels(numbers)
     for level in np.unique(placed).tolist():
@@ -50,30 +54,33 @@ def entries_of(home: Home, records: Sequence[Stored]) -> dict[int, dict[bytes, b
         entries = np.empty(hashes[rows].shape, ENTRY)
         entries["mark"] = hashes[rows] << _REFERENCE_BITS | references[rows, None]
         entries["version"] = numbers[rows, None]
-        pages = _pages(home, hashes[rows].ravel(), level)
+        pages = _pages(collection, hashes[rows].ravel(), level)
         order = np.argsort(pages)
-        data, pages = entries.ravel()[order].tobytes(), pages[order]
+        data = entries.ravel()[order].tobytes()
+        pages = pages[order]
         starts = np.flatnonzero(np.diff(pages, prepend=-1))
         spans = pairwise((np.append(starts, len(pages)) * ENTRY.itemsize).tolist())
         for page, (start, end) in zip(pages[starts].tolist(), spans, strict=True):
-            found[page % SHARDS][_key(home, level, page)] = data[start:end]
+            found[page % SHARDS][_key(collection, level, page)] = data[start:end]
     return found
 
 
 class Probe:
     """The pages that some queries must read, and the references that they then give."""
 
-    def __init__(self, home: Home, keys: UInt32s) -> None:
+    def __init__(self, collection: CatalogEntry, keys: UInt32s) -> None:
         hashes = _hashes(keys[keys[:, 0] != 0]).ravel()
         #: The shard and key of each page.
         self.pages: list[tuple[int, bytes]] = []
         wanted = []
-        for level in range(level_count(home)):
-            pages, places = np.unique(_pages(home, hashes, level), return_inverse=True)
+        for level in range(level_count(collection)):
+            pages, places = np.unique(_pages(collection, hashes, level), return_inverse=True)
             wanted.append(
                 (len(self.pages) + places).astype(np.uint64) << _LOW_BITS | hashes & _LOW_MASK
             )
-            self.pages += ((page % SHARDS, _key(home, level, page)) for page in pages.tolist())
+            self.pages += (
+                (page % SHARDS, _key(collection, level, page)) for page in pages.tolist()
+            )
         self._wanted = np.concatenate(wanted)
 
     def references(self, values: Sequence[bytes | None]) -> list[int]:
@@ -82,12 +89,15 @@ class Probe:
         marks = np.frombuffer(b"".join(blobs), ENTRY)["mark"]
         sizes = np.fromiter(map(len, blobs), np.int64, len(blobs)) // ENTRY.itemsize
         # Most entries are other buckets', and a filter of 64 bits a page is quick to tell.
-        filters, one, six = np.zeros(len(blobs), np.uint64), np.uint64(1), np.uint64(63)
+        filters = np.zeros(len(blobs), np.uint64)
+        one = np.uint64(1)
+        six = np.uint64(63)
         np.bitwise_or.at(
             filters, (self._wanted >> _LOW_BITS).astype(np.int64), one << (self._wanted & six)
         )
         passed = np.flatnonzero(filters.repeat(sizes) >> (marks >> _REFERENCE_BITS & six) & one)
-        places, marks = np.searchsorted(sizes.cumsum(), passed, "right"), marks[passed]
+        places = np.searchsorted(sizes.cumsum(), passed, "right")
+        marks = marks[passed]
         codes = places.astype(np.uint64) << _LOW_BITS | marks >> _REFERENCE_BITS
         wanted = np.sort(self._wanted)
         is_wanted = wanted[np.searchsorted(wanted, codes) % max(1, len(wanted))] == codes
@@ -105,10 +115,10 @@ def _hashes(keys: UInt32s) -> UInt64s:
     return words ^ words >> np.uint64(32)
 
 
-def _pages(home: Home, hashes: UInt64s, level: int) -> Int64s:
-    count = FIRST_LEVEL * GROWTH**level * home.settings.tables // ENTRIES_PER_PAGE
+def _pages(collection: CatalogEntry, hashes: UInt64s, level: int) -> Int64s:
+    count = FIRST_LEVEL * GROWTH**level * collection.settings.tables // ENTRIES_PER_PAGE
     return ((hashes >> _LOW_BITS) % np.uint64(count)).astype(np.int64)
 
 
-def _key(home: Home, level: int, page: int) -> bytes:
-    return home.key(page % SHARDS, b"p%d.%x" % (level, page // SHARDS))
+def _key(collection: CatalogEntry, level: int, page: int) -> bytes:
+    return collection.key(page % SHARDS, b"p%d.%x" % (level, page // SHARDS))

@@ -9,7 +9,7 @@ from nearsift.index.storage.redis.catalog import Catalog
 from nearsift.index.storage.redis.layout import (
     BLOCK_BITS,
     SHARDS,
-    Home,
+    CatalogEntry,
     Stored,
     parse_member,
     slots,
@@ -45,20 +45,22 @@ def values(network: Network, keys: Sequence[tuple[int, bytes]]) -> list[bytes | 
     return found
 
 
-def by_reference(network: Network, home: Home, references: Iterable[int]) -> dict[str, Stored]:
-    keys = [(each % SHARDS, home.document_key(each)) for each in set(references)]
+def by_reference(
+    network: Network, collection: CatalogEntry, references: Iterable[int]
+) -> dict[str, Stored]:
+    keys = [(each % SHARDS, collection.document_key(each)) for each in set(references)]
     return {record.id: record for value in values(network, keys) for record in unpack(value)}
 
 
-def by_id(network: Network, home: Home, ids: Iterable[str]) -> dict[str, Stored]:
+def by_id(network: Network, collection: CatalogEntry, ids: Iterable[str]) -> dict[str, Stored]:
     wanted = set(ids)
-    found = by_reference(network, home, map(home.reference, wanted))
+    found = by_reference(network, collection, map(collection.reference, wanted))
     return {name: record for name, record in found.items() if name in wanted}
 
 
-def counts(network: Network, home: Home) -> Counter[str]:
+def counts(network: Network, collection: CatalogEntry) -> Counter[str]:
     commands = [
-        Command(slots()[shard], ["HMGET", home.shard_keys(shard)[0], *_COUNTS])
+        Command(slots()[shard], ["HMGET", collection.shard_keys(shard)[0], *_COUNTS])
         for shard in range(SHARDS)
     ]
     columns = zip(*network.run(commands), strict=True)
@@ -70,9 +72,9 @@ def counts(network: Network, home: Home) -> Counter[str]:
     )
 
 
-def page(network: Network, home: Home, after: str, limit: int) -> list[Stored]:
+def page(network: Network, collection: CatalogEntry, after: str, limit: int) -> list[Stored]:
     """Merge the heads of all the lists of ids, and read on in those that run out first."""
-    lists = list(product(range(SHARDS), range((home.last_number >> BLOCK_BITS) + 1)))
+    lists = list(product(range(SHARDS), range((collection.last_number >> BLOCK_BITS) + 1)))
     # Of the members for the id `after` itself, each goes on with a NUL.
     cursors = dict.fromkeys(lists, after.encode() + b"\1")
     size = 4 + 3 * limit // len(lists)
@@ -81,7 +83,7 @@ def page(network: Network, home: Home, after: str, limit: int) -> list[Stored]:
         commands = [
             Command(
                 slots()[each[0]],
-                ["ZRANGEBYLEX", home.ids_key(*each), b"[" + cursor, "+", "LIMIT", 0, size],
+                ["ZRANGEBYLEX", collection.ids_key(*each), b"[" + cursor, "+", "LIMIT", 0, size],
             )
             for each, cursor in cursors.items()
         ]
@@ -89,7 +91,7 @@ def page(network: Network, home: Home, after: str, limit: int) -> list[Stored]:
         ids = sorted({parse_member(member)[0] for members in heads.values() for member in members})
         live = 0
         for start in range(0, len(ids), limit):
-            found |= (some := by_id(network, home, ids[start : start + limit]))
+            found |= (some := by_id(network, collection, ids[start : start + limit]))
             if (live := live + len(some)) >= limit:
                 break
         found = dict(sorted(found.items())[:limit])
@@ -103,12 +105,12 @@ def page(network: Network, home: Home, after: str, limit: int) -> list[Stored]:
     return list(found.values())
 
 
-def scan(network: Network, catalog: Catalog, home: Home) -> Iterator[list[Stored]]:
+def scan(network: Network, catalog: Catalog, collection: CatalogEntry) -> Iterator[list[Stored]]:
     """Yield every document in pages. One that is replaced meanwhile may come twice, old first."""
     block = 0
-    while block <= home.last_number >> BLOCK_BITS:
+    while block <= collection.last_number >> BLOCK_BITS:
         commands = [
-            Command(slots()[shard], ["ZRANGE", home.ids_key(shard, block), 0, -1])
+            Command(slots()[shard], ["ZRANGE", collection.ids_key(shard, block), 0, -1])
             for shard in range(SHARDS)
         ]
         listed = sorted(
@@ -117,7 +119,8 @@ def scan(network: Network, catalog: Catalog, home: Home) -> Iterator[list[Stored
         numbers = {number for number, _ in listed}
         for start in range(0, len(listed), _DOCUMENTS_PER_PAGE):
             some = listed[start : start + _DOCUMENTS_PER_PAGE]
-            found, records = by_id(network, home, (name for _, name in some)), []
+            found = by_id(network, collection, (name for _, name in some))
+            records = []
             for number, record in ((number, found[name]) for number, name in some if name in found):
                 # A version that is too new for the list will have no turn of its own.
                 is_unlisted = record.number >> BLOCK_BITS == block and record.number not in numbers
@@ -125,6 +128,7 @@ def scan(network: Network, catalog: Catalog, home: Home) -> Iterator[list[Stored
                     records.append(record)
                     numbers.add(record.number)
             yield records
-        if (now := catalog.find(home.name)).epoch != home.epoch:
-            raise StorageError(f"{quote(home.name)} was deleted while it was being read")
-        home, block = now, block + 1
+        if (now := catalog.find(collection.name)).epoch != collection.epoch:
+            raise StorageError(f"{quote(collection.name)} was deleted while it was being read")
+        collection = now
+        block = block + 1

@@ -13,7 +13,7 @@ from itertools import chain
 from nearsift.index.model.errors import CollectionNotFoundError
 from nearsift.index.storage.redis import scripts, writing
 from nearsift.index.storage.redis.catalog import Catalog
-from nearsift.index.storage.redis.layout import SHARDS, Home, parse_member, slot_of, unpack
+from nearsift.index.storage.redis.layout import SHARDS, CatalogEntry, parse_member, slot_of, unpack
 from nearsift.index.storage.redis.network import Command, Network
 from nearsift.index.storage.redis.writing import call
 
@@ -26,7 +26,8 @@ _KEYS_PER_SCAN = 5000
 
 class Reclaimer:
     def __init__(self, network: Network, catalog: Catalog) -> None:
-        self._network, self._catalog = network, catalog
+        self._network = network
+        self._catalog = catalog
         self._lock = threading.Lock()
         self._dirty: defaultdict[str, set[int]] = defaultdict(set)
         self._cleared: set[bytes] = set()
@@ -47,31 +48,38 @@ class Reclaimer:
             self.sweep()
         self._clear_dropped()
         with self._lock:
-            dirty, self._dirty = self._dirty, defaultdict(set)
+            dirty = self._dirty
+            self._dirty = defaultdict(set)
         for name, shards in dirty.items():
             with suppress(CollectionNotFoundError):
                 if shards and (more := self._reclaim(self._catalog.find(name), sorted(shards))):
                     self.note(name, more)
         return bool(self._dirty)
 
-    def _reclaim(self, home: Home, shards: list[int]) -> list[int]:
+    def _reclaim(self, collection: CatalogEntry, shards: list[int]) -> list[int]:
         """Return the shards that have more."""
-        network, most = self._network, _RECORDS_PER_STEP // len(shards)
+        network = self._network
+        most = _RECORDS_PER_STEP // len(shards)
         due = network.run(
-            [call(scripts.DUE, shard, home.shard_keys(shard)[-1:], [most]) for shard in shards]
+            [
+                call(scripts.DUE, shard, collection.shard_keys(shard)[-1:], [most])
+                for shard in shards
+            ]
         )
-        groups = writing.by_shard(home, ((parse_member(each)[0], each) for each in chain(*due)))
+        groups = writing.by_shard(
+            collection, ((parse_member(each)[0], each) for each in chain(*due))
+        )
         claims = [
-            call(scripts.CLAIM, shard, home.shard_keys(shard) + keys, members)
+            call(scripts.CLAIM, shard, collection.shard_keys(shard) + keys, members)
             for shard, (keys, members) in groups.items()
         ]
         # Were a claim lost in a failover, its record could come back to life without its entries.
         records = list(chain(*map(unpack, chain(*network.run(claims, acknowledged=True)))))
-        writing.change_pages(network, scripts.REMOVE, home, records, acknowledged=False)
+        writing.change_pages(network, scripts.REMOVE, collection, records, acknowledged=False)
         network.run(
             [
                 call(scripts.FORGET, shard, keys, [each.member for each in some])
-                for shard, keys, some in writing.by_list(home, records)
+                for shard, keys, some in writing.by_list(collection, records)
             ]
         )
         return [shard for shard, members in zip(shards, due, strict=True) if len(members) == most]

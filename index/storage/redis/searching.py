@@ -24,7 +24,7 @@ from nearsift.index.segment.sets import bucket_keys, table_entries, to_sets
 from nearsift.index.segment.snapshot import Snapshot
 from nearsift.index.storage.redis import reading
 from nearsift.index.storage.redis.catalog import Catalog
-from nearsift.index.storage.redis.layout import Home, Stored, sets_of_records
+from nearsift.index.storage.redis.layout import CatalogEntry, Stored, sets_of_records
 from nearsift.index.storage.redis.network import Network
 from nearsift.index.storage.redis.pages import Probe
 
@@ -34,13 +34,15 @@ _QUERIES_PER_ROUND = 2500
 class Local:
     """Some documents of a collection, as the snapshot and the records that a search needs."""
 
-    def __init__(self, home: Home, records: Iterable[Stored], with_tables: bool = True) -> None:
+    def __init__(
+        self, collection: CatalogEntry, records: Iterable[Stored], with_tables: bool = True
+    ) -> None:
         ordered = sorted(records)
         self._records = dict(enumerate(ordered, 1))
         self._numbers = {record.id: number for number, record in self._records.items()}
-        settings = home.settings if with_tables else _without_tables(home.settings)
+        settings = collection.settings if with_tables else _without_tables(collection.settings)
         segment = _segment([record.id for record in ordered], sets_of_records(ordered), settings)
-        self.snapshot = Snapshot(0, home.name, settings, (), segment)
+        self.snapshot = Snapshot(0, collection.name, settings, (), segment)
 
     def numbers(self, ids: Sequence[str]) -> dict[str, int]:
         return {name: self._numbers[name] for name in ids if name in self._numbers}
@@ -56,20 +58,18 @@ class Searcher:
     def __init__(
         self, network: Network, catalog: Catalog, limits: Limits, threads: Threads
     ) -> None:
-        self._network, self._catalog, self._limits, self._threads = (
-            network,
-            catalog,
-            limits,
-            threads,
-        )
+        self._network = network
+        self._catalog = catalog
+        self._limits = limits
+        self._threads = threads
 
-    def search(self, home: Home, queries: Sequence[Query]) -> list[Result]:
+    def search(self, collection: CatalogEntry, queries: Sequence[Query]) -> list[Result]:
         started = time.perf_counter()
         ids = [str(query.id) for query in queries if query.id is not None]
-        subjects = reading.by_id(self._network, home, ids)
+        subjects = reading.by_id(self._network, collection, ids)
         for name in ids:
             if name not in subjects:
-                raise DocumentNotFoundError.of(home.name, name)
+                raise DocumentNotFoundError.of(collection.name, name)
         results: dict[int, Result] = {}
         exact, quick = (
             [at for at, each in enumerate(queries) if each.is_exact == kind]
@@ -78,7 +78,9 @@ class Searcher:
         if exact:
             results.update(
                 zip(
-                    exact, self._exactly(home, [queries[at] for at in exact], subjects), strict=True
+                    exact,
+                    self._exactly(collection, [queries[at] for at in exact], subjects),
+                    strict=True,
                 )
             )
         for start in range(0, len(quick), _QUERIES_PER_ROUND):
@@ -87,9 +89,9 @@ class Searcher:
             stored = sets_of_records(
                 [subjects[str(each.id)] for each in some if each.id is not None]
             )
-            sets = concatenate([to_sets(contents, home.settings, self._limits), stored])
+            sets = concatenate([to_sets(contents, collection.settings, self._limits), stored])
             answers = self._answer(
-                Local(home, (self.candidates(home, sets) | subjects).values()), some
+                Local(collection, (self.candidates(collection, sets) | subjects).values()), some
             )
             results.update(zip(quick[start:], answers, strict=False))
             searcher.check_hits(
@@ -99,32 +101,31 @@ class Searcher:
         searcher.stamp(ordered, started)
         return ordered
 
-    def candidates(self, home: Home, sets: Ragged) -> dict[str, Stored]:
+    def candidates(self, collection: CatalogEntry, sets: Ragged) -> dict[str, Stored]:
         """Two rounds, however many sets and tables: the pages, and the documents they name."""
-        probe = Probe(home, bucket_keys(sets, home.settings))
+        probe = Probe(collection, bucket_keys(sets, collection.settings))
         return reading.by_reference(
-            self._network, home, probe.references(reading.values(self._network, probe.pages))
+            self._network, collection, probe.references(reading.values(self._network, probe.pages))
         )
 
-    def everything(self, home: Home) -> Local:
+    def everything(self, collection: CatalogEntry) -> Local:
         """The whole collection in this server's memory, without its texts."""
-        pages = reading.scan(self._network, self._catalog, home)
+        pages = reading.scan(self._network, self._catalog, collection)
         records = {each.id: each._replace(original=b"") for page in pages for each in page}
-        return Local(home, records.values())
+        return Local(collection, records.values())
 
     def _exactly(
-        self, home: Home, queries: Sequence[Query], subjects: dict[str, Stored]
+        self, collection: CatalogEntry, queries: Sequence[Query], subjects: dict[str, Stored]
     ) -> list[Result]:
         """Search page by page, each together with the best so far."""
-        best, seen = dict(subjects), 0
-        results = self._answer(Local(home, best.values(), with_tables=False), queries)
-        for page in reading.scan(self._network, self._catalog, home):
+        best = dict(subjects)
+        seen = 0
+        results = self._answer(Local(collection, best.values(), with_tables=False), queries)
+        for page in reading.scan(self._network, self._catalog, collection):
             pool = best | {record.id: record for record in page} | subjects
-            results = self._answer(Local(home, pool.values(), with_tables=False), queries)
-            best, seen = (
-                {hit.id: pool[hit.id] for result in results for hit in result.hits},
-                seen + len(page),
-            )
+            results = self._answer(Local(collection, pool.values(), with_tables=False), queries)
+            best = {hit.id: pool[hit.id] for result in results for hit in result.hits}
+            seen = seen + len(page)
         for query, result in zip(queries, results, strict=True):
             is_empty = not (result.candidates or result.hits)
             result.candidates = 0 if is_empty else seen - (query.id is not None)

@@ -9,8 +9,8 @@ from typing import NoReturn
 from nearsift.hashing.ragged import Ragged
 from nearsift.index.ingest import checking
 from nearsift.index.ingest.batch import Batch
-from nearsift.index.ingest.memory_budget import Room
-from nearsift.index.join.skip_similar import sift
+from nearsift.index.ingest.memory_budget import MemoryBudget
+from nearsift.index.join.skip_similar import find_similar
 from nearsift.index.model.documents import Document, Outcome, Record
 from nearsift.index.model.errors import (
     CollectionNotFoundError,
@@ -33,7 +33,7 @@ from nearsift.index.storage.backend import Backend, check_same
 from nearsift.index.storage.description import warnings
 from nearsift.index.storage.redis import pages, reading, reclaiming, writing
 from nearsift.index.storage.redis.catalog import Catalog
-from nearsift.index.storage.redis.layout import Home, Stored
+from nearsift.index.storage.redis.layout import CatalogEntry, Stored
 from nearsift.index.storage.redis.network import Network
 from nearsift.index.storage.redis.searching import Local, Searcher
 
@@ -52,7 +52,7 @@ class RedisStore(Backend):
         """It can be made while Redis is down. Without `background`, only `maintain` reclaims."""
         self.limits = limits or Limits()
         self._network = network = Network(url, replicas)
-        self._catalog, self._room = Catalog(network), Room(self.limits.max_write_bytes)
+        self._catalog, self._budget = Catalog(network), MemoryBudget(self.limits.max_write_bytes)
         self._threads = Threads(threads or usable_cores())
         self._searcher = Searcher(network, self._catalog, self.limits, self._threads)
         self.reclaimer = reclaiming.Reclaimer(network, self._catalog)
@@ -92,9 +92,9 @@ class RedisStore(Backend):
 
     def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
         check_name(name)
-        home, created = self._catalog.create(name, settings := requested.resolve(self.limits))
-        check_same(name, home.settings, settings)
-        return self._describe(home), created
+        collection, created = self._catalog.create(name, settings := requested.resolve(self.limits))
+        check_same(name, collection.settings, settings)
+        return self._describe(collection), created
 
     def drop(self, name: str) -> None:
         self._catalog.drop(name)
@@ -120,21 +120,21 @@ class RedisStore(Backend):
         """A refused request writes nothing. One that fails in Redis may have written some."""
         check_name(name)
         try:
-            home: Home | None = self._catalog.find(name)
+            collection: CatalogEntry | None = self._catalog.find(name)
         except CollectionNotFoundError:
-            home = None
-        settings = home.settings if home else RequestedSettings().resolve(self.limits)
-        with self._room.holding(records, 4 * settings.tables) as held, ExitStack() as stack:
+            collection = None
+        settings = collection.settings if collection else RequestedSettings().resolve(self.limits)
+        with self._budget.reserving(records, 4 * settings.tables) as held, ExitStack() as stack:
             checked = checking.check(held, self.limits, skip_invalid)
             batch = stack.enter_context(Batch(checked, settings, self.limits, self._threads))
-            home = home or self._catalog.create(name, settings)[0]
-            check_same(name, home.settings, settings)
+            collection = collection or self._catalog.create(name, settings)[0]
+            check_same(name, collection.settings, settings)
             keep_turn = None
             if skip_similar is not None:
-                keep_turn = stack.enter_context(self._catalog.lease(home))
-                batch.skip(lambda ids, sets: self._sift(name, skip_similar, ids, sets))
+                keep_turn = stack.enter_context(self._catalog.lease(collection))
+                batch.skip(lambda ids, sets: self._find_similar(name, skip_similar, ids, sets))
             if batch.rows.ids:
-                self._write(home, batch, keep_turn or (lambda: None))
+                self._write(collection, batch, keep_turn or (lambda: None))
             return batch.outcome()
 
     def upsert_soon(
@@ -143,9 +143,10 @@ class RedisStore(Backend):
         return self._writers.submit(self.upsert, name, records, skip_invalid)
 
     def delete(self, name: str, ids: Iterable[str | int]) -> Deleted:
-        home, distinct = self._catalog.find(name), list(dict.fromkeys(map(str, ids)))
+        collection = self._catalog.find(name)
+        distinct = list(dict.fromkeys(map(str, ids)))
         with _partly():
-            found, dirty = writing.delete(self._network, home, distinct)
+            found, dirty = writing.delete(self._network, collection, distinct)
         self._reclaim_soon(name, dirty)
         return Deleted(len(found), [each for each in distinct if each not in found])
 
@@ -171,7 +172,7 @@ class RedisStore(Backend):
         searcher.check_batch(queries, self.limits)
         return self._searcher.search(self._catalog.find(name), queries)
 
-    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+    def search_within_budget(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         return [None] * len(queries)
 
     def maintain(self) -> bool:
@@ -180,36 +181,44 @@ class RedisStore(Backend):
     def _whole(self, name: str) -> Snapshot:
         return self._searcher.everything(self._catalog.find(name)).snapshot
 
-    def _describe(self, home: Home) -> Collection:
-        counts, settings = reading.counts(self._network, home), home.settings
+    def _describe(self, collection: CatalogEntry) -> Collection:
+        counts = reading.counts(self._network, collection)
+        settings = collection.settings
         stored = counts["bytes"] + counts["filled"] * settings.tables * pages.ENTRY.itemsize
         return Collection(
-            home.name,
+            collection.name,
             **settings.model_dump(),
             count=counts["documents"],
             sizes=Sizes(
-                counts["elements"], pages.level_count(home) if home.last_number else 0, stored
+                counts["elements"],
+                pages.level_count(collection) if collection.last_number else 0,
+                stored,
             ),
             warnings=warnings(settings, counts["filled"], counts["short"]),
         )
 
-    def _sift(
+    def _find_similar(
         self, name: str, threshold: float, ids: list[str], sets: Ragged
     ) -> dict[int, Skipped]:
-        home = self._catalog.find(name)  # Now that it is our turn, there may be more levels.
-        if threshold < home.settings.threshold:
-            local = self._searcher.everything(home)
+        collection = self._catalog.find(name)  # Now that it is our turn, there may be more levels.
+        if threshold < collection.settings.threshold:
+            local = self._searcher.everything(collection)
         else:
-            near = self._searcher.candidates(home, sets) | reading.by_id(self._network, home, ids)
-            local = Local(home, near.values())
-        return sift(local.snapshot, local.numbers(ids), threshold, self._threads, ids, sets)
+            near = self._searcher.candidates(collection, sets) | reading.by_id(
+                self._network, collection, ids
+            )
+            local = Local(collection, near.values())
+        return find_similar(local.snapshot, local.numbers(ids), threshold, self._threads, ids, sets)
 
-    def _write(self, home: Home, batch: Batch, before_commit: Callable[[], None]) -> None:
-        sets, count = batch.sets(), len(batch.rows.ids)
-        numbered = self._catalog.take_numbers(home.name, count)
-        if numbered.epoch != home.epoch:
+    def _write(
+        self, collection: CatalogEntry, batch: Batch, before_commit: Callable[[], None]
+    ) -> None:
+        sets = batch.sets()
+        count = len(batch.rows.ids)
+        numbered = self._catalog.take_numbers(collection.name, count)
+        if numbered.epoch != collection.epoch:
             raise ConflictError(
-                f"{quote(home.name)} was made anew during this write; "
+                f"{quote(collection.name)} was made anew during this write; "
                 "nothing was written, so send it again"
             )
         first = numbered.last_number - count + 1
@@ -219,7 +228,7 @@ class RedisStore(Backend):
         ]
         with _partly():
             dirty = writing.upsert(self._network, numbered, records, before_commit)
-        self._reclaim_soon(home.name, dirty)
+        self._reclaim_soon(collection.name, dirty)
 
     def _reclaim_soon(self, name: str, shards: set[int]) -> None:
         if shards:

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from nearsift.index.model.errors import StorageError
 from nearsift.index.storage.redis import pages, scripts
-from nearsift.index.storage.redis.layout import BLOCK_BITS, SHARDS, Home, Stored, slots
+from nearsift.index.storage.redis.layout import BLOCK_BITS, SHARDS, CatalogEntry, Stored, slots
 from nearsift.index.storage.redis.network import Command, Network
 from nearsift.index.storage.redis.scripts import Script
 
@@ -26,36 +26,43 @@ SECONDS_TO_COMMIT = 600
 
 
 def upsert(
-    network: Network, home: Home, records: Sequence[Stored], before_commit: Callable[[], None]
+    network: Network,
+    collection: CatalogEntry,
+    records: Sequence[Stored],
+    before_commit: Callable[[], None],
 ) -> set[int]:
     """Return the shards that now have something to reclaim."""
-    stage(network, home, records)
-    change_pages(network, scripts.APPEND, home, records, acknowledged=True)
+    stage(network, collection, records)
+    change_pages(network, scripts.APPEND, collection, records, acknowledged=True)
     before_commit()
-    return commit(network, home, records)
+    return commit(network, collection, records)
 
 
-def stage(network: Network, home: Home, records: Sequence[Stored]) -> None:
+def stage(network: Network, collection: CatalogEntry, records: Sequence[Stored]) -> None:
     commands = [
         call(scripts.STAGE, shard, keys, [SECONDS_TO_COMMIT, *(each.pack() for each in some)])
-        for shard, keys, some in by_list(home, records)
+        for shard, keys, some in by_list(collection, records)
     ]
     network.run(commands, acknowledged=True)
 
 
 def change_pages(
-    network: Network, script: Script, home: Home, records: Sequence[Stored], acknowledged: bool
+    network: Network,
+    script: Script,
+    collection: CatalogEntry,
+    records: Sequence[Stored],
+    acknowledged: bool,
 ) -> None:
-    found = pages.entries_of(home, records).items()
+    found = pages.entries_of(collection, records).items()
     network.run(
         [call(script, shard, [*some], [*some.values()]) for shard, some in found], acknowledged
     )
 
 
-def commit(network: Network, home: Home, records: Sequence[Stored]) -> set[int]:
-    groups = by_shard(home, ((record.id, record.member) for record in records))
+def commit(network: Network, collection: CatalogEntry, records: Sequence[Stored]) -> set[int]:
+    groups = by_shard(collection, ((record.id, record.member) for record in records))
     commands = [
-        call(scripts.COMMIT, shard, home.shard_keys(shard) + keys, members)
+        call(scripts.COMMIT, shard, collection.shard_keys(shard) + keys, members)
         for shard, (keys, members) in groups.items()
     ]
     replies = network.run(commands, acknowledged=True)
@@ -64,15 +71,18 @@ def commit(network: Network, home: Home, records: Sequence[Stored]) -> set[int]:
     return {shard for shard, (_, replaced) in zip(groups, replies, strict=True) if replaced}
 
 
-def delete(network: Network, home: Home, ids: Sequence[str]) -> tuple[set[str], set[int]]:
+def delete(
+    network: Network, collection: CatalogEntry, ids: Sequence[str]
+) -> tuple[set[str], set[int]]:
     """Return the ids that existed, and the shards that now have something to reclaim."""
-    groups, answer = (
-        by_shard(home, zip(ids, ids, strict=True)),
-        b"r" + secrets.token_hex(8).encode(),
-    )
+    groups = by_shard(collection, zip(ids, ids, strict=True))
+    answer = b"r" + secrets.token_hex(8).encode()
     commands = [
         call(
-            scripts.DELETE, shard, [*home.shard_keys(shard), home.key(shard, answer), *keys], names
+            scripts.DELETE,
+            shard,
+            [*collection.shard_keys(shard), collection.key(shard, answer), *keys],
+            names,
         )
         for shard, (keys, names) in groups.items()
     ]
@@ -83,7 +93,7 @@ def delete(network: Network, home: Home, ids: Sequence[str]) -> tuple[set[str], 
         for name, mark in zip(names, marks.decode(), strict=True)
         if mark == "1"
     }
-    return found, {home.reference(name) % SHARDS for name in found}
+    return found, {collection.reference(name) % SHARDS for name in found}
 
 
 def call(script: Script, shard: int, keys: Sequence[bytes], arguments: Sequence[Any]) -> Command:
@@ -91,23 +101,23 @@ def call(script: Script, shard: int, keys: Sequence[bytes], arguments: Sequence[
 
 
 def by_shard(
-    home: Home, named: Iterable[tuple[str, Item]]
+    collection: CatalogEntry, named: Iterable[tuple[str, Item]]
 ) -> dict[int, tuple[list[bytes], list[Item]]]:
     """Group items by the shard of their id, each beside its document's key."""
     groups: defaultdict[int, tuple[list[bytes], list[Item]]] = defaultdict(lambda: ([], []))
     for name, item in named:
-        keys, items = groups[(reference := home.reference(name)) % SHARDS]
-        keys.append(home.document_key(reference))
+        keys, items = groups[(reference := collection.reference(name)) % SHARDS]
+        keys.append(collection.document_key(reference))
         items.append(item)
     return groups
 
 
 def by_list(
-    home: Home, records: Sequence[Stored]
+    collection: CatalogEntry, records: Sequence[Stored]
 ) -> Iterator[tuple[int, list[bytes], list[Stored]]]:
     """Group records by their list of ids. Yield its shard, the keys for a script, and them."""
     groups = defaultdict(list)
     for record in records:
-        groups[home.reference(record.id) % SHARDS, record.number >> BLOCK_BITS].append(record)
+        groups[collection.reference(record.id) % SHARDS, record.number >> BLOCK_BITS].append(record)
     for (shard, block), some in groups.items():
-        yield shard, [*home.shard_keys(shard), home.ids_key(shard, block)], some
+        yield shard, [*collection.shard_keys(shard), collection.ids_key(shard, block)], some

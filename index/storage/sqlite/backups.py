@@ -24,7 +24,8 @@ _TRAILER_BYTES = len(_SEAL) + 32
 
 class Backups:
     def __init__(self, database: Path) -> None:
-        self._database, self._folder = database, database.with_name(FOLDER)
+        self._database = database
+        self._folder = database.with_name(FOLDER)
         self._lock = threading.Lock()
 
     def create(self) -> SnapshotFile:

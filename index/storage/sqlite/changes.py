@@ -17,7 +17,7 @@ from nearsift.index.storage.sqlite.file import roomy_cache
 from nearsift.index.storage.sqlite.records import Records
 
 #: A head is rebuilt by each small write, so it is sealed at this weight: about 250 documents.
-HEAD_WEIGHT = 2**15
+BUFFER_WEIGHT = 2**15
 _FEW_ROWS = 100
 
 
@@ -51,14 +51,14 @@ def upsert(db: Database, snapshot: Snapshot, batch: Batch) -> Snapshot:
 
 
 def _add(db: Database, snapshot: Snapshot, added: Segment, finish: Callable[[], None]) -> Snapshot:
-    if added.weight >= HEAD_WEIGHT:
-        snapshot = _seal_head(db, snapshot)
+    if added.weight >= BUFFER_WEIGHT:
+        snapshot = _flush_buffer(db, snapshot)
         saved = segments.save(db, snapshot.key, added, finish)
         return replace(snapshot, sealed=(*snapshot.sealed, saved))
     finish()
-    snapshot = replace(snapshot, head=Segment.merge([snapshot.head, added]))
-    if snapshot.head.weight >= HEAD_WEIGHT:
-        return _seal_head(db, snapshot)
+    snapshot = replace(snapshot, buffer=Segment.merge([snapshot.buffer, added]))
+    if snapshot.buffer.weight >= BUFFER_WEIGHT:
+        return _flush_buffer(db, snapshot)
     write_buffer.append(db, snapshot.key, added)
     return snapshot
 
@@ -74,11 +74,11 @@ def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapsh
     sealed = []
     for segment in snapshot.sealed:
         positions = segment.find(numbers)
-        segments.bury(db, segment, positions)
+        segments.add_tombstones(db, segment, positions)
         sealed.append(segment.without(positions))
-    positions = snapshot.head.find(numbers)
-    write_buffer.delete(db, snapshot.head.numbers[positions].tolist())
-    after = replace(snapshot, sealed=tuple(sealed), head=snapshot.head.without(positions))
+    positions = snapshot.buffer.find(numbers)
+    write_buffer.delete(db, snapshot.buffer.numbers[positions].tolist())
+    after = replace(snapshot, sealed=tuple(sealed), buffer=snapshot.buffer.without(positions))
     return after, set(found)
 
 
@@ -98,22 +98,22 @@ def swap(
     return snapshot.spliced(run, saved)
 
 
-def swap_fused(snapshot: Snapshot, sources: Sequence[Segment], fused: Segment) -> Snapshot:
+def swap_in_memory(snapshot: Snapshot, sources: Sequence[Segment], merged: Segment) -> Snapshot:
     """The same for a fused segment, which changes nothing in the file."""
     run = _run_of(snapshot, sources)
     live = np.concatenate([now.live for now in snapshot.sealed[run]])
-    return snapshot.spliced(run, [fused.without(np.flatnonzero(~live))])
+    return snapshot.spliced(run, [merged.without(np.flatnonzero(~live))])
 
 
 def _run_of(snapshot: Snapshot, sources: Sequence[Segment]) -> slice:
-    start = [segment.homes for segment in snapshot.sealed].index(sources[0].homes)
+    start = [segment.saved for segment in snapshot.sealed].index(sources[0].saved)
     return slice(start, start + len(sources))
 
 
-def _seal_head(db: Database, snapshot: Snapshot) -> Snapshot:
+def _flush_buffer(db: Database, snapshot: Snapshot) -> Snapshot:
     write_buffer.clear(db, snapshot.key)
-    sealed = (*snapshot.sealed, *_save(db, snapshot, snapshot.head))
-    return replace(snapshot, sealed=sealed, head=Segment.empty(snapshot.settings.tables))
+    sealed = (*snapshot.sealed, *_save(db, snapshot, snapshot.buffer))
+    return replace(snapshot, sealed=sealed, buffer=Segment.empty(snapshot.settings.tables))
 
 
 def _save(db: Database, snapshot: Snapshot, segment: Segment) -> list[Segment]:

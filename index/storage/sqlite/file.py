@@ -21,7 +21,8 @@ FILE_NAME = "nearsift.db"
 _FULL = "the disk is full; nothing was written"
 _PAGE_BYTES = 2**14
 _LOG_BYTES = 2**24
-_CACHE_KIB, _ROOMY_CACHE_KIB = 2**13, 2**17
+_CACHE_KIB = 2**13
+_ROOMY_CACHE_KIB = 2**17
 _IDLE_READERS = 8
 _PAGES_PER_TRIM = 4096
 _NEW_FILE_PRAGMAS = (f"page_size = {_PAGE_BYTES}", "auto_vacuum = INCREMENTAL")

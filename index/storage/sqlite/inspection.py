@@ -55,7 +55,8 @@ def inspect(path: Path) -> Inspection:
                 (count,) = db.execute(
                     "SELECT count(*) FROM documents WHERE collection = ?", [key]
                 ).fetchone()
-                collections, documents = collections + 1, documents + count
+                collections = collections + 1
+                documents = documents + count
                 found = _inspect_collection(db, key, settings, count)
                 findings += (each._replace(message=f"{name}: {each.message}") for each in found)
     except (sqlite3.DatabaseError, msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -71,13 +72,16 @@ def sets_of_documents(documents: list[Document], settings: Settings) -> Ragged:
 def _inspect_collection(
     db: Database, key: int, settings: Settings, count: int
 ) -> Iterator[Finding]:
-    records, live = Records(db, key), 0
+    records = Records(db, key)
+    live = 0
     try:
-        for home in segments.homes(db, key):
-            segment = segments.without_tables(db, home)
-            stored = segments.entries(db, home, settings.tables)
+        for saved in segments.list_saved(db, key):
+            segment = segments.without_tables(db, saved)
+            stored = segments.entries(db, saved, settings.tables)
             if stored is None or (stored != table_entries(segment.sets, settings)).any():
-                yield Finding(f"the bucket tables of segment {home.key} are damaged", key, home.key)
+                yield Finding(
+                    f"the bucket tables of segment {saved.key} are damaged", key, saved.key
+                )
             yield from _compare(records, segment, settings)
             live += segment.live_count
         yield from _compare(records, latest := write_buffer.load(db, key, settings), settings)
@@ -94,7 +98,8 @@ def _compare(records: Records, segment: Segment, settings: Settings) -> Iterator
     """Documents have no checksum, but each must give the set that is stored for it."""
     live = np.flatnonzero(segment.live)
     for rows in np.split(live, range(_DOCUMENTS_PER_PAGE, len(live), _DOCUMENTS_PER_PAGE)):
-        numbers, ids = segment.numbers[rows].tolist(), split_ids(segment.ids.take(rows).values)
+        numbers = segment.numbers[rows].tolist()
+        ids = split_ids(segment.ids.take(rows).values)
         found = records.fetch(numbers)
         documents = [found.get(number, Document("")) for number in numbers]
         agree = _sums(sets_of_documents(documents, settings)) == _sums(segment.sets.take(rows))

@@ -34,10 +34,10 @@ def rebuild(directory: Path, findings: list[Finding]) -> None:
             if key in whole:
                 _index_again(db, key, settings)
                 continue
-            for home in segments.homes(db, key):
-                if home.key in damaged:
-                    sets = segments.without_tables(db, home).sets
-                    segments.replace_entries(db, home, table_entries(sets, settings))
+            for saved in segments.list_saved(db, key):
+                if saved.key in damaged:
+                    sets = segments.without_tables(db, saved).sets
+                    segments.replace_entries(db, saved, table_entries(sets, settings))
 
 
 def _index_again(db: Database, key: int, settings: Settings) -> None:
@@ -48,16 +48,16 @@ def _index_again(db: Database, key: int, settings: Settings) -> None:
     for start in range(0, len(every), _DOCUMENTS_PER_SEGMENT):
         numbers = every[start : start + _DOCUMENTS_PER_SEGMENT]
         documents = list(Records(db, key).fetch(numbers.tolist()).values())
-        sets, ids = (
-            sets_of_documents(documents, settings),
-            join_ids([str(each.id) for each in documents]),
-        )
+        sets = sets_of_documents(documents, settings)
+        ids = join_ids([str(each.id) for each in documents])
         segments.save(db, key, Segment.of(numbers, ids, sets, table_entries(sets, settings)))
 
 
 def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection, Path | None]:
     """Nothing changes unless the snapshot is sound. Also return where the old database went."""
-    database, draft, aside = directory / FILE_NAME, directory / "nearsift.restoring", None
+    database = directory / FILE_NAME
+    draft = directory / "nearsift.restoring"
+    aside = None
     with translated(database), own(directory):
         if database.exists() and not replace:
             raise ConflictError(f"{directory} has data: name another directory, or add --replace")

@@ -10,7 +10,7 @@ from zlib_ng.zlib_ng import crc32
 
 from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
 from nearsift.index.model.errors import StorageError
-from nearsift.index.segment.segment import Home, Segment
+from nearsift.index.segment.segment import SavedSegment, Segment
 from nearsift.index.storage.sqlite.records import json_list
 
 # Far below SQLite's limit for a blob, and small enough to copy within the cache.
@@ -35,44 +35,44 @@ def save(
     finish()
     _write_array(db, key, "entries", segment.entries)
     saved = segment.saved_as(key)
-    bury(db, saved, np.flatnonzero(~saved.live))
+    add_tombstones(db, saved, np.flatnonzero(~saved.live))
     return saved
 
 
 def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
     """Return a collection's segments, oldest first."""
     segments = []
-    for home in homes(db, collection):
-        if (found := entries(db, home, tables)) is None:
-            raise _damaged(home, "entries")
-        segments.append(_load(db, home, found))
+    for saved in list_saved(db, collection):
+        if (found := entries(db, saved, tables)) is None:
+            raise _damaged(saved, "entries")
+        segments.append(_load(db, saved, found))
     return tuple(sorted(segments, key=lambda segment: int(segment.numbers[0])))
 
 
-def homes(db: Database, collection: int) -> list[Home]:
+def list_saved(db: Database, collection: int) -> list[SavedSegment]:
     rows = db.execute("SELECT key, documents FROM segments WHERE collection = ?", [collection])
-    return [Home(*row) for row in rows]
+    return [SavedSegment(*row) for row in rows]
 
 
-def entries(db: Database, home: Home, tables: int) -> UInt64s | None:
+def entries(db: Database, saved: SavedSegment, tables: int) -> UInt64s | None:
     """Return None if they are damaged."""
-    found = _read_array(db, home.key, "entries", tables * home.documents, np.uint64)
+    found = _read_array(db, saved.key, "entries", tables * saved.documents, np.uint64)
     return None if found is None else found.reshape(tables, -1)
 
 
-def without_tables(db: Database, home: Home) -> Segment:
-    return _load(db, home, np.empty((0, max(0, home.documents)), np.uint64))
+def without_tables(db: Database, saved: SavedSegment) -> Segment:
+    return _load(db, saved, np.empty((0, max(0, saved.documents)), np.uint64))
 
 
-def replace_entries(db: Database, home: Home, rebuilt: UInt64s) -> None:
-    db.execute("DELETE FROM parts WHERE segment = ? AND array = 'entries'", [home.key])
-    _write_array(db, home.key, "entries", rebuilt)
+def replace_entries(db: Database, saved: SavedSegment, rebuilt: UInt64s) -> None:
+    db.execute("DELETE FROM parts WHERE segment = ? AND array = 'entries'", [saved.key])
+    _write_array(db, saved.key, "entries", rebuilt)
 
 
-def bury(db: Database, segment: Segment, positions: Int64s) -> None:
+def add_tombstones(db: Database, segment: Segment, positions: Int64s) -> None:
     """Record the deletion of these ascending positions, each in its home."""
     first = 0
-    for key, documents in segment.homes if len(positions) else ():
+    for key, documents in segment.saved if len(positions) else ():
         start, end = np.searchsorted(positions, [first, first + documents])
         if start < end:
             db.execute(
@@ -83,34 +83,34 @@ def bury(db: Database, segment: Segment, positions: Int64s) -> None:
 
 
 def remove(db: Database, segment: Segment) -> None:
-    db.conn.executemany("DELETE FROM segments WHERE key = ?", [[key] for key, _ in segment.homes])
+    db.conn.executemany("DELETE FROM segments WHERE key = ?", [[key] for key, _ in segment.saved])
 
 
-def _load(db: Database, home: Home, tables: UInt64s) -> Segment:
+def _load(db: Database, saved: SavedSegment, tables: UInt64s) -> Segment:
     def read(name: str, length: int, kind: type) -> NDArray[Any]:
-        if (array := _read_array(db, home.key, name, length, kind)) is None:
-            raise _damaged(home, name)
+        if (array := _read_array(db, saved.key, name, length, kind)) is None:
+            raise _damaged(saved, name)
         return array
 
-    elements, id_bytes, buried = db.execute(
+    elements, id_bytes, tombstones = db.execute(
         "SELECT elements, id_bytes, (SELECT coalesce(group_concat(CAST(position AS INTEGER)), '') "
         "FROM tombstones WHERE segment = key) FROM segments WHERE key = ?",
-        [home.key],
+        [saved.key],
     ).fetchone()
     sets = Ragged(
-        read("elements", elements, np.uint64), read("offsets", home.documents + 1, np.int64)
+        read("elements", elements, np.uint64), read("offsets", saved.documents + 1, np.int64)
     )
     segment = Segment.of(
-        read("numbers", home.documents, np.int64), read("ids", id_bytes, np.uint8), sets, tables
+        read("numbers", saved.documents, np.int64), read("ids", id_bytes, np.uint8), sets, tables
     )
-    positions = np.fromstring(buried, np.int64, sep=",")
-    if ((positions < 0) | (positions >= home.documents)).any():
-        raise _damaged(home, "tombstones")
-    return segment.saved_as(home.key).without(positions)
+    positions = np.fromstring(tombstones, np.int64, sep=",")
+    if ((positions < 0) | (positions >= saved.documents)).any():
+        raise _damaged(saved, "tombstones")
+    return segment.saved_as(saved.key).without(positions)
 
 
-def _damaged(home: Home, name: str) -> StorageError:
-    return StorageError(f"segment {home.key} is damaged: its {name} fail their check")
+def _damaged(saved: SavedSegment, name: str) -> StorageError:
+    return StorageError(f"segment {saved.key} is damaged: its {name} fail their check")
 
 
 def _write_array(db: Database, key: int, name: str, array: NDArray[Any]) -> None:
@@ -129,7 +129,8 @@ def _read_array(db: Database, key: int, name: str, length: int, kind: type) -> N
     if size != length * np.dtype(kind).itemsize:
         return None
     array: NDArray[Any] = np.empty(length, kind)
-    target, filled = array.view(np.uint8).data, 0
+    target = array.view(np.uint8).data
+    filled = 0
     for start, checksum, data in db.execute(
         f"SELECT start, crc32, data {chosen} ORDER BY start", [key, name]
     ):

@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from nearsift.index.ingest import checking
-from nearsift.index.ingest.memory_budget import Room
+from nearsift.index.ingest.memory_budget import MemoryBudget
 from nearsift.index.model.documents import Document, Outcome, Record
 from nearsift.index.model.errors import (
     DocumentNotFoundError,
@@ -45,8 +45,9 @@ class Store(Backend):
         background: bool = True,
     ) -> None:
         """Open or create a data directory. Without `background`, only `maintain` merges."""
-        self.limits, self.place = limits or Limits(), str(directory)
-        self._merge_lock, self._room = threading.Lock(), Room(self.limits.max_write_bytes)
+        self.limits = limits or Limits()
+        self.place = str(directory)
+        self._merge_lock, self._budget = threading.Lock(), MemoryBudget(self.limits.max_write_bytes)
         with ExitStack() as stack:
             self._threads = Threads(threads or usable_cores())
             stack.callback(self._threads.close)
@@ -116,7 +117,7 @@ class Store(Backend):
     ) -> Outcome:
         """Store documents in one transaction, creating the collection with defaults if need be."""
         check_name(name)
-        with self._room.holding(records, self._writer.settings_for(name).tables) as held:
+        with self._budget.reserving(records, self._writer.settings_for(name).tables) as held:
             checked = checking.check(held, self.limits, skip_invalid)
             return self._writer.upsert(name, checked, skip_similar)
 
@@ -167,9 +168,9 @@ class Store(Backend):
             records = Records(db, snapshot.key)
             return searcher.search(snapshot, records, queries, self.limits, self._threads)
 
-    def search_briefly(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
+    def search_within_budget(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         snapshot = self._whole(name)
-        return searcher.search_briefly(snapshot, queries, self.limits)
+        return searcher.search_within_budget(snapshot, queries, self.limits)
 
     def maintain(self) -> bool:
         """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""
@@ -188,11 +189,11 @@ class Store(Backend):
         if merge is None:
             return False
         sources = before.sealed[merge.run]
-        merged = Segment.merge(sources) if merge.saved else Segment.fuse(sources)
+        merged = Segment.merge(sources) if merge.saved else Segment.merge_in_memory(sources)
         with self._catalog.writing(large=merge.saved) as (db, collections):
             if (now := collections.get(name)) and now.key == before.key:
                 if merge.saved:
                     collections[name] = changes.swap(db, now, sources, merged)
                 else:
-                    collections[name] = changes.swap_fused(now, sources, merged)
+                    collections[name] = changes.swap_in_memory(now, sources, merged)
         return True

@@ -10,9 +10,9 @@ import numpy as np
 from sqlite_utils import Database
 
 from nearsift.index.ingest.batch import Batch
-from nearsift.index.ingest.checking import Intake, join
-from nearsift.index.ingest.group_commit import Grouper
-from nearsift.index.join.skip_similar import sift
+from nearsift.index.ingest.checking import CheckedRecords, join
+from nearsift.index.ingest.group_commit import GroupCommitter
+from nearsift.index.join.skip_similar import find_similar
 from nearsift.index.model.documents import Outcome
 from nearsift.index.model.errors import ConflictError, InvalidBatchError, quote
 from nearsift.index.model.limits import Limits
@@ -31,27 +31,29 @@ _FEW_CHARACTERS = 2**16
 
 class _Write(NamedTuple):
     name: str
-    change: Intake | list[str]
+    change: CheckedRecords | list[str]
 
 
 class Writer:
     def __init__(
         self, catalog: Catalog, limits: Limits, threads: Threads, committed: Callable[[], None]
     ) -> None:
-        self._catalog, self._limits, self._threads = catalog, limits, threads
+        self._catalog = catalog
+        self._limits = limits
+        self._threads = threads
         self._committed = committed
-        self._grouper: Grouper[_Write, Any] = Grouper(self._commit)
+        self._committer: GroupCommitter[_Write, Any] = GroupCommitter(self._commit)
 
     def close(self) -> None:
-        self._grouper.close()
+        self._committer.close()
 
-    def upsert(self, name: str, intake: Intake, skip_similar: float | None) -> Outcome:
-        contents = intake.contents
+    def upsert(self, name: str, checked: CheckedRecords, skip_similar: float | None) -> Outcome:
+        contents = checked.contents
         is_small = len(contents) <= _FEW_DOCUMENTS and sum(map(len, contents)) <= _FEW_CHARACTERS
         if is_small and skip_similar is None:
-            return self.upsert_soon(name, intake).result()
+            return self.upsert_soon(name, checked).result()
         settings = self.settings_for(name)
-        with Batch(intake, settings, self._limits, self._threads) as batch:
+        with Batch(checked, settings, self._limits, self._threads) as batch:
             with self._catalog.writing(large=not is_small) as (db, collections):
                 snapshot = collections.get(name) or changes.create(db, name, settings)
                 if snapshot.settings != settings:
@@ -61,17 +63,17 @@ class Writer:
                     )
                 if skip_similar is not None:
                     # Under the lock, so that no other write can come between the look and the add.
-                    stored = Records(db, snapshot.key).numbers(intake.rows.ids)
-                    batch.skip(partial(sift, snapshot, stored, skip_similar, self._threads))
+                    stored = Records(db, snapshot.key).numbers(checked.rows.ids)
+                    batch.skip(partial(find_similar, snapshot, stored, skip_similar, self._threads))
                 collections[name] = changes.upsert(db, snapshot, batch)
             self._committed()
             return batch.outcome()
 
-    def upsert_soon(self, name: str, intake: Intake) -> Future[Outcome]:
-        return self._grouper.submit(_Write(name, intake))
+    def upsert_soon(self, name: str, checked: CheckedRecords) -> Future[Outcome]:
+        return self._committer.submit(_Write(name, checked))
 
     def delete_soon(self, name: str, ids: list[str]) -> Future[Deleted]:
-        return self._grouper.submit(_Write(name, ids))
+        return self._committer.submit(_Write(name, ids))
 
     def settings_for(self, name: str) -> Settings:
         known = self._catalog.state.collections.get(name)
@@ -88,27 +90,31 @@ class Writer:
             for (name, kind), run in groupby(order, lambda at: _kind(writes[at])):
                 places = list(run)
                 asked: list[Any] = [writes[at].change for at in places]
-                apply = self._upsert_all if kind is Intake else _delete_all
+                apply = self._upsert_all if kind is CheckedRecords else _delete_all
                 results.update(zip(places, apply(db, collections, name, asked), strict=True))
         self._committed()
         return [results[at] for at in range(len(writes))]
 
     def _upsert_all(
-        self, db: Database, collections: dict[str, Snapshot], name: str, intakes: list[Intake]
+        self,
+        db: Database,
+        collections: dict[str, Snapshot],
+        name: str,
+        requests: list[CheckedRecords],
     ) -> list[Outcome]:
         """Hash and insert the writes as one. If that is refused, the grouper parts them."""
         snapshot = collections.get(name) or changes.create(db, name, self._defaults())
-        whole = intakes[0]
-        if len(intakes) > 1:
-            if refused := [intake for intake in intakes if intake.refused]:
+        whole = requests[0]
+        if len(requests) > 1:
+            if refused := [checked for checked in requests if checked.refused]:
                 raise InvalidBatchError(refused[0].problems)
-            whole = join(intakes)
+            whole = join(requests)
         with Batch(whole, snapshot.settings, self._limits, self._threads) as batch:
             collections[name] = changes.upsert(db, snapshot, batch)
-            if len(intakes) == 1:
+            if len(requests) == 1:
                 return [batch.outcome()]
-            ends = list(accumulate(len(intake.contents) for intake in intakes))
-            return list(map(Intake.outcome, intakes, np.split(batch.sizes(), ends[:-1])))
+            ends = list(accumulate(len(checked.contents) for checked in requests))
+            return list(map(CheckedRecords.outcome, requests, np.split(batch.sizes(), ends[:-1])))
 
 
 def _kind(write: _Write) -> tuple[str, type]:

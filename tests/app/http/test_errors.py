@@ -78,7 +78,8 @@ def test_metadata_at_its_limits(api):
 def test_the_batch_limits(api):
     api.restart(max_batch_hits=10_000)
     api.add(a=[1], b=[1])
-    one, two = {"tokens": [1], "limit": 1}, {"tokens": [1]}
+    one = {"tokens": [1], "limit": 1}
+    two = {"tokens": [1]}
     reply = api.call("POST", "/search/batch", json={"queries": [one] * 10_000})
     assert [len(each["hits"]) for each in reply["results"]] == [1] * 10_000
     for queries, cause in (([one] * 10_001, "10001 queries"), ([two] * 5001, "10000 hits")):

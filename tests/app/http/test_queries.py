@@ -45,8 +45,9 @@ def test_the_quick_reader_takes_exactly_what_the_documented_model_does(base, cha
 
 def test_searches_of_one_turn_are_one_batch_for_each_collection(api, monkeypatch):
     api.add(a=[1], b=[2])
-    batches, real = [], api.store.search_briefly
-    monkeypatch.setattr(api.store, "search_briefly", lambda *a: batches.append(a) or real(*a))
+    batches = []
+    real = api.store.search_within_budget
+    monkeypatch.setattr(api.store, "search_within_budget", lambda *a: batches.append(a) or real(*a))
 
     async def ask():
         coalescer = Coalescer(api.store)
@@ -63,5 +64,5 @@ def test_searches_of_one_turn_are_one_batch_for_each_collection(api, monkeypatch
 
 def test_a_search_too_heavy_for_the_loop_is_answered_in_full(api):
     api.add(**{f"n{n}": [*range(60), 100 + n] for n in range(3000)}, last=range(60))
-    assert api.store.search_briefly("c", [Query(tokens=list(range(60)))]) == [None]
+    assert api.store.search_within_budget("c", [Query(tokens=list(range(60)))]) == [None]
     assert api.search(range(60), limit=1) == [("last", 1.0)]

@@ -13,7 +13,8 @@ def test_a_stream_is_closed_when_its_client_stops_reading(client, monkeypatch):
     sent = []
 
     async def exchange():
-        reading_stopped, never = asyncio.Event(), asyncio.Event()
+        reading_stopped = asyncio.Event()
+        never = asyncio.Event()
 
         async def receive():
             await (reading_stopped if client == "leaves" else never).wait()

@@ -16,7 +16,7 @@ def listed(api, kind, **request):
     return list(map(json.loads, response.text.splitlines()))
 
 
-def sift(api, threshold=0.9, query="", **sets):
+def find_similar(api, threshold=0.9, query="", **sets):
     documents = [{"id": name.rstrip("_"), "tokens": list(each)} for name, each in sets.items()]
     return api.call("POST", f"/documents?skip_similar={threshold}{query}", json=documents)
 
@@ -97,22 +97,24 @@ def test_bad_requests(api, kind, body):
 
 
 def test_only_what_is_new_is_added(api):
-    assert sift(api, a=span(1, 20), b=span(1, 19), c=span(40, 59), e=[], f=[]) == {
+    assert find_similar(api, a=span(1, 20), b=span(1, 19), c=span(40, 59), e=[], f=[]) == {
         "indexed": 4,
         "empty": 2,
         "failed": 0,
         "errors": [],
         "skipped": [{"id": "b", "duplicate_of": "a", "score": 0.95}],
     }
-    assert sift(api, d=span(41, 59))["skipped"] == [{"id": "d", "duplicate_of": "c", "score": 0.95}]
+    assert find_similar(api, d=span(41, 59))["skipped"] == [
+        {"id": "d", "duplicate_of": "c", "score": 0.95}
+    ]
     api.restart()
     assert list(stored(api)) == ["a", "c", "e", "f"]
 
 
 def test_a_document_is_no_duplicate_of_the_one_it_replaces(api):
     api.add(a=span(1, 20))
-    assert sift(api, a=span(1, 19))["skipped"] == []
-    assert sift(api, early=span(1, 19), a=[99], late=span(1, 19))["skipped"] == [
+    assert find_similar(api, a=span(1, 19))["skipped"] == []
+    assert find_similar(api, early=span(1, 19), a=[99], late=span(1, 19))["skipped"] == [
         {"id": "early", "duplicate_of": "a", "score": 1}
     ]
     assert stored(api) == {"a": [99], "late": list(span(1, 19))}
@@ -120,7 +122,7 @@ def test_a_document_is_no_duplicate_of_the_one_it_replaces(api):
 
 def test_a_record_that_is_refused_shields_no_other(api):
     api.restart(max_elements=20)
-    reply = sift(api, query="&on_error=skip", big=span(1, 21), a=span(1, 20), b=span(1, 19))
+    reply = find_similar(api, query="&on_error=skip", big=span(1, 21), a=span(1, 20), b=span(1, 19))
     assert (
         reply["indexed"],
         reply["failed"],
@@ -132,7 +134,9 @@ def test_below_the_collections_threshold_nothing_slips_through(api):
     api.call("PUT", status=201, json={"threshold": 0.95})
     api.add(**{f"old{n}": span(99 * n, 99 * n + 29) for n in range(100)})
     assert (
-        sift(api, 0.5, **{f"new{n}": span(99 * n + 10, 99 * n + 39) for n in range(100)})["indexed"]
+        find_similar(api, 0.5, **{f"new{n}": span(99 * n + 10, 99 * n + 39) for n in range(100)})[
+            "indexed"
+        ]
         == 0
     )
 
@@ -141,7 +145,8 @@ def test_of_clients_that_add_the_same_set_at_once_exactly_one_succeeds(api):
     with ThreadPoolExecutor(8) as clients:
         replies = list(
             clients.map(
-                lambda n: sift(api, **{f"n{n}": span(n // 8 * 99, n // 8 * 99 + 20)}), range(160)
+                lambda n: find_similar(api, **{f"n{n}": span(n // 8 * 99, n // 8 * 99 + 20)}),
+                range(160),
             )
         )
     assert [sum(each["indexed"] for each in replies[at : at + 8]) for at in range(0, 160, 8)] == [

@@ -25,7 +25,8 @@ def browser():
 @pytest.fixture
 def page(browser):
     """No script may fail or break the content policy, and nothing may come from another host."""
-    page, faults = browser.new_page(), []
+    page = browser.new_page()
+    faults = []
     page.on("pageerror", faults.append)
     page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
     page.on(

@@ -8,7 +8,8 @@ from nearsift.index.evaluation.tuning import reservoir
 @pytest.mark.parametrize("truth", [0.5, 0.9, 0.99])
 @pytest.mark.parametrize("size", [30, 1000])
 def test_the_interval_covers_the_truth_when_matches_are_missed_in_clumps(truth, size):
-    draw, covered = np.random.default_rng(1), []
+    draw = np.random.default_rng(1)
+    covered = []
     for _ in range(1000):
         true = draw.zipf(1.5, size).clip(max=1000)
         found = recall.per_query(true, true * (draw.random(size) < truth))
@@ -32,7 +33,8 @@ def test_the_trials_needed_are_just_enough(wanted):
 
 
 def test_pairs_weigh_a_crowded_query_more():
-    true, found = np.array([98, 1, 1, 0]), np.array([98, 0, 0, 0])
+    true = np.array([98, 1, 1, 0])
+    found = np.array([98, 0, 0, 0])
     assert recall.per_query(true, found).value == pytest.approx(1 / 3)
     assert recall.per_pair(true, found).value == 0.98
 

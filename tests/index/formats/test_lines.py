@@ -81,7 +81,8 @@ def ids(data, format="lines"):
 
 
 def test_made_ids_differ_between_files_and_repeat_for_the_same_records():
-    first, second = ids("same\nsame\none\n"), ids("same\nsame\ntwo\n")
+    first = ids("same\nsame\none\n")
+    second = ids("same\nsame\ntwo\n")
     assert len({*first, *second}) == 6
     assert ids("same\r\n\r\nsame\r\none".encode("utf-16")) == first
     # They are stored, so a later release must make the same.

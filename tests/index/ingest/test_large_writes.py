@@ -5,7 +5,7 @@ import pytest
 
 from nearsift.hashing.ragged import Ragged
 from nearsift.index.ingest import batch
-from nearsift.index.ingest.set_buffer import Pile
+from nearsift.index.ingest.set_buffer import SetBuffer
 from nearsift.index.model.documents import Document, Rows, plain_rows, to_row
 from nearsift.index.model.errors import InvalidBatchError
 from nearsift.index.model.limits import Limits
@@ -28,14 +28,17 @@ def found(store, documents):
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_mixed_records_with_repeats_and_faults_across_chunks(tmp_path, threads):
-    draw, records, kept = random.Random(1), [], {}
+    draw = random.Random(1)
+    records = []
+    kept = {}
     for n in range(2500):
         # Long runs of one kind leave columns out of whole statements.
         content = {"text": f"text {n} é"} if n < 600 or n % 3 == 0 < 1900 - n else {"tokens": [n]}
         document = Document(str(draw.randrange(4000)), **content)
         document.metadata = {"n": n} if 1000 < n < 1100 else None
         if n % 500 == 7:
-            document.text, document.tokens = None, list(range(101))
+            document.text = None
+            document.tokens = list(range(101))
         elif n % 500 == 3:
             document.id = ""
         else:
@@ -62,7 +65,8 @@ def test_mixed_records_with_repeats_and_faults_across_chunks(tmp_path, threads):
     [{"text": "a"}, {"text": ""}, {}, {"text": "a", "tokens": []}, {"text": "a", "metadata": {}}],
 )
 def test_the_short_cut_for_plain_rows_agrees_with_the_rules(name, fields):
-    documents, limits = [Document("first", "text"), Document(name, **fields)], Limits()
+    documents = [Document("first", "text"), Document(name, **fields)]
+    limits = Limits()
     plain = plain_rows(documents, limits)
     assert (plain is not None) == (name in ("a", 7, "a" * 512) and list(fields) == ["text"])
     assert plain is None or plain == Rows.of([to_row(each, limits) for each in documents])
@@ -92,10 +96,10 @@ def test_a_failure_in_hashing_undoes_the_rows(tmp_path, monkeypatch):
 
 def test_a_pile_takes_chunks_in_any_order_and_beyond_its_expectation():
     rows = [np.arange(n % 7, dtype=np.uint64) + np.uint64(n) for n in range(60)]
-    pile = Pile(60, expected_elements=5)
+    buffer = SetBuffer(60, expected_elements=5)
     for first in random.Random(1).sample(range(0, 60, 4), 15):
-        pile.add(first, Ragged.of(rows[first : first + 4]))
-    assert list(map(np.ndarray.tolist, pile.sets())) == list(
+        buffer.add(first, Ragged.of(rows[first : first + 4]))
+    assert list(map(np.ndarray.tolist, buffer.sets())) == list(
         map(np.ndarray.tolist, Ragged.of(rows))
     )
 

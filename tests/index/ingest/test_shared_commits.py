@@ -4,7 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 from nearsift.index.ingest import group_commit
-from nearsift.index.ingest.group_commit import Grouper
+from nearsift.index.ingest.group_commit import GroupCommitter
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import (
     CollectionNotFoundError,
@@ -21,14 +21,16 @@ from tests.index.helpers import disjoint, exported, hits
 @contextmanager
 def one_group(store):
     """Keep the committing thread busy, so that all that is submitted meanwhile goes together."""
-    inside, leave = threading.Event(), threading.Event()
+    inside = threading.Event()
+    leave = threading.Event()
 
     def pause():
         inside.set()
         assert leave.wait(60)
 
     store.upsert("other", [])
-    committed, store._writer._committed = store._writer._committed, pause
+    committed = store._writer._committed
+    store._writer._committed = pause
     store.delete_soon("other", [])
     assert inside.wait(60)
     store._writer._committed = committed
@@ -107,7 +109,9 @@ def test_on_a_full_disk_the_writes_that_fit_are_kept(store):
 
 def test_it_waits_for_a_group_as_large_as_the_last_and_never_for_a_lone_submitter(monkeypatch):
     monkeypatch.setattr(group_commit, "_SECONDS_TO_GATHER", 600)
-    inside, leave, groups = threading.Event(), threading.Event(), []
+    inside = threading.Event()
+    leave = threading.Event()
+    groups = []
 
     def run(items):
         inside.set()
@@ -115,41 +119,42 @@ def test_it_waits_for_a_group_as_large_as_the_last_and_never_for_a_lone_submitte
         groups.append(items)
         return items
 
-    grouper = Grouper(run)
-    assert [grouper.submit(n).result(60) for n in range(3)] == [0, 1, 2]
+    committer = GroupCommitter(run)
+    assert [committer.submit(n).result(60) for n in range(3)] == [0, 1, 2]
     inside.clear()
-    first = grouper.submit("first")
+    first = committer.submit("first")
     assert inside.wait(60)
-    second = grouper.submit("second")
+    second = committer.submit("second")
     leave.set()
     assert first.result(60) == "first"
     with pytest.raises(TimeoutError):
         second.result(0.05)
-    assert grouper.submit("again").result(60) == "again"
+    assert committer.submit("again").result(60) == "again"
     assert groups[3:] == [["first"], ["second", "again"]]
-    grouper.close()
+    committer.close()
 
 
 def test_it_goes_ahead_when_the_expected_company_does_not_come():
-    grouper = Grouper(list)
-    grouper._expected = 5
-    assert grouper.submit("alone").result(60) == "alone"
-    grouper.close()
+    committer = GroupCommitter(list)
+    committer._expected = 5
+    assert committer.submit("alone").result(60) == "alone"
+    committer.close()
 
 
 def test_closing_finishes_what_was_submitted_but_not_what_was_cancelled():
-    leave, done = threading.Event(), []
+    leave = threading.Event()
+    done = []
 
     def run(items):
         assert leave.wait(60)
         done.extend(items)
         return items
 
-    grouper = Grouper(run)
-    futures = [grouper.submit(n) for n in range(600)]
+    committer = GroupCommitter(run)
+    futures = [committer.submit(n) for n in range(600)]
     assert futures[599].cancel()
     leave.set()
-    grouper.close()
+    committer.close()
     assert done == [future.result(0) for future in futures[:599]] == list(range(599))
     with pytest.raises(StorageError, match="closed"):
-        grouper.submit(0)
+        committer.submit(0)

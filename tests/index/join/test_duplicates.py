@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.join import signatures
-from nearsift.index.join.self_join import Finder
+from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.documents import Document
 from tests.index.helpers import exported
 
@@ -23,16 +23,16 @@ def jaccard(left, right):
 
 
 def pairs(sets, threshold, exact=True):
-    pages = Finder(token_sets(sets), threshold, exact).pairs()
+    pages = SelfJoin(token_sets(sets), threshold, exact).pairs()
     return [
         each for page in pages for each in zip(*(column.tolist() for column in page), strict=True)
     ]
 
 
 def linked(sets, threshold, linkage):
-    finder = Finder(token_sets(sets), threshold, exact=True)
-    pauses = len(list(finder.link(linkage)))
-    return finder.keeps.tolist(), *(each.tolist() for each in finder.links), pauses
+    join = SelfJoin(token_sets(sets), threshold, exact=True)
+    pauses = len(list(join.link(linkage)))
+    return join.keeps.tolist(), *(each.tolist() for each in join.links), pauses
 
 
 @given(st.lists(SET, max_size=30), THRESHOLD)
@@ -88,7 +88,8 @@ def test_a_write_skips_what_adding_one_by_one_would(store, old, new, threshold):
         return [Document(name, tokens=sorted(members)) for name, members in records]
 
     store.upsert("c", documents(old))
-    held, expected = dict(old), []
+    held = dict(old)
+    expected = []
     outcome = store.upsert("c", documents(new), skip_similar=threshold)
     for name, members in new:
         best = max((jaccard(members, held[each]) for each in held if each != name), default=0)
@@ -131,5 +132,5 @@ def test_long_work_comes_in_steps_that_lose_nothing():
 
 
 def test_a_billion_pairs_start_at_once():
-    earlier, later, _ = next(Finder(token_sets([[1]] * 50_000), 0.8, False).pairs())
+    earlier, later, _ = next(SelfJoin(token_sets([[1]] * 50_000), 0.8, False).pairs())
     assert (earlier[:2].tolist(), later[:2].tolist()) == ([0, 0], [1, 2])

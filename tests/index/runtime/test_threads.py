@@ -28,7 +28,8 @@ def test_a_caller_with_no_helper_leaves_nothing_for_later():
 
 
 def test_a_helper_works_beside_the_caller_and_its_error_is_raised():
-    both, caller = threading.Barrier(2, timeout=30), threading.current_thread()
+    both = threading.Barrier(2, timeout=30)
+    caller = threading.current_thread()
 
     def work(_):
         both.wait()

@@ -26,13 +26,12 @@ SET = st.frozensets(
 def test_scans_and_inverted_indexes_agree_with_python(
     groups, queries, threshold, limit, is_jaccard
 ):
-    segments, live = [], {}
+    segments = []
+    live = {}
     for at, sets in enumerate(groups):
         ids = [f"{at}-{n}" for n in range(len(sets))]
-        numbers, entries = (
-            100 * at + np.arange(1, len(sets) + 1),
-            build(np.ones((len(sets), 1), np.uint32)),
-        )
+        numbers = 100 * at + np.arange(1, len(sets) + 1)
+        entries = build(np.ones((len(sets), 1), np.uint32))
         segments.append(
             Segment.of(numbers, join_ids(ids), token_sets(sets), entries).without(
                 np.arange(3, len(sets), 4)

@@ -28,7 +28,8 @@ def outline(result):
 
 @pytest.mark.parametrize("size", [1, 7, 8, 9, 40, 150, 600, 5000])
 def test_every_score_is_found_at_a_threshold_of_exactly_itself(store, size):
-    sets, query = relatives(size, seed=size), set(range(size))
+    sets = relatives(size, seed=size)
+    query = set(range(size))
     store.upsert("c", documents(dict(enumerate(sets))))
     scores = [(str(n), len(query & each) / len(query | each)) for n, each in enumerate(sets)]
     ranked = sorted((hit for hit in scores if hit[1]), key=lambda hit: (-hit[1], hit[0]))
@@ -38,15 +39,15 @@ def test_every_score_is_found_at_a_threshold_of_exactly_itself(store, size):
         assert outline(result)[0] == [hit for hit in ranked if hit[1] >= threshold][:limit]
 
 
-def test_digests_match_their_definition_and_rule_out_strangers():
+def test_bitmaps_match_their_definition_and_rule_out_strangers():
     sets = [range(100 * n, 100 * n + 60) for n in range(200)]
     found = bitmaps.blank(token_sets(sets))
     bitmaps.fill(*token_sets(sets), found)
-    for members, digest in zip(sets, found, strict=True):
+    for members, bitmap in zip(sets, found, strict=True):
         expected = len(members) << 224
         for member in members:
             expected ^= 1 << ((member * 0x9E3779B97F4A7C15 % 2**64 >> 32) * 224 >> 32)
-        assert int.from_bytes(digest.tobytes(), "little") == expected
+        assert int.from_bytes(bitmap.tobytes(), "little") == expected
     assert found.ctypes.data % 32 == 0
     assert np.mean([bitmaps.may_reach(found[0], other, 0.5, True) for other in found[1:]]) < 0.2
 
@@ -67,7 +68,7 @@ def test_a_brief_search_gives_the_same_answer_or_none(store):
         Query(tokens=list(range(10_000))),
         Query(id=0),
     ]
-    answers = store.search_briefly("c", [*heavy, *light, *heavy])
+    answers = store.search_within_budget("c", [*heavy, *light, *heavy])
     assert answers[:5] == answers[9:] == [None] * 5
     assert list(map(outline, answers[5:9])) == list(map(outline, store.search("c", light)))
     assert answers[5].hits[0].id == "0"
@@ -76,4 +77,4 @@ def test_a_brief_search_gives_the_same_answer_or_none(store):
 def test_a_brief_search_leaves_a_query_that_may_be_too_large(tmp_path):
     with Store(tmp_path, Limits(max_elements=20)) as store:
         store.upsert("c", disjoint(0, 1))
-        assert store.search_briefly("c", [Query(tokens=list(range(21)))]) == [None]
+        assert store.search_within_budget("c", [Query(tokens=list(range(21)))]) == [None]

@@ -41,12 +41,16 @@ def test_large_segments_are_fused_up_to_a_third_of_the_collection(sizes, run):
 @pytest.mark.parametrize("largest", [1, 10, 1000])
 def test_segments_and_rewriting_grow_logarithmically(largest):
     draw = random.Random(1).uniform
-    weights, copied, saved, most = [], 0, 0, 0
+    weights = []
+    copied = 0
+    saved = 0
+    most = 0
     for _ in range(2000):
         weights.append(int(2**15 * largest ** draw(0, 1)))
         while merge := next_merge(weights, weights):
             weights[merge.run] = [total := sum(weights[merge.run])]
-            copied, saved = copied + total, saved + total * merge.saved
+            copied = copied + total
+            saved = saved + total * merge.saved
             assert total <= max(SAVED_WEIGHT, sum(weights) / 3)
         most = max(most, len(weights))
     doublings = math.log2(sum(weights) / 2**15)

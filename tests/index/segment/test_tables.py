@@ -51,7 +51,8 @@ def test_whole_tables_of_any_sizes_merge(sizes):
 
 def test_the_directory_rules_out_most_absent_keys():
     entries = tables.build(random_keys(8000, seed=1)[:, :1].copy())
-    slots, runs = directory_of(entries), np.empty((1, 3), np.int64)
+    slots = directory_of(entries)
+    runs = np.empty((1, 3), np.int64)
     absent = random_keys(2000, seed=2)[:, :1].copy()
     assert sum(radix.locate(entries, slots, keys, runs)[0] for keys in absent) < 400
 
@@ -60,8 +61,10 @@ def test_the_directory_rules_out_most_absent_keys():
 def test_collect_finds_each_member_of_each_bucket_once(count):
     keys = random_keys(count, seed=1)
     entries = tables.build(keys)
-    slots, runs = directory_of(entries), np.empty((3, 3), np.int64)
-    seen, found = np.zeros(count // 64 + 1, np.uint64), np.empty(count + 1, np.uint32)
+    slots = directory_of(entries)
+    runs = np.empty((3, 3), np.int64)
+    seen = np.zeros(count // 64 + 1, np.uint64)
+    found = np.empty(count + 1, np.uint32)
     lonely = keys[:20] * np.array([1, 0, 2], np.uint32)
     for query in np.concatenate([keys[:20], lonely, random_keys(20, seed=2)]):
         listed, _ = radix.locate(entries, slots, query, runs)

@@ -46,7 +46,8 @@ def test_random_operations_give_what_sqlite_gives(store, remote, redis, monkeypa
     monkeypatch.setattr(pages, "FIRST_LEVEL", 16)
     for module in (reading, writing):
         monkeypatch.setattr(module, "BLOCK_BITS", 9)
-    draw, both = random.Random(1), (store, remote)
+    draw = random.Random(1)
+    both = (store, remote)
     for each in both:
         each.create("c", RequestedSettings(hashes_per_table=2, tables=6))
 
@@ -84,7 +85,8 @@ def test_random_operations_give_what_sqlite_gives(store, remote, redis, monkeypa
 
 
 def test_every_command_may_arrive_twice_and_the_first_steps_late(remote, redis, monkeypatch):
-    real, delayed = Network.run, []
+    real = Network.run
+    delayed = []
 
     def twice(network, commands, *more, **options):
         real(network, commands, *more, **options)
@@ -160,7 +162,8 @@ def test_a_dropped_collection_leaves_only_the_catalog(remote, redis):
 
 def test_a_batch_takes_as_many_round_trips_whatever_its_size(remote, monkeypatch):
     remote.upsert("c", disjoint(0, 1))
-    real, trips = Network._exchange, []
+    real = Network._exchange
+    trips = []
     monkeypatch.setattr(Network, "_exchange", lambda *given: trips.append(1) or real(*given))
     for documents in (disjoint(1, 2), disjoint(2, 2000)):
         trips.clear()

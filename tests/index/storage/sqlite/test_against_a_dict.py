@@ -42,7 +42,7 @@ def share_a_bucket(left, right):
 
 
 class StoreAndDict(RuleBasedStateMachine):
-    merges = fused = 0
+    merges = in_memory = 0
 
     def __init__(self):
         super().__init__()
@@ -77,7 +77,7 @@ class StoreAndDict(RuleBasedStateMachine):
     def merge(self):
         StoreAndDict.merges += self.store.maintain()
         snapshots = self.store._catalog.state.collections.values()
-        StoreAndDict.fused += any(len(s.homes) > 1 for each in snapshots for s in each.sealed)
+        StoreAndDict.in_memory += any(len(s.saved) > 1 for each in snapshots for s in each.sealed)
 
     @rule(name=names, batch=batches, doomed=st.lists(ids, max_size=8), drop=st.booleans())
     def write_during_a_merge(self, name, batch, doomed, drop):
@@ -151,21 +151,21 @@ class StoreAndDict(RuleBasedStateMachine):
                 assert all(hit.metadata == model[hit.id].get("metadata") for hit in result.hits)
 
 
-def fuse_eagerly(weights, live_weights):
+def eagerly_in_memory(weights, live_weights):
     if len(weights) > 2:
         return Merge(slice(len(weights) % 2, len(weights)), saved=False)
     return next_merge(weights, live_weights)
 
 
-@pytest.mark.parametrize("policy", [next_merge, fuse_eagerly], ids=["merging", "fusing"])
+@pytest.mark.parametrize("policy", [next_merge, eagerly_in_memory], ids=["saved", "in_memory"])
 def test_the_store_behaves_like_a_dict(monkeypatch, policy):
-    StoreAndDict.merges = StoreAndDict.fused = 0
+    StoreAndDict.merges = StoreAndDict.in_memory = 0
     # Tiny heads and parts, so that a few documents make many segments of many parts.
-    monkeypatch.setattr(changes, "HEAD_WEIGHT", 16)
+    monkeypatch.setattr(changes, "BUFFER_WEIGHT", 16)
     monkeypatch.setattr(segments, "PART_BYTES", 40)
     monkeypatch.setattr("nearsift.index.storage.sqlite.store.next_merge", policy)
     run_state_machine_as_test(
         StoreAndDict, settings=settings(max_examples=30, stateful_step_count=40)
     )
     assert StoreAndDict.merges > 15
-    assert (StoreAndDict.fused > 10) == (policy is fuse_eagerly)
+    assert (StoreAndDict.in_memory > 10) == (policy is eagerly_in_memory)

@@ -18,7 +18,9 @@ from tests.index.helpers import disjoint, exported, hits
 def test_reads_do_not_wait_for_a_transaction_and_do_not_see_it(store, monkeypatch, job):
     for first in range(0, 2000, 500):
         store.upsert("c", disjoint(first, first + 500))
-    inside, leave, save = threading.Event(), threading.Event(), segments.save
+    inside = threading.Event()
+    leave = threading.Event()
+    save = segments.save
 
     def save_and_pause(*arguments):
         saved = save(*arguments)

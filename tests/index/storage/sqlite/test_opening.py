@@ -61,7 +61,8 @@ def test_the_file_is_set_up_for_durability(store):
 def test_a_later_migration_is_applied_whole_or_not_at_all(store, tmp_path, monkeypatch):
     store.upsert("c", disjoint(0, 5))
     store.close()
-    later, faults = Migrations("nearsift"), ["SELECT no_such_function()"] * 2 + ["SELECT 1"]
+    later = Migrations("nearsift")
+    faults = ["SELECT no_such_function()"] * 2 + ["SELECT 1"]
     later()(schema.format_1)
 
     @later()

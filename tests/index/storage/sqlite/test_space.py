@@ -23,7 +23,9 @@ def disk_bytes(folder):
 
 def test_adding_and_deleting_fifty_times_levels_off(store, tmp_path):
     batch = disjoint(0, 20_000)
-    held, disk, arrays = [], [], []
+    held = []
+    disk = []
+    arrays = []
     for _ in range(50):
         store.upsert("c", batch)
         assert hits(store, id="7") == []
@@ -111,7 +113,8 @@ def test_a_full_disk_changes_nothing_and_writes_resume(store, tmp_path):
 
 def test_maintenance_is_tried_again_after_a_failure(monkeypatch, caplog):
     monkeypatch.setattr(maintenance, "_SECONDS_BEFORE_RETRY", 0)
-    failures, recovered = [StorageFullError("no room")], threading.Event()
+    failures = [StorageFullError("no room")]
+    recovered = threading.Event()
 
     def step():
         if failures:

@@ -35,7 +35,8 @@ def damage(script):
 
 def test_a_snapshot_taken_during_writes_holds_whole_requests(local, url, shared_server):
     """Request n writes the same 600 ids, and one of its own."""
-    started, enough = threading.Event(), threading.Event()
+    started = threading.Event()
+    enough = threading.Event()
 
     def write():
         for n in range(10_000):
@@ -88,7 +89,9 @@ def test_restoring_keeps_what_it_replaces(filled):
 
 
 def test_a_damaged_snapshot_is_refused_and_changes_nothing(filled):
-    whole, before, draw = Path("saved.db").read_bytes(), damage(""), random.Random(1)
+    whole = Path("saved.db").read_bytes()
+    before = damage("")
+    draw = random.Random(1)
     flipped = [
         whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
         for at in draw.sample(range(len(whole)), 20)
@@ -120,7 +123,8 @@ def test_a_damaged_snapshot_is_refused_and_changes_nothing(filled):
     ],
 )
 def test_what_is_derived_is_found_damaged_and_rebuilt(filled, script, cause):
-    documents, before = filled.exported(), damage(script)
+    documents = filled.exported()
+    before = damage(script)
     done = filled.run("check", code=1)
     assert (cause in done.stdout, "--rebuild" in done.stderr) == (True, True)
     assert (DATA / "nearsift.db").read_bytes() == before
