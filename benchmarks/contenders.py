@@ -66,7 +66,7 @@ class Nearsift(Contender):
     exact = False
 
     def __init__(self, setup: Setup) -> None:
-        from nearsift.index.model.settings import RequestedSettings
+        from nearsift.index.model.requests import RequestedSettings
         from nearsift.index.storage.sqlite.store import Store
 
         super().__init__(setup)

@@ -13,7 +13,7 @@ from benchmarks.report import Report, ratio, spread
 from benchmarks.trial import Task
 from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.runtime.warm_up import warm_up
 from nearsift.index.storage.redis.store import RedisStore
 

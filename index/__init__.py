@@ -1,1 +1,11 @@
-"""Collections: bucket tables, exact rerank and their SQLite record. Knows no HTTP."""
+"""Collections of documents: their values, files, search, joins and storage. It knows no HTTP.
+
+Each folder may import those below it, and `hashing`:
+
+    storage
+    join, evaluation
+    search, ingest
+    segment
+    formats, runtime
+    model
+"""

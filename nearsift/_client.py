@@ -1,6 +1,5 @@
 """The Python API on a server."""
 
-import re
 from collections.abc import Iterator
 from typing import Any
 from urllib.parse import quote
@@ -8,27 +7,29 @@ from urllib.parse import quote
 import msgspec
 
 from nearsift._database import Database
-from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import (
     InvalidBatchError,
     InvalidDocumentError,
     InvalidRequestError,
     Problem,
 )
-from nearsift.index.model.queries import Query
-from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
-
-KEY_FORM = re.compile("[!-~]+")
+from nearsift.index.model.names import KEY_FORM
+from nearsift.index.model.queries import Queries, Query
+from nearsift.index.model.replies import (
+    Audit,
+    Collection,
+    Collections,
+    Deleted,
+    Group,
+    Outcome,
+    Pair,
+    Result,
+    Results,
+    Written,
+)
 
 _ENCODER = msgspec.json.Encoder()
-
-
-class _Collections(msgspec.Struct):
-    collections: list[Collection]
-
-
-class _Results(msgspec.Struct):
-    results: list[Result]
 
 
 class Client(Database):
@@ -46,7 +47,7 @@ class Client(Database):
         self._connection.close()
 
     def collections(self) -> list[Collection]:
-        return self._connection.call("GET", "", None, _Collections).collections
+        return self._connection.call("GET", "", None, Collections).collections
 
     def _create(self, name: str, settings: dict[str, Any]) -> Collection:
         return self._connection.call("PUT", f"/{name}", _ENCODER.encode(settings), Collection)
@@ -98,8 +99,8 @@ class Client(Database):
                     "POST", f"/{name}/search", _ENCODER.encode(queries[0]), Result
                 )
             ]
-        body = _ENCODER.encode({"queries": queries})
-        return self._connection.call("POST", f"/{name}/search/batch", body, _Results).results
+        body = _ENCODER.encode(Queries(queries))
+        return self._connection.call("POST", f"/{name}/search/batch", body, Results).results
 
     def _pairs(self, name: str, request: dict[str, Any]) -> Iterator[Pair]:
         return self._connection.stream(

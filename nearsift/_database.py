@@ -1,15 +1,15 @@
 """The Python API. A back end supplies a few operations on values that are already checked."""
 
 import abc
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any, Literal, Self, TypedDict, Unpack
 
 import msgspec
 
-from nearsift._loading import Load
+from nearsift._loading import Load, Write
 from nearsift._values import CsrMatrix, convert, each_of, rows_of, to_record
-from nearsift.index.model.documents import Document, Outcome, Token
+from nearsift.index.model.documents import Document, Token
 from nearsift.index.model.errors import (
     InvalidQueryError,
     InvalidRequestError,
@@ -17,8 +17,17 @@ from nearsift.index.model.errors import (
     NearsiftError,
 )
 from nearsift.index.model.names import check_name
-from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Includable, Linkage, Measure, Query
-from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result, Written
+from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage, Query, SearchOptions
+from nearsift.index.model.replies import (
+    Audit,
+    Collection,
+    Deleted,
+    Group,
+    Outcome,
+    Pair,
+    Result,
+    Written,
+)
 
 OnError = Literal["fail", "skip"]
 
@@ -40,15 +49,6 @@ class Settings(TypedDict, total=False):
     scheme: Literal["improved", "rotation", "classic", "rehash"]
     seed: int
     shingle: Shingle
-
-
-class SearchOptions(TypedDict, total=False):
-    limit: int
-    threshold: float | None
-    exact: bool
-    measure: Measure
-    filter: Mapping[str, Any] | None
-    include: Sequence[Includable]
 
 
 class Database(abc.ABC):
@@ -102,7 +102,7 @@ class Database(abc.ABC):
             if not 0 < skip_similar <= 1:
                 raise InvalidRequestError("skip_similar: should be above 0 and at most 1")
         load = Load[int](
-            lambda batch, skip: self._write(collection, batch, skip, skip_similar),
+            batch_writer(self, collection, skip_similar),
             on_error == "skip",
             lambda number, message: {"record": number, "message": message},
         )
@@ -241,6 +241,12 @@ class Database(abc.ABC):
 
     @abc.abstractmethod
     def _audit(self, name: str, request: dict[str, Any]) -> Audit: ...
+
+
+def batch_writer(db: Database, collection: str, skip_similar: float | None) -> Write:
+    """Return what a `Load` calls with each batch. `add` and the jobs on files both load so."""
+    write = db._write  # noqa: SLF001
+    return lambda documents, skip: write(collection, documents, skip, skip_similar)
 
 
 def _request(**fields: object) -> dict[str, Any]:

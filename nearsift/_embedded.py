@@ -1,4 +1,7 @@
-"""The Python API on a data directory, in this process."""
+"""The Python API on a data directory, in this process.
+
+Requests are imported where they are used, since they need pydantic and a search does not.
+"""
 
 import weakref
 from collections.abc import Iterator
@@ -7,13 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from nearsift._database import Database
-from nearsift.index.evaluation.audit import AuditRequest
-from nearsift.index.join.listing import GroupsRequest, PairsRequest
-from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidRequestError, StorageError
 from nearsift.index.model.queries import Query
-from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Outcome, Pair, Result
 from nearsift.index.storage.sqlite.store import Store
 
 
@@ -39,6 +39,8 @@ class Embedded(Database):
         return self._store.describe_all()
 
     def _create(self, name: str, settings: dict[str, Any]) -> Collection:
+        from nearsift.index.model.requests import RequestedSettings
+
         return self._store.create(name, RequestedSettings.parse(settings))[0]
 
     def _describe(self, name: str) -> Collection:
@@ -67,12 +69,18 @@ class Embedded(Database):
         return self._store.search(name, queries)
 
     def _pairs(self, name: str, request: dict[str, Any]) -> Iterator[Pair]:
+        from nearsift.index.model.requests import PairsRequest
+
         for page in self._store.pairs(name, PairsRequest.parse(request)):
             yield from page
 
     def _groups(self, name: str, request: dict[str, Any]) -> Iterator[Group]:
+        from nearsift.index.model.requests import GroupsRequest
+
         for page in self._store.groups(name, GroupsRequest.parse(request)):
             yield from page
 
     def _audit(self, name: str, request: dict[str, Any]) -> Audit:
+        from nearsift.index.model.requests import AuditRequest
+
         return self._store.audit(name, AuditRequest.parse(request))

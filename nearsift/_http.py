@@ -10,13 +10,13 @@ import httpx2
 import msgspec
 
 from nearsift.index.model.errors import (
-    Detail,
     InvalidRequestError,
     NearsiftError,
     UnreachableError,
     from_code,
     quote,
 )
+from nearsift.index.model.replies import Error
 
 Reply = TypeVar("Reply")
 
@@ -28,16 +28,6 @@ _UNSENT = (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.PoolTimeout)
 _DECLINED = (429, 503)
 #: After these it may have been.
 _LOST = (502, 504)
-
-
-class _Fault(msgspec.Struct):
-    code: str
-    message: str
-    details: list[Detail]
-
-
-class _Error(msgspec.Struct):
-    error: _Fault
 
 
 class Connection:
@@ -125,7 +115,7 @@ class Connection:
 
     def _refusal(self, response: httpx2.Response) -> NearsiftError:
         try:
-            fault = msgspec.json.decode(response.content, type=_Error).error
+            fault = msgspec.json.decode(response.content, type=Error).error
         except (msgspec.DecodeError, UnicodeDecodeError):
             status = f"{self._shown} answered {response.status_code} {response.reason_phrase}"
             if response.status_code == httpx2.codes.CONTENT_TOO_LARGE:

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 import msgspec
 
-from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import (
     MOST_PROBLEMS,
     BodyTooLargeError,
@@ -15,7 +15,7 @@ from nearsift.index.model.errors import (
     Problem,
     refusal,
 )
-from nearsift.index.model.replies import Written
+from nearsift.index.model.replies import Outcome, Written
 
 Place = TypeVar("Place")
 

@@ -9,14 +9,17 @@ import subprocess
 import sys
 import tempfile
 import venv
+import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-#: Named as one of our own packages is, and run beside a package named as another.
+#: It is named as one of our folders is, and imports modules that are named as the other two.
 INDEX_PY = """
 import app.main, nearsift
 with nearsift.open("nearsift-data") as db:
-    print(app.main.OWNER, db.search("c", "the night bus leaves at one").hits[0].score)
+    score = db.search("c", "the night bus leaves at one").hits[0].score
+import hashing
+print(app.main.OWNER, hashing.OWNER, score)
 """
 CLIENT_PY = """
 import subprocess, sys, httpx2, nearsift
@@ -44,6 +47,7 @@ def check(source, folder):
 
     (folder / "project" / "app").mkdir(parents=True)
     (folder / "project" / "app" / "main.py").write_text("OWNER = 'user'")
+    (folder / "project" / "hashing.py").write_text("OWNER = 'user'")
     (folder / "project" / "index.py").write_text(INDEX_PY)
     (folder / "project" / "notes.csv").write_text("id;text\n007;The night bus leaves at ten\n")
     venv.create(folder / "env", with_pip=True)
@@ -54,18 +58,20 @@ def check(source, folder):
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", "--wheel-dir", folder, ROOT)
         (requirement,) = folder.glob("*.whl")
+        with zipfile.ZipFile(requirement) as wheel:
+            tops = {name.partition("/")[0] for name in wheel.namelist()}
+        assert {each for each in tops if not each.endswith(".dist-info")} == {"nearsift"}, tops
     run(*pip, "install", "--no-compile", "--constraint", ROOT / "constraints.txt", requirement)
+    environment["PYTHONPATH"] = "."  # The user's modules come first, even for our command.
 
     run(command, "index", "c", "notes.csv")
     found = json.loads(run(command, "search", "c", "the night bus leaves at one", "--json"))
     assert found["hits"] == [{"id": "007", "score": 0.6}], found
-    assert run(python, "index.py") == "user 0.6\n"
+    assert run(python, "index.py") == "user user 0.6\n"
 
-    # Now the user's app is a regular package, and first on the path even for our command.
+    # Now the user's app is a regular package.
     (folder / "project" / "app" / "__init__.py").touch()
-    assert run(python, "index.py") == "user 0.6\n"
-    (folder / "project" / "index.py").unlink()
-    environment["PYTHONPATH"] = "."
+    assert run(python, "index.py") == "user user 0.6\n"
     assert run(python, "-c", CLIENT_PY, command) == "example\n"
     print(f"{run(command, '--version').strip()} works, installed from {source}.")
 

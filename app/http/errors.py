@@ -10,7 +10,8 @@ from starlette.requests import ClientDisconnect
 
 from nearsift.app.http.responses import Json
 from nearsift.index.model import errors
-from nearsift.index.model.errors import InvalidBodyError, NearsiftError, quote
+from nearsift.index.model.errors import Detail, InvalidBodyError, NearsiftError, quote
+from nearsift.index.model.replies import Error, Fault
 from nearsift.index.model.validation import summarise
 
 STATUSES: dict[type[NearsiftError], int] = {
@@ -69,7 +70,7 @@ def _reply(
     status: int,
     code: str,
     message: str,
-    details: Sequence[object] = (),
+    details: Sequence[Detail] = (),
     headers: Mapping[str, str] | None = None,
 ) -> Response:
-    return Json({"error": {"code": code, "message": message, "details": details}}, status, headers)
+    return Json(Error(Fault(code, message, list(details))), status, headers)

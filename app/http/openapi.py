@@ -4,18 +4,22 @@ from typing import Any
 
 import msgspec
 from fastapi import FastAPI
-from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from nearsift.app.http import schemas
 from nearsift.app.http.responses import NDJSON
-from nearsift.index.evaluation.audit import AuditRequest
-from nearsift.index.join.listing import GroupsRequest, PairsRequest
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model import replies
+from nearsift.index.model.requests import (
+    AuditRequest,
+    GroupsRequest,
+    PairsRequest,
+    RequestedSettings,
+)
+from nearsift.index.model.settings import Settings
 
 JSON = "application/json"
 
-_REFERENCE = "#/components/schemas/{model}"
+_REFERENCE = "#/components/schemas/{name}"
 _REQUESTS = (
     RequestedSettings,
     AuditRequest,
@@ -24,18 +28,42 @@ _REQUESTS = (
     schemas.Query,
     schemas.Queries,
     schemas.Ids,
-    schemas.NewDocument,
-    schemas.Replacement,
 )
+_REPLIES = (
+    replies.Audit,
+    replies.Collections,
+    replies.Deleted,
+    replies.Dropped,
+    replies.Error,
+    replies.Page,
+    replies.Results,
+    replies.Snapshots,
+    replies.Status,
+    replies.Written,
+)
+#: A detail is a plain dict in Python. These are the keys that it may have over HTTP.
+_DETAIL = {
+    "title": "Detail",
+    "type": "object",
+    "properties": {
+        "line": {"type": "integer"},
+        "record": {"type": "integer", "description": "The place in a JSON array, from 1."},
+        "field": {"type": "string"},
+        "message": {"type": "string"},
+    },
+    "required": ["message"],
+}
 _ERROR = {"code": "collection_not_found", "message": "there is no collection 'x'", "details": []}
 
 
-def reference(model: type[BaseModel]) -> dict[str, str]:
-    return {"$ref": _REFERENCE.format(model=model.__name__)}
+def reference(name: str) -> dict[str, str]:
+    return {"$ref": _REFERENCE.format(name=name)}
 
 
-def reply(model: type[BaseModel], example: object, description: str = "OK") -> dict[str, Any]:
-    return {"model": model, "description": description, "content": {JSON: {"example": example}}}
+def reply(kind: type[msgspec.Struct], example: object, description: str = "OK") -> dict[str, Any]:
+    """Describe a JSON reply, whose type is one of `_REPLIES`."""
+    content = {"schema": reference(kind.__name__), "example": example}
+    return {"description": description, "content": {JSON: content}}
 
 
 def lines_of(description: str, *examples: object) -> dict[str, Any]:
@@ -48,9 +76,10 @@ def lines_reply(content: dict[str, Any]) -> dict[str, Any]:
     return {"description": "OK", "content": {NDJSON: content}}
 
 
-def accepts(model: type[BaseModel], **examples: object) -> dict[str, Any]:
-    named = {name: {"value": value} for name, value in examples.items()}
-    return {JSON: {"schema": reference(model), "examples": named}}
+def accepts(name: str, **examples: object) -> dict[str, Any]:
+    """Describe a JSON body by the name of its schema."""
+    named = {title: {"value": value} for title, value in examples.items()}
+    return {JSON: {"schema": reference(name), "examples": named}}
 
 
 def described(
@@ -59,7 +88,7 @@ def described(
     created: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Return the arguments that document a route: its 200 reply, its body and its 201 reply."""
-    error = reply(schemas.Error, {"error": _ERROR}, "Any error")
+    error = reply(replies.Error, {"error": _ERROR}, "Any error")
     return {
         "responses": {
             **({200: ok} if ok else {}),
@@ -73,14 +102,41 @@ def described(
 def install(app: FastAPI) -> None:
     generate = app.openapi
 
-    def with_requests() -> dict[str, Any]:
-        _, requests = models_json_schema(
-            [(model, "validation") for model in _REQUESTS], ref_template=_REFERENCE
-        )
+    def with_schemas() -> dict[str, Any]:
         document = generate()
-        document["components"]["schemas"] |= requests["$defs"]
-        document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        components = document.setdefault("components", {})
+        components["schemas"] = _reply_schemas() | _request_schemas()
+        components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"key": []}, {}]
         return document
 
-    app.openapi = with_requests  # type: ignore[method-assign]
+    app.openapi = with_schemas  # type: ignore[method-assign]
+
+
+def _request_schemas() -> dict[str, Any]:
+    _, found = models_json_schema(
+        [(model, "validation") for model in _REQUESTS],
+        ref_template=_REFERENCE.format(name="{model}"),
+    )
+    requests: dict[str, Any] = found["$defs"]
+    return requests
+
+
+def _reply_schemas() -> dict[str, Any]:
+    """These come from the types that the routes encode, made exact where a type is loose."""
+    _, found = msgspec.json.schema_components([*_REPLIES, Settings], ref_template=_REFERENCE)
+    found["Collection"]["properties"] |= found.pop("Settings")["properties"]
+    found["Detail"] = _DETAIL
+    found["Fault"]["properties"]["details"]["items"] = reference("Detail")
+    found["Written"]["properties"]["errors"]["items"] = reference("Detail")
+
+    # A document is sent in the same shape that it comes back in, but its id may be an integer.
+    sent = found["Document"] | {"description": "Give exactly one of `text` and `tokens`."}
+    found["NewDocument"] = sent | {"title": "NewDocument"}
+    found["Replacement"] = sent | {
+        "title": "Replacement",
+        "description": sent["description"] + " An `id` must be the one in the path.",
+        "required": [],
+    }
+    found["Document"]["properties"] = sent["properties"] | {"id": {"type": "string"}}
+    return found

@@ -10,16 +10,11 @@ from nearsift.app.http import schemas
 from nearsift.app.http.body import Body
 from nearsift.index.formats.problems import JSON_ERRORS
 from nearsift.index.model.errors import InvalidQueryError
-from nearsift.index.model.queries import Query
-
-
-class _Batch(msgspec.Struct, forbid_unknown_fields=True):
-    queries: list[Query]
-
+from nearsift.index.model.queries import Queries, Query
 
 _REFUSALS = (*JSON_ERRORS, InvalidQueryError)
 _ONE = msgspec.json.Decoder(Query)
-_MANY = msgspec.json.Decoder(_Batch)
+_MANY = msgspec.json.Decoder(Queries)
 
 
 def read_one(body: Body) -> Query:

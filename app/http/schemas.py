@@ -1,32 +1,14 @@
-"""The shapes of request bodies and of replies.
+"""pydantic's models of request bodies. They describe a body, and name each field at fault."""
 
-Replies are encoded from the index's own types. Their models here are for the OpenAPI document,
-and a test checks real replies against them.
-"""
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self, get_args, get_origin
 
-from datetime import datetime
-from typing import Annotated, Any, Self
-
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    GetPydanticSchema,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, GetPydanticSchema, create_model, field_validator, model_validator
 from pydantic_core import core_schema
 
 from nearsift.index.model import filters
 from nearsift.index.model.errors import InvalidQueryError
-from nearsift.index.model.queries import (
-    DEFAULT_LIMIT,
-    LARGEST_LIMIT,
-    ONE_SUBJECT,
-    Includable,
-    Measure,
-)
-from nearsift.index.model.settings import Settings
+from nearsift.index.model.queries import ONE_SUBJECT, OPTIONS, Option
 from nearsift.index.model.validation import Strict
 
 #: An id or a token. A plain union would report a bad value twice, once for each alternative.
@@ -42,9 +24,7 @@ StringOrInteger = Annotated[
 ]
 
 
-class Query(Strict):
-    """Give exactly one of `text`, `tokens` and `id`."""
-
+class _Subject(Strict):
     error = InvalidQueryError
 
     text: str | None = None
@@ -52,24 +32,8 @@ class Query(Strict):
     id: StringOrInteger | None = Field(
         default=None, description="A stored document, left out of the hits."
     )
-    limit: int = Field(default=DEFAULT_LIMIT, ge=1, le=LARGEST_LIMIT)
-    threshold: float | None = Field(
-        default=None, ge=0, le=1, description="The lowest score, inclusive."
-    )
-    exact: bool = Field(
-        default=False, description="Consider every document, so that nothing is missed."
-    )
-    measure: Measure = Field(
-        default="jaccard",
-        description="Containment is the share of the query that a document holds.",
-    )
-    filter: dict[str, Any] | None = Field(
-        default=None,
-        description="Metadata fields, each with a value or with eq, ne, in, gt, gte, lt or lte.",
-    )
-    include: list[Includable] = Field(default_factory=list, fail_fast=True)
 
-    @field_validator("filter")
+    @field_validator("filter", check_fields=False)
     @classmethod
     def _known_operators(cls, conditions: dict[str, Any] | None) -> dict[str, Any] | None:
         try:
@@ -85,6 +49,23 @@ class Query(Strict):
         return self
 
 
+def _field(kind: Any, option: Option) -> tuple[Any, Any]:
+    """Python may pass any sequence or mapping. JSON has only arrays and objects."""
+    if get_origin(kind) is Sequence:
+        array = list.__class_getitem__(get_args(kind))
+        return array, Field(default_factory=list, description=option.meaning, fail_fast=True)
+    if kind == Mapping[str, Any] | None:
+        kind = dict[str, Any] | None
+    least, greatest = option.bounds or (None, None)
+    return kind, Field(option.default, description=option.meaning, ge=least, le=greatest)
+
+
+_FIELDS: dict[str, Any] = {name: _field(*described) for name, described in OPTIONS.items()}
+Query: Any = create_model(
+    "Query", __base__=_Subject, __doc__="Give exactly one of `text`, `tokens` and `id`.", **_FIELDS
+)
+
+
 class Queries(Strict):
     error = InvalidQueryError
 
@@ -93,135 +74,3 @@ class Queries(Strict):
 
 class Ids(Strict):
     ids: list[StringOrInteger] = Field(fail_fast=True)
-
-
-class Shape(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-
-class Content(Shape):
-    text: str | None = None
-    tokens: list[str | int] | None = None
-    metadata: dict[str, Any] | None = None
-
-
-class NewDocument(Content):
-    """Give exactly one of `text` and `tokens`."""
-
-    id: str | int
-
-
-class Replacement(Content):
-    """Give exactly one of `text` and `tokens`. An `id` must be the one in the path."""
-
-    id: str | int | None = None
-
-
-class Document(Content):
-    id: str
-
-
-class Page(Shape):
-    documents: list[Document]
-    next: str | None = Field(description="The next page's `after`; null on the last page.")
-
-
-class Detail(Shape):
-    line: int | None = None
-    record: int | None = Field(default=None, description="The place in a JSON array, from 1.")
-    field: str | None = None
-    message: str
-
-
-class Skipped(Shape):
-    id: str
-    duplicate_of: str
-    score: float
-
-
-class Written(Shape):
-    indexed: int
-    empty: int = Field(description="Indexed records with no elements. They match nothing.")
-    failed: int
-    errors: list[Detail] = Field(description="The first 100 of the failed.")
-    skipped: list[Skipped] = Field(default_factory=list, description="Only with `skip_similar`.")
-
-
-class Deleted(Shape):
-    deleted: int
-    missing: list[str]
-
-
-class Dropped(Shape):
-    deleted: bool
-
-
-class Sizes(Shape):
-    elements: int
-    segments: int
-    memory_bytes: int
-
-
-class Collection(Settings):
-    name: str
-    count: int
-    sizes: Sizes
-    warnings: list[str]
-
-
-class Collections(Shape):
-    collections: list[Collection]
-
-
-class Hit(Document):
-    score: float = Field(description="The exact resemblance or containment.")
-
-
-class Result(Shape):
-    hits: list[Hit]
-    candidates: int
-    expected_recall: float = Field(description="The (K, L) curve at the threshold in force.")
-    took_ms: float = Field(description="In a batch, the batch's time divided by its queries.")
-
-
-class Results(Shape):
-    results: list[Result]
-
-
-class Audit(Shape):
-    threshold: float
-    sampled: int
-    matched: int = Field(description="The sampled documents that have a true match.")
-    true_matches: int
-    found: int
-    recall: float | None = Field(
-        description="The mean share of a document's true matches that is found."
-    )
-    recall_interval: Annotated[list[float], Field(min_length=2, max_length=2)] | None
-    confidence: float
-    expected_recall: float
-    candidates: float = Field(description="The mean for a search.")
-
-
-class Snapshot(Shape):
-    name: str
-    bytes: int
-    created: datetime
-
-
-class Snapshots(Shape):
-    snapshots: list[Snapshot]
-
-
-class Status(Shape):
-    status: str
-
-
-class Fault(Shape):
-    code: str
-    message: str
-    details: list[Detail]
-
-
-class Error(Shape):
-    error: Fault

@@ -1,1 +1,4 @@
-"""One module for each group of routes."""
+"""A module for each group of routes, and the `Service` that they share.
+
+It may import `middleware`, `http` and `index`.
+"""

@@ -1,10 +1,11 @@
 from fastapi import APIRouter, Request, Response
 
-from nearsift.app.http import schemas
 from nearsift.app.http.openapi import accepts, described, reply
 from nearsift.app.http.responses import Json
-from nearsift.app.routes.service import Name, Service, StrictRoute
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.app.http.route import StrictRoute
+from nearsift.app.routes.service import Name, Service
+from nearsift.index.model import replies
+from nearsift.index.model.requests import RequestedSettings
 
 router = APIRouter(prefix="/collections", tags=["collections"], route_class=StrictRoute)
 
@@ -23,23 +24,23 @@ _EXAMPLE = {
 }
 
 
-@router.get("", **described(reply(schemas.Collections, {"collections": [_EXAMPLE]})))
+@router.get("", **described(reply(replies.Collections, {"collections": [_EXAMPLE]})))
 async def list_collections(request: Request) -> Response:
     found = await Service.of(request).read(lambda store: store.describe_all())
-    return Json({"collections": found})
+    return Json(replies.Collections(found))
 
 
 @router.put(
     "/{collection}",
     **described(
-        reply(schemas.Collection, _EXAMPLE, "It exists with these settings"),
+        reply(replies.Collection, _EXAMPLE, "It exists with these settings"),
         accepts(
-            RequestedSettings,
+            "RequestedSettings",
             defaults={},
             titles={"threshold": 0.7, "scheme": "rehash", "shingle": {"unit": "char", "size": 3}},
             explicit={"hashes_per_table": 3, "tables": 7},
         ),
-        created=reply(schemas.Collection, _EXAMPLE, "Created"),
+        created=reply(replies.Collection, _EXAMPLE, "Created"),
     ),
 )
 async def create_collection(request: Request, collection: Name) -> Response:
@@ -52,12 +53,12 @@ async def create_collection(request: Request, collection: Name) -> Response:
     return Json(description, 201 if created else 200)
 
 
-@router.get("/{collection}", **described(reply(schemas.Collection, _EXAMPLE)))
+@router.get("/{collection}", **described(reply(replies.Collection, _EXAMPLE)))
 async def get_collection(request: Request, collection: Name) -> Response:
     return Json(await Service.of(request).read(lambda store: store.describe(collection)))
 
 
-@router.delete("/{collection}", **described(reply(schemas.Dropped, {"deleted": True})))
+@router.delete("/{collection}", **described(reply(replies.Dropped, {"deleted": True})))
 async def delete_collection(request: Request, collection: Name) -> Response:
     await Service.of(request).write(lambda store: store.drop(collection))
-    return Json({"deleted": True})
+    return Json(replies.Dropped(deleted=True))

@@ -2,7 +2,6 @@ from typing import Annotated, Literal
 
 import msgspec
 from fastapi import APIRouter, Path, Query, Request, Response
-from starlette.convertors import PathConvertor, register_url_convertor
 
 from nearsift.app.http import schemas
 from nearsift.app.http.openapi import (
@@ -15,28 +14,23 @@ from nearsift.app.http.openapi import (
     reply,
 )
 from nearsift.app.http.responses import NDJSON, Json, JsonLines
+from nearsift.app.http.route import StrictRoute
 from nearsift.app.http.upload import MEDIA_TYPES, Upload, labelled
-from nearsift.app.routes.service import Name, Service, StrictRoute
+from nearsift.app.routes.service import Name, Service
 from nearsift.index.formats.detection import by_content
 from nearsift.index.formats.options import Format, Options, Quoting
-from nearsift.index.formats.problems import explain
-from nearsift.index.model.documents import Document, Outcome
+from nearsift.index.model import replies
+from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import (
     Detail,
     DocumentNotFoundError,
     InvalidBatchError,
     InvalidDocumentError,
     refusal,
+    shorten,
 )
+from nearsift.index.model.replies import Outcome
 
-
-class _RestOfPath(PathConvertor):
-    """Starlette's own drops a final newline, and would take the id "a\\n" for "a"."""
-
-    regex = "(?s:.*)"
-
-
-register_url_convertor("rest", _RestOfPath())
 router = APIRouter(prefix="/collections/{collection}", tags=["documents"], route_class=StrictRoute)
 
 Id = Annotated[str, Path(description='It may contain "/".', examples=["a1"])]
@@ -45,7 +39,7 @@ _TEXT = {"id": "a1", "text": "Green tea grows on the hills.", "metadata": {"lang
 _TOKENS = {"id": "7", "tokens": ["oak", "elm", 42]}
 _LINES = lines_of("One document a line.", _TEXT, _TOKENS)
 _ARRAY = {
-    "schema": {"type": "array", "items": reference(schemas.NewDocument)},
+    "schema": {"type": "array", "items": reference("NewDocument")},
     "example": [_TEXT, _TOKENS],
 }
 _EXAMPLES = {
@@ -60,8 +54,8 @@ _FILES = {
     else {"schema": {"type": "string", "format": "binary"}}
     for kind, name in MEDIA_TYPES.items()
 }
-_WRITTEN = reply(schemas.Written, {"indexed": 1, "empty": 0, "failed": 0, "errors": []})
-_DELETED = reply(schemas.Deleted, {"deleted": 1, "missing": []})
+_WRITTEN = reply(replies.Written, {"indexed": 1, "empty": 0, "failed": 0, "errors": []})
+_DELETED = reply(replies.Deleted, {"deleted": 1, "missing": []})
 
 
 @router.post("/documents", **described(_WRITTEN, {NDJSON: _LINES, JSON: _ARRAY} | _FILES))
@@ -102,7 +96,7 @@ async def add_documents(
     return _written(outcome, upload.details(outcome.problems), skip_similar is not None)
 
 
-@router.get("/documents", **described(reply(schemas.Page, {"documents": [_TEXT], "next": "a1"})))
+@router.get("/documents", **described(reply(replies.Page, {"documents": [_TEXT], "next": "a1"})))
 async def list_documents(
     request: Request,
     collection: Name,
@@ -111,11 +105,11 @@ async def list_documents(
 ) -> Response:
     """Page through the documents in order of id."""
     found = await Service.of(request).read(lambda store: store.page(collection, after, limit + 1))
-    last = found[limit - 1].id if len(found) > limit else None
-    return Json({"documents": found[:limit], "next": last})
+    last = str(found[limit - 1].id) if len(found) > limit else None
+    return Json(replies.Page(found[:limit], last))
 
 
-@router.put("/documents/{id:rest}", **described(_WRITTEN, accepts(schemas.Replacement, text=_TEXT)))
+@router.put("/documents/{id:path}", **described(_WRITTEN, accepts("Replacement", text=_TEXT)))
 async def put_document(request: Request, collection: Name, id: Id) -> Response:
     """Add or replace one whole document, creating the collection if need be."""
     service = Service.of(request)
@@ -124,12 +118,12 @@ async def put_document(request: Request, collection: Name, id: Id) -> Response:
     return _written(outcome, [])
 
 
-@router.get("/documents/{id:rest}", **described(reply(schemas.Document, _TEXT)))
+@router.get("/documents/{id:path}", **described(reply(Document, _TEXT)))
 async def get_document(request: Request, collection: Name, id: Id) -> Response:
     return Json(await Service.of(request).read(lambda store: store.get(collection, id)))
 
 
-@router.delete("/documents/{id:rest}", **described(_DELETED))
+@router.delete("/documents/{id:path}", **described(_DELETED))
 async def delete_document(request: Request, collection: Name, id: Id) -> Response:
     deleted = await Service.of(request).commit(lambda store: store.delete_soon(collection, [id]))
     if deleted.missing:
@@ -137,7 +131,7 @@ async def delete_document(request: Request, collection: Name, id: Id) -> Respons
     return Json(deleted)
 
 
-@router.post("/delete", **described(_DELETED, accepts(schemas.Ids, ids={"ids": ["a1", 7]})))
+@router.post("/delete", **described(_DELETED, accepts("Ids", ids={"ids": ["a1", 7]})))
 async def delete_documents(request: Request, collection: Name) -> Response:
     service = Service.of(request)
     body = await service.body(request)
@@ -158,18 +152,26 @@ async def export_documents(request: Request, collection: Name) -> Response:
 
 
 def _named(fields: object, document_id: str) -> Document:
+    """The document in a PUT's body, under the id in its path."""
+    unknown = False
+    if isinstance(fields, dict):
+        fields = {"id": document_id, **fields}
+        unknown = not fields.keys() <= set(Document.__struct_fields__)
     try:
-        named = {"id": document_id, **fields} if isinstance(fields, dict) else fields
-        document = msgspec.convert(named, Document)
+        document = msgspec.convert(fields, Document)
     except msgspec.ValidationError as error:
-        raise InvalidDocumentError(explain(error)) from None
+        hint = '; a document has "id", "text" or "tokens", and the rest in "metadata"'
+        raise InvalidDocumentError(shorten(str(error), 200) + (hint if unknown else "")) from None
     if str(document.id) != document_id:
         raise InvalidDocumentError("the id in the body is not the id in the path")
     return document
 
 
 def _written(outcome: Outcome, errors: list[Detail], with_skipped: bool = False) -> Response:
-    counts = {"indexed": outcome.indexed, "empty": outcome.empty, "failed": outcome.failed}
-    return Json(
-        {**counts, "errors": errors} | ({"skipped": outcome.skipped} if with_skipped else {})
+    written = replies.Written(
+        outcome.indexed, outcome.empty, outcome.failed, errors, list(outcome.skipped)
     )
+    fields = msgspec.structs.asdict(written)
+    if not with_skipped:
+        del fields["skipped"]
+    return Json(fields)

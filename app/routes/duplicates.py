@@ -4,9 +4,10 @@ from fastapi import APIRouter, Request, Response
 
 from nearsift.app.http.openapi import accepts, described, lines_of, lines_reply
 from nearsift.app.http.responses import JsonLines
+from nearsift.app.http.route import StrictRoute
 from nearsift.app.middleware.observing import until_replied
-from nearsift.app.routes.service import Name, Service, StrictRoute
-from nearsift.index.join.listing import GroupsRequest, PairsRequest
+from nearsift.app.routes.service import Name, Service
+from nearsift.index.model.requests import GroupsRequest, PairsRequest
 from nearsift.index.storage.backend import Backend
 
 router = APIRouter(
@@ -23,7 +24,7 @@ _GROUPS = lines_of(
 
 
 @router.post(
-    "/pairs", **described(lines_reply(_PAIRS), accepts(PairsRequest, near={"threshold": 0.8}))
+    "/pairs", **described(lines_reply(_PAIRS), accepts("PairsRequest", near={"threshold": 0.8}))
 )
 async def duplicate_pairs(request: Request, collection: Name) -> Response:
     """Stream each similar pair once, with its exact score. `a` was written before `b`."""
@@ -36,7 +37,7 @@ async def duplicate_pairs(request: Request, collection: Name) -> Response:
     "/groups",
     **described(
         lines_reply(_GROUPS),
-        accepts(GroupsRequest, components={}, to_drop={"linkage": "keep_first"}),
+        accepts("GroupsRequest", components={}, to_drop={"linkage": "keep_first"}),
     ),
 )
 async def duplicate_groups(request: Request, collection: Name) -> Response:

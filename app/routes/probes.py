@@ -1,27 +1,27 @@
 from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
-from nearsift.app.http import schemas
 from nearsift.app.http.openapi import described, reply
 from nearsift.app.http.responses import Json
 from nearsift.app.routes.service import Service
+from nearsift.index.model import replies
 
 router = APIRouter(tags=["probes"])
 
 _TEXT = {"schema": {"type": "string"}, "example": 'nearsift_documents{collection="a"} 10.0\n'}
 
 
-@router.get("/healthz", **described(reply(schemas.Status, {"status": "ok"})))
+@router.get("/healthz", **described(reply(replies.Status, {"status": "ok"})))
 async def health() -> Response:
     """The process is answering."""
-    return Json({"status": "ok"})
+    return Json(replies.Status("ok"))
 
 
-@router.get("/readyz", **described(reply(schemas.Status, {"status": "ready"})))
+@router.get("/readyz", **described(reply(replies.Status, {"status": "ready"})))
 async def readiness(request: Request) -> Response:
     """The data is loaded, the kernels are compiled and the database can be read. Otherwise 503."""
     await Service.of(request).probe(lambda store: store.check())
-    return Json({"status": "ready"})
+    return Json(replies.Status("ready"))
 
 
 @router.get(

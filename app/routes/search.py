@@ -1,12 +1,14 @@
 from fastapi import APIRouter, Request, Response
 
-from nearsift.app.http import queries, schemas
+from nearsift.app.http import queries
 from nearsift.app.http.openapi import accepts, described, reply
 from nearsift.app.http.responses import Json
-from nearsift.app.routes.service import Name, Service, StrictRoute
-from nearsift.index.evaluation.audit import AuditRequest
+from nearsift.app.http.route import StrictRoute
+from nearsift.app.routes.service import Name, Service
+from nearsift.index.model import replies
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Result
+from nearsift.index.model.requests import AuditRequest
 
 router = APIRouter(prefix="/collections/{collection}", tags=["search"], route_class=StrictRoute)
 
@@ -36,9 +38,7 @@ _AUDIT = {
 }
 
 
-@router.post(
-    "/search", **described(reply(schemas.Result, _RESULT), accepts(schemas.Query, **_QUERIES))
-)
+@router.post("/search", **described(reply(replies.Result, _RESULT), accepts("Query", **_QUERIES)))
 async def search(request: Request, collection: Name) -> Response:
     """Find the most similar documents. Hits go by exact score, then by id."""
     service = Service.of(request)
@@ -56,8 +56,8 @@ async def search(request: Request, collection: Name) -> Response:
 @router.post(
     "/search/batch",
     **described(
-        reply(schemas.Results, {"results": [_RESULT]}),
-        accepts(schemas.Queries, mixed={"queries": list(_QUERIES.values())}),
+        reply(replies.Results, {"results": [_RESULT]}),
+        accepts("Queries", mixed={"queries": list(_QUERIES.values())}),
     ),
 )
 async def search_batch(request: Request, collection: Name) -> Response:
@@ -65,15 +65,15 @@ async def search_batch(request: Request, collection: Name) -> Response:
     service = Service.of(request)
     body = await service.body(request)
     return await service.read(
-        lambda _: Json({"results": _search(service, collection, queries.read_batch(body))})
+        lambda _: Json(replies.Results(_search(service, collection, queries.read_batch(body))))
     )
 
 
 @router.post(
     "/audit",
     **described(
-        reply(schemas.Audit, _AUDIT),
-        accepts(AuditRequest, defaults={}, lower={"threshold": 0.3, "sample": 200}),
+        reply(replies.Audit, _AUDIT),
+        accepts("AuditRequest", defaults={}, lower={"threshold": 0.3, "sample": 200}),
     ),
 )
 async def audit(request: Request, collection: Name) -> Response:

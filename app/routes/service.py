@@ -1,22 +1,18 @@
 """What routes share: the store, the threads that call it, and checks that hold for all of them."""
 
 import asyncio
-import inspect
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Annotated, Any, TypeVar
-from urllib.parse import unquote_to_bytes
+from typing import Annotated, TypeVar
 
-from fastapi import Path, Request, Response
-from fastapi.routing import APIRoute
-from starlette.types import Receive, Scope, Send
+from fastapi import Path, Request
 
 from nearsift.app.http.admission import SMALL_WRITE, Admission
 from nearsift.app.http.body import Body
 from nearsift.app.middleware.metrics import Metrics
 from nearsift.app.routes.coalescing import Coalescer
-from nearsift.index.model.documents import Outcome, Record
-from nearsift.index.model.errors import InvalidRequestError, quote
+from nearsift.index.model.documents import Record
+from nearsift.index.model.replies import Outcome
 from nearsift.index.storage.backend import Backend
 
 Result = TypeVar("Result")
@@ -83,39 +79,3 @@ class Service:
         """A search whose client has been cut off is not waited for."""
         for pool in (self._readers, self._probers, self._writers):
             pool.shutdown(wait=pool is self._writers, cancel_futures=True)
-
-
-class StrictRoute(APIRoute):
-    """Refuses what would otherwise be silently ignored or replaced in a URL."""
-
-    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
-        super().__init__(path, endpoint, **options)
-        self._known = {field.alias for field in self.dependant.query_params}
-        arguments = inspect.signature(endpoint).parameters.keys()
-        if arguments == {"request", *self.param_convertors} and not self.dependencies:
-            self.app = self._call_directly
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
-
-        async def check_and_handle(request: Request) -> Response:
-            self._check(request)
-            return await handle(request)
-
-        return check_and_handle
-
-    async def _call_directly(self, scope: Scope, receive: Receive, send: Send) -> None:
-        """FastAPI takes as long as a search to pass on nothing but strings from the path."""
-        request = Request(scope, receive)
-        self._check(request)
-        response = await self.endpoint(request, **scope["path_params"])
-        await response(scope, receive, send)
-
-    def _check(self, request: Request) -> None:
-        if request.scope["query_string"] and (unknown := request.query_params.keys() - self._known):
-            raise InvalidRequestError(f"unknown query parameter {quote(min(unknown))}")
-        if "\ufffd" in request.scope["path"]:
-            try:
-                unquote_to_bytes(request.scope["raw_path"]).decode()
-            except UnicodeDecodeError:
-                raise InvalidRequestError("the path is not percent-encoded UTF-8") from None

@@ -3,10 +3,11 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request, Response
 from starlette.responses import FileResponse
 
-from nearsift.app.http import schemas
 from nearsift.app.http.openapi import described, reply
 from nearsift.app.http.responses import Json
-from nearsift.app.routes.service import Service, StrictRoute
+from nearsift.app.http.route import StrictRoute
+from nearsift.app.routes.service import Service
+from nearsift.index.model import replies
 
 router = APIRouter(prefix="/snapshots", tags=["snapshots"], route_class=StrictRoute)
 
@@ -25,16 +26,18 @@ Name = Annotated[str, Path(examples=[_EXAMPLE["name"]])]
 
 
 @router.post(
-    "", status_code=201, **described(None, created=reply(schemas.Snapshot, _EXAMPLE, "Created"))
+    "", status_code=201, **described(None, created=reply(replies.SnapshotFile, _EXAMPLE, "Created"))
 )
 async def create_snapshot(request: Request) -> Response:
     """Copy every collection, as of one moment, to a file in the data directory. Writes go on."""
     return Json(await Service.of(request).write(lambda store: store.backups.create()), 201)
 
 
-@router.get("", **described(reply(schemas.Snapshots, {"snapshots": [_EXAMPLE]})))
+@router.get("", **described(reply(replies.Snapshots, {"snapshots": [_EXAMPLE]})))
 async def list_snapshots(request: Request) -> Response:
-    return Json({"snapshots": await Service.of(request).read(lambda store: store.backups.list())})
+    return Json(
+        replies.Snapshots(await Service.of(request).read(lambda store: store.backups.list()))
+    )
 
 
 @router.get("/{name}", response_class=Response, **described(_FILE))
@@ -44,7 +47,7 @@ async def download_snapshot(request: Request, name: Name) -> Response:
     return FileResponse(path, media_type=_TYPE, filename=name)
 
 
-@router.delete("/{name}", **described(reply(schemas.Dropped, {"deleted": True})))
+@router.delete("/{name}", **described(reply(replies.Dropped, {"deleted": True})))
 async def delete_snapshot(request: Request, name: Name) -> Response:
     await Service.of(request).write(lambda store: store.backups.delete(name))
-    return Json({"deleted": True})
+    return Json(replies.Dropped(deleted=True))

@@ -20,7 +20,7 @@ from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Floats
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.runtime.threads import usable_cores
-from nearsift.index.search import ranking
+from nearsift.index.search import planner, ranking
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.views import Views
 
@@ -75,8 +75,10 @@ class Task:
     def measure(self, hasher: Hasher) -> Point:
         """A hit that ties with the tenth true neighbour counts as one of the ten."""
         views = Views([Segment.nameless(self._indexed, hasher.bucket_keys(self._indexed))])
-        plan = ranking.plan(TOP, 0, False, np.zeros(self.queries, np.int64))
-        ranked = ranking.rank(views, self._queries, hasher.bucket_keys(self._queries), plan)
+        tasks = planner.uniform_tasks(
+            planner.Method.BUCKETS, TOP, 0, np.zeros(self.queries, np.int64)
+        )
+        ranked = ranking.rank(views, self._queries, hasher.bucket_keys(self._queries), tasks)
         right = ranked.scores >= self.best[:, 0].repeat(np.diff(ranked.offsets))
         return Point(
             float(right.sum() / np.count_nonzero(self.best)), float(ranked.candidates.mean())

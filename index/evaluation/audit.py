@@ -1,30 +1,21 @@
 """A collection's real recall, measured on a sample of its own documents against exact search."""
 
-from typing import Annotated
-
 import numpy as np
-from pydantic import Field
 
 from nearsift.hashing.ragged import Int64s, Ragged, gather
 from nearsift.index.evaluation import recall
 from nearsift.index.model.replies import Audit
-from nearsift.index.model.settings import Seed, Threshold
-from nearsift.index.model.validation import Strict
+from nearsift.index.model.requests import AuditRequest
 from nearsift.index.runtime.threads import Threads
+from nearsift.index.search.planner import Method
 from nearsift.index.segment.snapshot import Snapshot
-
-
-class AuditRequest(Strict):
-    threshold: Threshold | None = None
-    sample: Annotated[int, Field(ge=1, le=10_000, description="Documents to search for.")] = 1000
-    seed: Seed = 1
 
 
 def audit(snapshot: Snapshot, request: AuditRequest, threads: Threads) -> Audit:
     threshold = request.threshold or snapshot.settings.threshold
     sets, numbers = _sample(snapshot, request)
-    true = recall.count(snapshot, sets, numbers, threshold, True, threads)
-    found = recall.count(snapshot, sets, numbers, threshold, False, threads)
+    true = recall.count(snapshot, sets, numbers, threshold, Method.EXACT, threads)
+    found = recall.count(snapshot, sets, numbers, threshold, Method.BUCKETS, threads)
     share = len(numbers) / max(1, snapshot.count)
     estimate = recall.per_query(true.matches, found.matches, share)
     return Audit(

@@ -8,7 +8,8 @@ import numpy as np
 
 from nearsift.hashing.ragged import Int64s, Ragged
 from nearsift.index.runtime.threads import Threads
-from nearsift.index.search import ranking
+from nearsift.index.search import planner, ranking
+from nearsift.index.search.planner import Method
 from nearsift.index.segment.sets import bucket_keys
 from nearsift.index.segment.snapshot import Snapshot
 
@@ -42,7 +43,7 @@ def count(
     sets: Ragged,
     numbers: Int64s,
     threshold: float,
-    exact: bool,
+    method: Method,
     threads: Threads,
 ) -> Counts:
     """Search for the sets of the documents with these numbers, each leaving itself out."""
@@ -51,9 +52,9 @@ def count(
     def count_chunk(start: int) -> Counts:
         rows = np.arange(start, min(start + _QUERIES_PER_CHUNK, len(numbers)))
         some = sets.take(rows)
-        plan = ranking.plan(snapshot.count, threshold, exact, numbers[rows])
+        tasks = planner.uniform_tasks(method, snapshot.count, threshold, numbers[rows])
         keys = bucket_keys(some, snapshot.settings)
-        ranked = ranking.rank(views, some, keys, plan)
+        ranked = ranking.rank(views, some, keys, tasks)
         copies = np.searchsorted(np.flatnonzero(ranked.scores == 1), ranked.offsets)
         return Counts(ranked.candidates, np.diff(ranked.offsets), np.diff(copies))
 

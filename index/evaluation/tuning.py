@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+import msgspec
 import numpy as np
 
 from nearsift.hashing import curve
@@ -15,9 +16,11 @@ from nearsift.hashing.ragged import Int64s, Ragged
 from nearsift.index.evaluation import recall
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.queries import DEFAULT_LIMIT
-from nearsift.index.model.settings import RequestedSettings, Settings
+from nearsift.index.model.requests import RequestedSettings
+from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import ALONE, Threads
-from nearsift.index.search import ranking
+from nearsift.index.search import planner, ranking
+from nearsift.index.search.planner import Method
 from nearsift.index.segment.contents import Content
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.sets import bucket_keys, to_sets
@@ -130,12 +133,12 @@ class Tuner:
     def by_curve(self, schemes: Sequence[Scheme]) -> Settings:
         """What to use without evidence: `rehash` follows the curve for sets of any size."""
         scheme = "rehash" if "rehash" in schemes else schemes[0]
-        return self.wanted.model_copy(update={"scheme": scheme})
+        return msgspec.structs.replace(self.wanted, scheme=scheme)
 
     def _settings(self, scheme: Scheme, depth: int, count: int) -> Settings:
         # `recall` is left to be what the curve gives at the threshold, which is all it promises.
         shape = {"scheme": scheme, "hashes_per_table": depth, "tables": count, "recall": None}
-        return RequestedSettings.parse(dict(self.wanted) | shape).resolve(self._limits)
+        return RequestedSettings.parse(self.wanted.as_dict() | shape).resolve(self._limits)
 
     def _true_matches(self) -> Int64s:
         snapshot = _in_memory(self._sets, self._settings("improved", 1, 1))
@@ -145,7 +148,7 @@ class Tuner:
         end = min(snapshot.count, _MOST_QUERIES)
         for start in range(0, end, _QUERIES_PER_ROUND):
             rows = np.arange(start, min(start + _QUERIES_PER_ROUND, end))
-            rounds.append(counts := self._count(snapshot, rows, True, self._threads))
+            rounds.append(counts := self._count(snapshot, rows, Method.EXACT, self._threads))
             matched += int(np.count_nonzero(counts.matches - counts.copies))
             matches += int(counts.matches.sum())
             if matched >= max(_ENOUGH_MATCHED, 4 * self.needed):
@@ -156,25 +159,27 @@ class Tuner:
         return whole.matches - whole.copies
 
     def _count(
-        self, snapshot: Snapshot, rows: Int64s, exact: bool, threads: Threads
+        self, snapshot: Snapshot, rows: Int64s, method: Method, threads: Threads
     ) -> recall.Counts:
         sets = self._sets.take(rows)
-        return recall.count(snapshot, sets, rows + 1, self.wanted.threshold, exact, threads)
+        return recall.count(snapshot, sets, rows + 1, self.wanted.threshold, method, threads)
 
     def _measure(self, settings: Settings) -> Trial:
         """Times are this thread's own, so trials may run side by side."""
         # Kernels are compiled on first use, which must not be timed.
-        self._count(_in_memory(self._sets.take(np.arange(1)), settings), np.arange(1), False, ALONE)
+        self._count(
+            _in_memory(self._sets.take(np.arange(1)), settings), np.arange(1), Method.BUCKETS, ALONE
+        )
         started = time.thread_time()
         snapshot = _in_memory(self._sets, settings)
         built = time.thread_time()
         timed = np.arange(min(snapshot.count, _TIMED_QUERIES))
         sets = self._sets.take(timed)
-        plan = ranking.plan(DEFAULT_LIMIT, settings.threshold, False, timed + 1)
-        ranked = ranking.rank(snapshot.views, sets, bucket_keys(sets, settings), plan)
+        tasks = planner.uniform_tasks(Method.BUCKETS, DEFAULT_LIMIT, settings.threshold, timed + 1)
+        ranked = ranking.rank(snapshot.views, sets, bucket_keys(sets, settings), tasks)
         searched = time.thread_time()
         asking = np.flatnonzero(self._true)
-        counts = self._count(snapshot, asking, False, ALONE)
+        counts = self._count(snapshot, asking, Method.BUCKETS, ALONE)
         true = self._true[asking]
         found = counts.matches - counts.copies
         return Trial(

@@ -11,10 +11,9 @@ import numpy as np
 from nearsift.hashing.ragged import Int64s, Ragged
 from nearsift.index.ingest.checking import CheckedRecords
 from nearsift.index.ingest.set_buffer import SetBuffer
-from nearsift.index.model.documents import Outcome
 from nearsift.index.model.errors import MOST_PROBLEMS, InvalidBatchError, Problem
 from nearsift.index.model.limits import Limits
-from nearsift.index.model.replies import Skipped
+from nearsift.index.model.replies import Outcome, Skipped
 from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import ALONE, Job, Threads, slices
 from nearsift.index.segment import bitmaps, radix, tables
@@ -41,6 +40,8 @@ class Batch:
         self, checked: CheckedRecords, settings: Settings, limits: Limits, threads: Threads
     ):
         """Raises InvalidBatchError if the write is refused."""
+        self.settings = settings
+        self.is_small = checked.is_small
         contents = checked.contents
         lengths = np.fromiter(map(len, contents), np.int64, len(contents))
         entries = np.empty((settings.tables, len(contents)), np.uint64)

@@ -8,20 +8,16 @@ from typing import cast
 import numpy as np
 
 from nearsift.hashing.ragged import Int64s
-from nearsift.index.model.documents import (
-    Document,
-    Outcome,
-    Record,
-    Rows,
-    content_of,
-    plain_rows,
-    to_row,
-)
+from nearsift.index.model.documents import Document, Record, Rows, content_of, plain_rows, to_row
 from nearsift.index.model.errors import MOST_PROBLEMS, InvalidDocumentError, Problem
 from nearsift.index.model.limits import Limits
+from nearsift.index.model.replies import Outcome
 from nearsift.index.segment.contents import Content
 
 _BLOCK = 256
+# A write is small up to this many documents, with this many characters and tokens in all.
+_FEW_DOCUMENTS = 100
+_FEW_CHARACTERS = 2**16
 
 
 @dataclass
@@ -39,6 +35,13 @@ class CheckedRecords:
     @property
     def refused(self) -> bool:
         return bool(self.failures) and not self.skip_invalid
+
+    @property
+    def is_small(self) -> bool:
+        """Is it quick enough to hash that other writes may wait for it?"""
+        if len(self.contents) > _FEW_DOCUMENTS:
+            return False
+        return sum(map(len, self.contents)) <= _FEW_CHARACTERS
 
     def outcome(self, sizes: Int64s) -> Outcome:
         """If none of the good records, whose sets have these sizes, is over the limit."""

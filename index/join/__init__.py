@@ -1,1 +1,4 @@
-"""Similar pairs among many sets: all of them, the groups they form, and which sets to keep."""
+"""Whole collections of sets against each other: duplicate pairs and groups, and the jobs on files.
+
+It may import `search`, `segment`, `formats`, `runtime`, `model` and `hashing`. It knows no store.
+"""

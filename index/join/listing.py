@@ -2,31 +2,17 @@
 
 from collections.abc import Generator
 from itertools import pairwise
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from nearsift.hashing.ragged import gather
 from nearsift.index.join.self_join import SelfJoin
-from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
 from nearsift.index.model.replies import Group, Member, Pair
-from nearsift.index.model.validation import Strict
+from nearsift.index.model.requests import GroupsRequest, PairsRequest
 from nearsift.index.segment.segment import split_ids
 from nearsift.index.segment.snapshot import Snapshot
 
 _GROUPS_PER_PAGE = 1000
-
-
-class PairsRequest(Strict):
-    threshold: Annotated[float, Field(gt=0, le=1, description="The lowest score, inclusive.")] = (
-        DUPLICATE_THRESHOLD
-    )
-    exact: Annotated[bool, Field(description="Miss no pair, whatever that costs.")] = False
-
-
-class GroupsRequest(PairsRequest):
-    linkage: Linkage = "connected"
 
 
 def pairs(snapshot: Snapshot, request: PairsRequest) -> Generator[list[Pair], None, None]:

@@ -11,7 +11,8 @@ from nearsift.index.join.comparing import Comparer
 from nearsift.index.join.linking import KeptRows, Links
 from nearsift.index.model.replies import Skipped
 from nearsift.index.runtime.threads import Threads, slices
-from nearsift.index.search import ranking
+from nearsift.index.search import planner, ranking
+from nearsift.index.search.planner import Method
 from nearsift.index.segment.segment import split_ids
 from nearsift.index.segment.sets import bucket_keys
 from nearsift.index.segment.snapshot import Snapshot
@@ -72,17 +73,16 @@ def _best_stored(
 ) -> tuple[dict[int, str], np.ndarray]:
     """The id of each row's best match, if it has one, and its score or 0."""
     count = len(sets.offsets) - 1
-    # The tables were not built to find anything below the collection's threshold.
-    exact = threshold < snapshot.settings.threshold
-    views = snapshot.views_for_exact(count) if exact else snapshot.views
+    method = planner.method_for_duplicates(threshold, snapshot.settings.threshold)
+    views = snapshot.views_for(exact_searches=count if method is Method.EXACT else 0)
     partners: dict[int, str] = {}
     scores = np.zeros(count)
 
     def search(part: slice) -> None:
         rows: Int64s = np.arange(part.start, part.stop)
         some = sets.take(rows)
-        plan = ranking.plan(1, threshold, exact, np.zeros_like(rows))
-        ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), plan)
+        tasks = planner.uniform_tasks(method, 1, threshold, np.zeros_like(rows))
+        ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), tasks)
         matched = rows[np.diff(ranked.offsets) > 0]
         scores[matched] = ranked.scores
         partners.update(zip(matched.tolist(), split_ids(ranked.ids), strict=True))

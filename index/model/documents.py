@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 import msgspec
 
-from nearsift.index.model.errors import InvalidDocumentError, Problem, quote
+from nearsift.index.model.errors import InvalidDocumentError, quote
 from nearsift.index.model.limits import Limits
-from nearsift.index.model.replies import Skipped
 
 Token = str | int
 #: A document as SQLite holds it: id, text, tokens as JSON, metadata as JSON.
@@ -28,17 +27,6 @@ class Document(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, g
 
 #: A document, or the error met in trying to read one.
 Record = Document | InvalidDocumentError
-
-
-class Outcome(msgspec.Struct):
-    """Counts of a write's records. One that a later record replaces still counts as indexed."""
-
-    indexed: int
-    empty: int
-    failed: int
-    #: The first MOST_PROBLEMS of the failed.
-    problems: list[Problem]
-    skipped: Sequence[Skipped] = ()
 
 
 class Rows(NamedTuple):

@@ -1,7 +1,7 @@
 """The exception tree. Each `code` is part of the HTTP interface."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 #: A "message", and the "file", "line", "record" or "field" that it is about.
 Detail = dict[str, str | int]
@@ -21,6 +21,14 @@ class NearsiftError(Exception):
         super().__init__(message)
         self.message = message
         self.details = list(details)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Unpickle without calling __init__, whose arguments differ from class to class."""
+        return _restore, (type(self), self.args), self.__dict__
+
+
+def _restore(kind: type[NearsiftError], args: tuple[Any, ...]) -> NearsiftError:
+    return kind.__new__(kind, *args)
 
 
 class InvalidRequestError(NearsiftError):

@@ -1,8 +1,13 @@
-"""What may name a collection."""
+"""What may name a collection or serve as a key, and the name of the database file."""
 
 import re
 
 from nearsift.index.model.errors import InvalidRequestError, quote
+
+#: The file that makes a folder a data directory.
+DATABASE_FILE = "nearsift.db"
+#: An API key: printable ASCII without spaces, so that it fits in a header.
+KEY_FORM = re.compile("[!-~]+")
 
 _NAME = re.compile("[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}")
 

@@ -1,19 +1,23 @@
-"""What operations return. The HTTP API encodes these, and the Python API hands them out.
+"""What operations return.
 
-Importing this module loads no kernel.
+These are the one definition of each reply. The routes encode them, the client decodes them, the
+Python API hands them out, and the OpenAPI document is made from them.
 """
 
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
+from msgspec import Meta
 
-from nearsift.index.model.errors import Detail
+from nearsift.index.model.documents import Document
+from nearsift.index.model.errors import Detail, Problem
 
 
 class Hit(msgspec.Struct, omit_defaults=True, gc=False):
     id: str
-    score: float
+    score: Annotated[float, Meta(description="The exact resemblance or containment.")]
     text: str | None = None
     tokens: list[str | int] | None = None
     metadata: dict[str, Any] | None = None
@@ -22,8 +26,21 @@ class Hit(msgspec.Struct, omit_defaults=True, gc=False):
 class Result(msgspec.Struct, gc=False):
     hits: list[Hit]
     candidates: int
-    expected_recall: float
-    took_ms: float
+    expected_recall: Annotated[
+        float, Meta(description="The (K, L) curve at the threshold in force.")
+    ]
+    took_ms: Annotated[
+        float, Meta(description="In a batch, the batch's time divided by its queries.")
+    ]
+
+
+class Results(msgspec.Struct):
+    results: list[Result]
+
+
+class Page(msgspec.Struct):
+    documents: list[Document]
+    next: Annotated[str | None, Meta(description="The next page's `after`; null on the last page.")]
 
 
 class Skipped(msgspec.Struct, gc=False):
@@ -34,17 +51,33 @@ class Skipped(msgspec.Struct, gc=False):
 
 class Written(msgspec.Struct):
     indexed: int
+    empty: Annotated[int, Meta(description="Indexed records with no elements. They match nothing.")]
+    failed: int
+    errors: Annotated[list[Detail], Meta(description="The first 100 of the failed.")]
+    skipped: Annotated[list[Skipped], Meta(description="What `skip_similar` left out.")] = (
+        msgspec.field(default_factory=list)
+    )
+
+
+class Outcome(msgspec.Struct):
+    """What a store says of one write. Its caller knows the lines, and makes this a `Written`."""
+
+    #: A record that a later one in the same write replaces still counts.
+    indexed: int
     empty: int
     failed: int
-    #: The first 100 of the failed.
-    errors: list[Detail]
-    #: What `skip_similar` left out.
-    skipped: list[Skipped] = msgspec.field(default_factory=list)
+    #: The first MOST_PROBLEMS of the failed.
+    problems: list[Problem]
+    skipped: Sequence[Skipped] = ()
 
 
 class Deleted(msgspec.Struct):
     deleted: int
     missing: list[str]
+
+
+class Dropped(msgspec.Struct):
+    deleted: bool
 
 
 class Pair(msgspec.Struct, gc=False):
@@ -84,23 +117,45 @@ class Collection(msgspec.Struct):
     warnings: list[str]
 
 
+class Collections(msgspec.Struct):
+    collections: list[Collection]
+
+
 class SnapshotFile(msgspec.Struct):
     name: str
     bytes: int
-    created: datetime
+    created: Annotated[datetime, Meta(tz=True)]
+
+
+class Snapshots(msgspec.Struct):
+    snapshots: list[SnapshotFile]
 
 
 class Audit(msgspec.Struct):
     threshold: float
-    #: The documents searched for, and those of them that have a true match.
-    sampled: int
-    matched: int
+    sampled: Annotated[int, Meta(description="The documents that were searched for.")]
+    matched: Annotated[int, Meta(description="The sampled documents that have a true match.")]
     true_matches: int
     found: int
-    #: The mean share of a document's true matches that is found. None if `matched` is 0.
-    recall: float | None
+    recall: Annotated[
+        float | None,
+        Meta(description="The mean share of a document's true matches that is found, if any has."),
+    ]
     recall_interval: tuple[float, float] | None
     confidence: float
     expected_recall: float
-    #: The mean for a search.
-    candidates: float
+    candidates: Annotated[float, Meta(description="The mean for a search.")]
+
+
+class Status(msgspec.Struct):
+    status: str
+
+
+class Fault(msgspec.Struct):
+    code: str
+    message: str
+    details: list[Detail]
+
+
+class Error(msgspec.Struct):
+    error: Fault

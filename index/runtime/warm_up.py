@@ -16,7 +16,7 @@ from nearsift.hashing.tokens import token_sets
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
-from nearsift.index.search import ranking
+from nearsift.index.search import planner, ranking
 from nearsift.index.segment.postings import SEARCHES_BEFORE_BUILDING
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.views import Views
@@ -34,7 +34,8 @@ def _segments_and_search() -> None:
     whole = Segment.nameless(sets, keys)
     segment = Segment.merge([whole.without(np.array([0])), whole])
     segment.postings.expect(SEARCHES_BEFORE_BUILDING, segment.sets)
-    ranking.rank(Views([segment]), sets, keys, ranking.plan(1, 0.5, False, np.zeros(2, np.int64)))
+    tasks = planner.uniform_tasks(planner.Method.BUCKETS, 1, 0.5, np.zeros(2, np.int64))
+    ranking.rank(Views([segment]), sets, keys, tasks)
 
 
 def _hashing_and_joins() -> None:

@@ -18,25 +18,14 @@ from nearsift.hashing.ragged import (
     grown,
     longest_row,
 )
-from nearsift.index.search import heap
-from nearsift.index.segment import bitmaps, postings, radix
+from nearsift.index.search import buckets, heap, lists
+from nearsift.index.segment import bitmaps
 from nearsift.index.segment.views import View, Views, view
 
 #: A budget that no search exhausts.
 UNLIMITED = 2**62
 #: In place of the number of candidates, for a query that was over its budget.
 GIVEN_UP = -1
-#: What each query asks. `excluded` is the number of a document to leave out, or 0.
-PLAN = np.dtype(
-    [
-        ("limit", np.int64),
-        ("threshold", np.float64),
-        ("exact", np.bool_),
-        ("is_jaccard", np.bool_),
-        ("excluded", np.int64),
-    ],
-    align=True,
-)
 
 _BITMAPS_AHEAD = 32
 _SETS_AHEAD = 4
@@ -63,26 +52,20 @@ class _Scratch(NamedTuple):
     lists: UInt64s
 
 
-def plan(limit: int, threshold: float, exact: bool, excluded: Int64s) -> np.ndarray:
-    """A PLAN for queries that differ only in the document that they leave out."""
-    asked = np.array([(limit, threshold, exact, True, 0)], PLAN).repeat(len(excluded))
-    asked["excluded"] = excluded
-    return asked
-
-
 def rank(
     views: Views,
     sets: Ragged,
     keys: UInt32s,
-    plan: np.ndarray,
+    tasks: np.ndarray,
     most: int = UNLIMITED,
     budget: int = UNLIMITED,
 ) -> Ranking:
-    """Answer the queries of a PLAN. Stop after the one that brings the hits to more than `most`.
+    """Answer the queries, whose `tasks` are planner.TASK[n].
 
+    Stop after the query that brings the hits to more than `most`.
     Give up on a query rather than read more than `budget` entries and elements for it.
     """
-    return Ranking(*_rank(views.table, *sets, keys, plan, most, budget, membership.SALT))
+    return Ranking(*_rank(views.table, *sets, keys, tasks, most, budget, membership.SALT))
 
 
 @kernel
@@ -91,7 +74,7 @@ def _rank(
     elements: UInt64s,
     offsets: Int64s,
     keys: UInt32s,
-    plan: np.ndarray,
+    tasks: np.ndarray,
     most: int,
     budget: int,
     salt: np.uint64,
@@ -110,23 +93,25 @@ def _rank(
         np.empty(bitmaps.WORDS, np.uint64),
         np.empty(longest_row(offsets), np.uint64),
     )
-    candidates = np.zeros(len(plan), np.int64)
-    ends = np.zeros(len(plan) + 1, np.int64)
+    candidates = np.zeros(len(tasks), np.int64)
+    ends = np.zeros(len(tasks) + 1, np.int64)
     scores = np.empty(0, np.float64)
     places = np.empty(0, np.int64)
     total = signed(0)
-    for query in range(len(plan)):
+    for query in range(len(tasks)):
         if offsets[query + 1] > offsets[query] and total <= most:
-            end = total + plan[query]["limit"]
+            end = total + tasks[query]["limit"]
             scores = grown(scores, total, end)
             places = grown(places, total, end)
             subject = (elements[offsets[query] : offsets[query + 1]], keys[query], salt)
             best = (scores[total:end], places[total:end])
-            candidates[query], kept = _search(segments, subject, plan[query], budget, scratch, best)
+            candidates[query], kept = _search(
+                segments, subject, tasks[query], budget, scratch, best
+            )
             total += kept
-            if plan[query]["exact"]:
+            if tasks[query]["exact"]:
                 # All were considered, however few had to be read.
-                candidates[query] = live - (plan[query]["excluded"] != 0)
+                candidates[query] = live - (tasks[query]["excluded"] != 0)
         ends[query + 1] = total
     numbers, ids = _identify(segments, places[:total])
     return candidates, ends, scores[:total], numbers, ids
@@ -136,7 +121,7 @@ def _rank(
 def _search(
     segments: Int64s,
     subject: tuple[UInt64s, UInt32s, np.uint64],
-    asked: np.void,
+    task: np.void,
     budget: int,
     scratch: _Scratch,
     best: heap.Heap,
@@ -151,29 +136,29 @@ def _search(
     membership.mark(scratch.marks, salt, members, 1)
     bitmaps.summarise(members, scratch.bitmap)
     candidates = kept = signed(0)
-    floor = asked["threshold"]
-    is_jaccard = asked["is_jaccard"]
+    floor = task["threshold"]
+    is_jaccard = task["is_jaccard"]
     for number in range(len(segments)):
         segment = view(segments, number)
-        is_inverted = asked["exact"] and segment.postings.size > 0
+        is_inverted = task["exact"] and segment.postings.size > 0
         count = unread = signed(0)
         if is_inverted:
-            unread = postings.locate(
+            unread = lists.locate(
                 segment.postings, segment.posting_radix_table, members, scratch.lists
             )
-        elif asked["exact"]:
+        elif task["exact"]:
             count = len(segment.live)
             for position in range(count):
                 found[position] = position
         else:
-            runs, entries = radix.locate(segment.entries, segment.radix_table, keys, scratch.runs)
+            runs, entries = buckets.locate(segment.entries, segment.radix_table, keys, scratch.runs)
             budget -= entries
             if budget < 0:
                 break
-            count = radix.collect(segment.entries, scratch.runs[:runs], keys, scratch.seen, found)
+            count = buckets.collect(segment.entries, scratch.runs[:runs], keys, scratch.seen, found)
         while budget >= 0:
-            if segment.live_count < len(segment.live) or asked["excluded"]:
-                count = _keep_live(segment, found[:count], asked["excluded"])
+            if segment.live_count < len(segment.live) or task["excluded"]:
+                count = _keep_live(segment, found[:count], task["excluded"])
             candidates += count
             count, elements = _keep_possible(
                 segment, found[:count], scratch.bitmap, floor, is_jaccard
@@ -195,7 +180,7 @@ def _search(
             if unread == 0 or unread / len(members) < floor:
                 break
             most = max(1, unread - signed(floor * len(members)) + 1)
-            count, unread = postings.collect_rarest(
+            count, unread = lists.collect_rarest(
                 segment.postings, scratch.lists[:unread], most, scratch.seen, found
             )
         if is_inverted:

@@ -9,9 +9,9 @@ import threading
 
 import numpy as np
 
-from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.jit import inline, kernel
 from nearsift.hashing.mixing import mix
-from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s
+from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
 from nearsift.index.segment import radix
 
 #: Building takes about as long as this many scans of every element.
@@ -60,45 +60,3 @@ def _entries(elements: UInt64s, offsets: Int64s) -> UInt64s:
         for index in range(offsets[row], offsets[row + 1]):
             entries[0, index] = fingerprint(elements[index]) << _HALF | np.uint64(row)
     return entries
-
-
-@inline
-def locate(entries: UInt64s, slots: UInt64s, members: UInt64s, lists: UInt64s) -> int:
-    """Write the length and start of each member's list to the halves of `lists`. Count them.
-
-    A member that no set has gets none.
-    """
-    for index in range(len(members)):
-        radix.prefetch_slot(slots, fingerprint(members[index]))
-    count = 0
-    for index in range(len(members)):
-        start, end = radix.bucket(entries[0], slots[0], fingerprint(members[index]))
-        lists[count] = np.uint64(end - start) << _HALF | np.uint64(start)
-        count += end > start
-    return count
-
-
-@inline
-def collect_rarest(
-    entries: UInt64s, lists: UInt64s, most: int, seen: UInt64s, found: UInt32s
-) -> tuple[int, int]:
-    """Read up to `most` of the lists that are about the shortest, and move the rest to the front.
-
-    Write the positions that are not in the bitmap `seen` to both it and `found`. Return how many
-    there were, and how many lists are left.
-    """
-    shortest = lists[0]
-    for index in range(len(lists)):
-        shortest = min(shortest, lists[index])
-    count = np.uint64(0)
-    left = 0
-    for index in range(len(lists)):
-        length = signed(lists[index] >> _HALF)
-        start = signed(lists[index] & _LOW_HALF)
-        if length > 2 * signed(shortest >> _HALF) + 2 or index - left >= most:
-            lists[left] = lists[index]
-            left += 1
-            continue
-        for at in range(start, start + length):
-            count = radix.note(entries[0, at] & _LOW_HALF, seen, found, count)
-    return signed(count), left

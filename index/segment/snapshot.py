@@ -35,10 +35,12 @@ class Snapshot:
     def views(self) -> Views:
         return Views(self.segments)
 
-    def views_for_exact(self, searches: int) -> Views:
-        """With inverted indexes, for the segments that so many more exact searches earn one."""
+    def views_for(self, exact_searches: int) -> Views:
+        """The views for a batch. Exact searches first build the inverted lists that are due."""
+        if not exact_searches:
+            return self.views
         for segment in self.sealed:
-            segment.postings.expect(searches, segment.sets)
+            segment.postings.expect(exact_searches, segment.sets)
         return Views(self.segments)
 
     def spliced(self, run: slice, segments: Sequence[Segment]) -> "Snapshot":

@@ -1,29 +1,65 @@
-"""The seam between the HTTP layer and a store. Each operation is a batch, from any thread."""
+"""The seam between the interfaces and a store. Each operation is a batch, from any thread.
+
+What a search does not need is imported when it is first used, to keep a short command short.
+"""
+
+from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future
-from typing import Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, Self
 
-from nearsift.index.evaluation.audit import AuditRequest, audit
-from nearsift.index.join import listing
-from nearsift.index.join.listing import GroupsRequest, PairsRequest
-from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import ConflictError, quote
 from nearsift.index.model.limits import Limits
+from nearsift.index.model.names import check_name
 from nearsift.index.model.queries import Query
-from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Pair, Result
-from nearsift.index.model.settings import RequestedSettings, Settings
-from nearsift.index.runtime.threads import Threads
+from nearsift.index.model.replies import (
+    Audit,
+    Collection,
+    Deleted,
+    Group,
+    Outcome,
+    Pair,
+    Result,
+    SnapshotFile,
+)
+from nearsift.index.model.settings import Settings
+from nearsift.index.runtime.threads import Threads, usable_cores
 from nearsift.index.segment.snapshot import Snapshot
-from nearsift.index.storage.sqlite.backups import Backups
+from nearsift.index.storage.upsert import Destination, Upserter
+
+if TYPE_CHECKING:
+    from nearsift.index.model.requests import (
+        AuditRequest,
+        GroupsRequest,
+        PairsRequest,
+        RequestedSettings,
+    )
+
+
+class Backups(Protocol):
+    """A store's snapshot files."""
+
+    def create(self) -> SnapshotFile: ...
+
+    def list(self) -> list[SnapshotFile]: ...
+
+    def path(self, name: str) -> Path: ...
+
+    def delete(self, name: str) -> None: ...
 
 
 class Backend(ABC):
-    limits: Limits
     #: Where the data is, for people. It holds no password.
     place: str
-    _threads: Threads
+
+    def __init__(self, limits: Limits | None, threads: int | None) -> None:
+        self.limits = limits or Limits()
+        self._threads = Threads(threads or usable_cores())
+        self._upserter = Upserter(self.limits, self._threads)
 
     def __enter__(self) -> Self:
         return self
@@ -63,7 +99,6 @@ class Backend(ABC):
     @abstractmethod
     def describe_all(self) -> list[Collection]: ...
 
-    @abstractmethod
     def upsert(
         self,
         name: str,
@@ -72,6 +107,8 @@ class Backend(ABC):
         skip_similar: float | None = None,
     ) -> Outcome:
         """Store documents, creating the collection with defaults if need be."""
+        check_name(name)
+        return self._upserter.upsert(self._destination(name), records, skip_invalid, skip_similar)
 
     @abstractmethod
     def upsert_soon(
@@ -105,13 +142,22 @@ class Backend(ABC):
 
     def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
         """Yield pages, which may be empty. Closing the generator ends the work."""
+        from nearsift.index.join import listing
+
         return listing.pairs(self._whole(name), request)
 
     def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
+        from nearsift.index.join import listing
+
         return listing.groups(self._whole(name), request)
 
     def audit(self, name: str, request: AuditRequest) -> Audit:
+        from nearsift.index.evaluation.audit import audit
+
         return audit(self._whole(name), request, self._threads)
+
+    @abstractmethod
+    def _destination(self, name: str) -> Destination: ...
 
     @abstractmethod
     def _whole(self, name: str) -> Snapshot:
@@ -119,7 +165,8 @@ class Backend(ABC):
 
 
 def check_same(name: str, existing: Settings, asked: Settings) -> None:
-    old = existing.model_dump()
-    new = asked.model_dump()
-    if unlike := [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]:
+    old = existing.as_dict()
+    new = asked.as_dict()
+    unlike = [f"{key} is {old[key]}, not {new[key]}" for key in old if old[key] != new[key]]
+    if unlike:
         raise ConflictError(f"{quote(name)} exists with other settings: {'; '.join(unlike)}")

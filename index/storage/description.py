@@ -18,7 +18,7 @@ def describe(snapshot: Snapshot) -> Collection:
     )
     filled = set_sizes[set_sizes > 0]
     found = warnings(snapshot.settings, len(filled), int((filled < _SHORT_SET).sum()))
-    settings = snapshot.settings.model_dump()
+    settings = snapshot.settings.as_dict()
     return Collection(snapshot.name, **settings, count=snapshot.count, sizes=sizes, warnings=found)
 
 

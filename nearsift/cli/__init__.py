@@ -1,5 +1,5 @@
-"""The `nearsift` command. Heavy imports wait until a command runs, so that --help is quick."""
+"""The `nearsift` command. It may import anything else of ours, and nothing imports it."""
 
-from nearsift.cli.commands import main, run
+from nearsift.cli.program import main, run
 
 __all__ = ["main", "run"]

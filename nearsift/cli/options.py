@@ -5,17 +5,19 @@ import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import click
 import msgspec
 from click.core import ParameterSource
 
-from nearsift._client import KEY_FORM
 from nearsift.cli.target import Target
+from nearsift.hashing.parameters import Unit
 from nearsift.index.formats.options import Format, Options, Quoting
 from nearsift.index.model.errors import InvalidRequestError
+from nearsift.index.model.names import KEY_FORM
 from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
+from nearsift.index.model.settings import LARGEST_SHINGLE, Shingle
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -74,11 +76,13 @@ class _JsonObject(click.ParamType[dict[str, Any]]):
             self.fail(f"it should be a JSON object, in single quotes ({error})", param, ctx)
 
 
-def _shingle(_: click.Context, __: click.Parameter, value: str) -> dict[str, Any]:
+def _shingle(_: click.Context, __: click.Parameter, value: str) -> Shingle:
     unit, _colon, size = value.partition(":")
-    if unit not in ("word", "char") or not (size.isdecimal() and 1 <= int(size[:9]) <= 64):
+    if unit not in ("word", "char") or not (
+        size.isdecimal() and 1 <= int(size[:9]) <= LARGEST_SHINGLE
+    ):
         raise click.BadParameter("it should be like word:3 or char:4, with a size up to 64")
-    return {"unit": unit, "size": int(size[:9])}
+    return Shingle(cast(Unit, unit), int(size[:9]))
 
 
 TEXT = _Text()

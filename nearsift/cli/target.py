@@ -6,9 +6,7 @@ from typing import NamedTuple
 from nearsift import Client, Database
 from nearsift.cli import output
 from nearsift.index.model.errors import DirectoryInUseError, NotFoundError
-
-#: What marks a data directory.
-DATABASE_FILE = "nearsift.db"
+from nearsift.index.model.names import DATABASE_FILE
 
 
 class Target(NamedTuple):

@@ -16,7 +16,7 @@ import pytest
 
 import nearsift
 from benchmarks.server import COMMAND, Server
-from nearsift.cli.serving import serve
+from nearsift.cli.commands.serve import serve
 
 
 def run(*arguments):

@@ -46,7 +46,7 @@ class Catalog:
         described = {
             "format": FORMAT,
             "hashing": hashing.VERSION,
-            "settings": settings.model_dump(),
+            "settings": settings.as_dict(),
         }
         collection = self._open(name, epoch + msgspec.json.encode(described), 0)
         return collection, collection.epoch == epoch
@@ -133,4 +133,4 @@ def _settings(name: str, entry: bytes) -> Settings:
     described = msgspec.json.decode(entry)
     if described["format"] > FORMAT or described["hashing"] > hashing.VERSION:
         raise StorageError(f"{quote(name)} was made by a later release: upgrade nearsift")
-    return Settings.model_validate(described["settings"])
+    return msgspec.convert(described["settings"], Settings)

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from nearsift.hashing.ragged import Ragged, concatenate
@@ -18,7 +19,9 @@ from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Result
 from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import Threads
-from nearsift.index.search import searcher
+from nearsift.index.search import planner, searcher
+from nearsift.index.search.planner import Method
+from nearsift.index.search.results import set_times
 from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import bucket_keys, table_entries, to_sets
 from nearsift.index.segment.snapshot import Snapshot
@@ -70,35 +73,22 @@ class Searcher:
         for name in ids:
             if name not in subjects:
                 raise DocumentNotFoundError.of(collection.name, name)
+        places: dict[Method, list[int]] = {method: [] for method in Method}
+        for at, query in enumerate(queries):
+            places[planner.method_of(query)].append(at)
+
         results: dict[int, Result] = {}
-        exact, quick = (
-            [at for at, each in enumerate(queries) if each.is_exact == kind]
-            for kind in (True, False)
-        )
-        if exact:
-            results.update(
-                zip(
-                    exact,
-                    self._exactly(collection, [queries[at] for at in exact], subjects),
-                    strict=True,
-                )
-            )
-        for start in range(0, len(quick), _QUERIES_PER_ROUND):
-            some = [queries[at] for at in quick[start : start + _QUERIES_PER_ROUND]]
-            contents = [content_of(each) for each in some if each.id is None]
-            stored = sets_of_records(
-                [subjects[str(each.id)] for each in some if each.id is not None]
-            )
-            sets = concatenate([to_sets(contents, collection.settings, self._limits), stored])
-            answers = self._answer(
-                Local(collection, (self.candidates(collection, sets) | subjects).values()), some
-            )
-            results.update(zip(quick[start:], answers, strict=False))
-            searcher.check_hits(
-                sum(len(each.hits) for each in results.values()), queries, self._limits
-            )
+        if exact := places[Method.EXACT]:
+            answers = self._by_scan(collection, [queries[at] for at in exact], subjects)
+            results.update(zip(exact, answers, strict=True))
+        for start in range(0, len(places[Method.BUCKETS]), _QUERIES_PER_ROUND):
+            some = places[Method.BUCKETS][start : start + _QUERIES_PER_ROUND]
+            answers = self._by_buckets(collection, [queries[at] for at in some], subjects)
+            results.update(zip(some, answers, strict=True))
+            hits = sum(len(each.hits) for each in results.values())
+            searcher.check_hits(hits, queries, self._limits)
         ordered = [results[at] for at in range(len(queries))]
-        searcher.stamp(ordered, started)
+        set_times(ordered, started)
         return ordered
 
     def candidates(self, collection: CatalogEntry, sets: Ragged) -> dict[str, Stored]:
@@ -114,10 +104,21 @@ class Searcher:
         records = {each.id: each._replace(original=b"") for page in pages for each in page}
         return Local(collection, records.values())
 
-    def _exactly(
+    def _by_buckets(
         self, collection: CatalogEntry, queries: Sequence[Query], subjects: dict[str, Stored]
     ) -> list[Result]:
-        """Search page by page, each together with the best so far."""
+        contents = [content_of(query) for query in queries if query.id is None]
+        stored = [subjects[str(query.id)] for query in queries if query.id is not None]
+        sets = concatenate(
+            [to_sets(contents, collection.settings, self._limits), sets_of_records(stored)]
+        )
+        records = self.candidates(collection, sets) | subjects
+        return self._answer(Local(collection, records.values()), queries)
+
+    def _by_scan(
+        self, collection: CatalogEntry, queries: Sequence[Query], subjects: dict[str, Stored]
+    ) -> list[Result]:
+        """Read the whole collection, and search each page together with the best hits so far."""
         best = dict(subjects)
         seen = 0
         results = self._answer(Local(collection, best.values(), with_tables=False), queries)
@@ -125,7 +126,7 @@ class Searcher:
             pool = best | {record.id: record for record in page} | subjects
             results = self._answer(Local(collection, pool.values(), with_tables=False), queries)
             best = {hit.id: pool[hit.id] for result in results for hit in result.hits}
-            seen = seen + len(page)
+            seen += len(page)
         for query, result in zip(queries, results, strict=True):
             is_empty = not (result.candidates or result.hits)
             result.candidates = 0 if is_empty else seen - (query.id is not None)
@@ -136,7 +137,7 @@ class Searcher:
 
 
 def _without_tables(settings: Settings) -> Settings:
-    return settings.model_copy(update={"hashes_per_table": 1, "tables": 1})
+    return msgspec.structs.replace(settings, hashes_per_table=1, tables=1)
 
 
 def _segment(ids: list[str], sets: Ragged, settings: Settings) -> Segment:

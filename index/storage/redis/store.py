@@ -1,43 +1,35 @@
 """The operations of a Backend, on Redis."""
 
 import re
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from typing import NoReturn
 
-from nearsift.hashing.ragged import Ragged
-from nearsift.index.ingest import checking
-from nearsift.index.ingest.batch import Batch
-from nearsift.index.ingest.memory_budget import MemoryBudget
-from nearsift.index.join.skip_similar import find_similar
-from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import (
     CollectionNotFoundError,
-    ConflictError,
     DocumentNotFoundError,
     NotSupportedError,
     StorageError,
-    quote,
 )
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.names import check_name
 from nearsift.index.model.queries import Query
-from nearsift.index.model.replies import Collection, Deleted, Result, Sizes, Skipped
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.replies import Collection, Deleted, Outcome, Result, Sizes
+from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.runtime.maintenance import Maintenance
-from nearsift.index.runtime.threads import Threads, usable_cores
 from nearsift.index.search import searcher
 from nearsift.index.segment.snapshot import Snapshot
 from nearsift.index.storage.backend import Backend, check_same
 from nearsift.index.storage.description import warnings
 from nearsift.index.storage.redis import pages, reading, reclaiming, writing
 from nearsift.index.storage.redis.catalog import Catalog
-from nearsift.index.storage.redis.layout import CatalogEntry, Stored
+from nearsift.index.storage.redis.destination import RedisDestination, may_be_partial
+from nearsift.index.storage.redis.layout import CatalogEntry
 from nearsift.index.storage.redis.network import Network
-from nearsift.index.storage.redis.searching import Local, Searcher
-
-_PARTLY = "Part of the request may have been applied, and it is safe to send again"
+from nearsift.index.storage.redis.searching import Searcher
+from nearsift.index.storage.upsert import Destination
 
 
 class RedisStore(Backend):
@@ -50,10 +42,9 @@ class RedisStore(Backend):
         background: bool = True,
     ) -> None:
         """It can be made while Redis is down. Without `background`, only `maintain` reclaims."""
-        self.limits = limits or Limits()
         self._network = network = Network(url, replicas)
-        self._catalog, self._budget = Catalog(network), MemoryBudget(self.limits.max_write_bytes)
-        self._threads = Threads(threads or usable_cores())
+        super().__init__(limits, threads)
+        self._catalog = Catalog(network)
         self._searcher = Searcher(network, self._catalog, self.limits, self._threads)
         self.reclaimer = reclaiming.Reclaimer(network, self._catalog)
         self._maintenance = Maintenance(self.maintain, every=reclaiming.SECONDS_BETWEEN_SWEEPS)
@@ -110,33 +101,6 @@ class RedisStore(Backend):
                 found.append(self.describe(name))
         return found
 
-    def upsert(
-        self,
-        name: str,
-        records: Iterable[Record],
-        skip_invalid: bool = False,
-        skip_similar: float | None = None,
-    ) -> Outcome:
-        """A refused request writes nothing. One that fails in Redis may have written some."""
-        check_name(name)
-        try:
-            collection: CatalogEntry | None = self._catalog.find(name)
-        except CollectionNotFoundError:
-            collection = None
-        settings = collection.settings if collection else RequestedSettings().resolve(self.limits)
-        with self._budget.reserving(records, 4 * settings.tables) as held, ExitStack() as stack:
-            checked = checking.check(held, self.limits, skip_invalid)
-            batch = stack.enter_context(Batch(checked, settings, self.limits, self._threads))
-            collection = collection or self._catalog.create(name, settings)[0]
-            check_same(name, collection.settings, settings)
-            keep_turn = None
-            if skip_similar is not None:
-                keep_turn = stack.enter_context(self._catalog.lease(collection))
-                batch.skip(lambda ids, sets: self._find_similar(name, skip_similar, ids, sets))
-            if batch.rows.ids:
-                self._write(collection, batch, keep_turn or (lambda: None))
-            return batch.outcome()
-
     def upsert_soon(
         self, name: str, records: Iterable[Record], skip_invalid: bool = False
     ) -> Future[Outcome]:
@@ -145,7 +109,7 @@ class RedisStore(Backend):
     def delete(self, name: str, ids: Iterable[str | int]) -> Deleted:
         collection = self._catalog.find(name)
         distinct = list(dict.fromkeys(map(str, ids)))
-        with _partly():
+        with may_be_partial():
             found, dirty = writing.delete(self._network, collection, distinct)
         self._reclaim_soon(name, dirty)
         return Deleted(len(found), [each for each in distinct if each not in found])
@@ -178,6 +142,11 @@ class RedisStore(Backend):
     def maintain(self) -> bool:
         return self.reclaimer.step()
 
+    def _destination(self, name: str) -> Destination:
+        return RedisDestination(
+            name, self._network, self._catalog, self._searcher, self.limits, self._reclaim_soon
+        )
+
     def _whole(self, name: str) -> Snapshot:
         return self._searcher.everything(self._catalog.find(name)).snapshot
 
@@ -187,7 +156,7 @@ class RedisStore(Backend):
         stored = counts["bytes"] + counts["filled"] * settings.tables * pages.ENTRY.itemsize
         return Collection(
             collection.name,
-            **settings.model_dump(),
+            **settings.as_dict(),
             count=counts["documents"],
             sizes=Sizes(
                 counts["elements"],
@@ -197,48 +166,7 @@ class RedisStore(Backend):
             warnings=warnings(settings, counts["filled"], counts["short"]),
         )
 
-    def _find_similar(
-        self, name: str, threshold: float, ids: list[str], sets: Ragged
-    ) -> dict[int, Skipped]:
-        collection = self._catalog.find(name)  # Now that it is our turn, there may be more levels.
-        if threshold < collection.settings.threshold:
-            local = self._searcher.everything(collection)
-        else:
-            near = self._searcher.candidates(collection, sets) | reading.by_id(
-                self._network, collection, ids
-            )
-            local = Local(collection, near.values())
-        return find_similar(local.snapshot, local.numbers(ids), threshold, self._threads, ids, sets)
-
-    def _write(
-        self, collection: CatalogEntry, batch: Batch, before_commit: Callable[[], None]
-    ) -> None:
-        sets = batch.sets()
-        count = len(batch.rows.ids)
-        numbered = self._catalog.take_numbers(collection.name, count)
-        if numbered.epoch != collection.epoch:
-            raise ConflictError(
-                f"{quote(collection.name)} was made anew during this write; "
-                "nothing was written, so send it again"
-            )
-        first = numbered.last_number - count + 1
-        records = [
-            Stored.of(first + at, row, sets.row(at))
-            for at, row in enumerate(zip(*batch.rows, strict=True))
-        ]
-        with _partly():
-            dirty = writing.upsert(self._network, numbered, records, before_commit)
-        self._reclaim_soon(collection.name, dirty)
-
     def _reclaim_soon(self, name: str, shards: set[int]) -> None:
         if shards:
             self.reclaimer.note(name, shards)
             self._maintenance.wake()
-
-
-@contextmanager
-def _partly() -> Iterator[None]:
-    try:
-        yield
-    except StorageError as error:
-        raise type(error)(f"{error.message.rstrip('.')}. {_PARTLY}") from error

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import NamedTuple
 
+import msgspec
 from sqlite_utils import Database
 
 from nearsift import hashing
@@ -73,8 +74,8 @@ def stored(db: Database) -> list[tuple[int, str, Settings]]:
         if version > hashing.VERSION:
             raise StorageError(f"{quote(name)} has hashing version {version}: upgrade nearsift")
         try:
-            found.append((key, name, Settings.model_validate_json(text)))
-        except ValueError:
+            found.append((key, name, msgspec.json.decode(text, type=Settings)))
+        except (msgspec.DecodeError, UnicodeError, TypeError):
             raise StorageError(f"the settings of {quote(name)} are damaged") from None
     return found
 

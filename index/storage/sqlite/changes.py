@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 from sqlite_utils import Database
 
@@ -24,7 +25,7 @@ _FEW_ROWS = 100
 def create(db: Database, name: str, settings: Settings) -> Snapshot:
     key: int = db.execute(
         "INSERT INTO collections (name, settings, hashing_version) VALUES (?, ?, ?)",
-        [name, settings.model_dump_json(), hashing.VERSION],
+        [name, msgspec.json.encode(settings).decode(), hashing.VERSION],
     ).lastrowid  # type: ignore[assignment]
     return Snapshot(key, name, settings, (), Segment.empty(settings.tables))
 

@@ -5,10 +5,10 @@ from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from nearsift.index.ingest import checking
-from nearsift.index.ingest.memory_budget import MemoryBudget
-from nearsift.index.model.documents import Document, Outcome, Record
+from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import (
     DocumentNotFoundError,
     StorageError,
@@ -16,10 +16,8 @@ from nearsift.index.model.errors import (
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.names import check_name
 from nearsift.index.model.queries import Query
-from nearsift.index.model.replies import Collection, Deleted, Result
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.replies import Collection, Deleted, Outcome, Result
 from nearsift.index.runtime.maintenance import Maintenance
-from nearsift.index.runtime.threads import Threads, usable_cores
 from nearsift.index.search import searcher
 from nearsift.index.segment.merge_policy import next_merge
 from nearsift.index.segment.segment import Segment
@@ -32,6 +30,10 @@ from nearsift.index.storage.sqlite.catalog import Catalog
 from nearsift.index.storage.sqlite.file import File
 from nearsift.index.storage.sqlite.records import Records
 from nearsift.index.storage.sqlite.writer import Writer
+from nearsift.index.storage.upsert import Destination
+
+if TYPE_CHECKING:
+    from nearsift.index.model.requests import RequestedSettings
 
 _EXPORT_PAGE = 500
 
@@ -45,11 +47,10 @@ class Store(Backend):
         background: bool = True,
     ) -> None:
         """Open or create a data directory. Without `background`, only `maintain` merges."""
-        self.limits = limits or Limits()
+        super().__init__(limits, threads)
         self.place = str(directory)
-        self._merge_lock, self._budget = threading.Lock(), MemoryBudget(self.limits.max_write_bytes)
+        self._merge_lock = threading.Lock()
         with ExitStack() as stack:
-            self._threads = Threads(threads or usable_cores())
             stack.callback(self._threads.close)
             try:
                 self._file = File(directory)
@@ -86,7 +87,7 @@ class Store(Backend):
         with self._catalog.reading():
             pass
 
-    def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
+    def create(self, name: str, requested: "RequestedSettings") -> tuple[Collection, bool]:
         check_name(name)
         settings = requested.resolve(self.limits)
         with self._catalog.writing() as (db, collections):
@@ -107,19 +108,6 @@ class Store(Backend):
     def describe_all(self) -> list[Collection]:
         collections = self._catalog.state.collections
         return [describe(collections[name]) for name in sorted(collections)]
-
-    def upsert(
-        self,
-        name: str,
-        records: Iterable[Record],
-        skip_invalid: bool = False,
-        skip_similar: float | None = None,
-    ) -> Outcome:
-        """Store documents in one transaction, creating the collection with defaults if need be."""
-        check_name(name)
-        with self._budget.reserving(records, self._writer.settings_for(name).tables) as held:
-            checked = checking.check(held, self.limits, skip_invalid)
-            return self._writer.upsert(name, checked, skip_similar)
 
     def upsert_soon(
         self, name: str, records: Iterable[Record], skip_invalid: bool = False
@@ -160,7 +148,7 @@ class Store(Backend):
 
     def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
         searcher.check_batch(queries, self.limits)
-        if not searcher.needs_records(queries):
+        if not any(query.reads_records for query in queries):
             snapshot = self._whole(name)
             return searcher.search(snapshot, None, queries, self.limits, self._threads)
         with self._catalog.reading() as (db, collections):
@@ -177,6 +165,9 @@ class Store(Backend):
         with self._merge_lock:
             merged = any(map(self._merge, list(self._catalog.state.collections)))
             return self._file.tidy() or merged
+
+    def _destination(self, name: str) -> Destination:
+        return self._writer.destination(name)
 
     def _whole(self, name: str) -> Snapshot:
         return find(self._catalog.state.collections, name)

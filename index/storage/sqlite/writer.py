@@ -1,32 +1,28 @@
 """Upserts and deletes. A large one has a transaction to itself; small ones share theirs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from functools import partial
+from contextlib import contextmanager
 from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 from sqlite_utils import Database
 
+from nearsift.hashing.ragged import Ragged
 from nearsift.index.ingest.batch import Batch
 from nearsift.index.ingest.checking import CheckedRecords, join
 from nearsift.index.ingest.group_commit import GroupCommitter
-from nearsift.index.join.skip_similar import find_similar
-from nearsift.index.model.documents import Outcome
 from nearsift.index.model.errors import ConflictError, InvalidBatchError, quote
 from nearsift.index.model.limits import Limits
-from nearsift.index.model.replies import Deleted
-from nearsift.index.model.settings import RequestedSettings, Settings
+from nearsift.index.model.replies import Deleted, Outcome
+from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import Threads
 from nearsift.index.segment.snapshot import Snapshot, find
 from nearsift.index.storage.sqlite import changes
 from nearsift.index.storage.sqlite.catalog import Catalog
 from nearsift.index.storage.sqlite.records import Records
-
-# A write is small up to this many documents, and characters and tokens in them all.
-_FEW_DOCUMENTS = 100
-_FEW_CHARACTERS = 2**16
+from nearsift.index.storage.upsert import Destination, default_settings
 
 
 class _Write(NamedTuple):
@@ -47,40 +43,14 @@ class Writer:
     def close(self) -> None:
         self._committer.close()
 
-    def upsert(self, name: str, checked: CheckedRecords, skip_similar: float | None) -> Outcome:
-        contents = checked.contents
-        is_small = len(contents) <= _FEW_DOCUMENTS and sum(map(len, contents)) <= _FEW_CHARACTERS
-        if is_small and skip_similar is None:
-            return self.upsert_soon(name, checked).result()
-        settings = self.settings_for(name)
-        with Batch(checked, settings, self._limits, self._threads) as batch:
-            with self._catalog.writing(large=not is_small) as (db, collections):
-                snapshot = collections.get(name) or changes.create(db, name, settings)
-                if snapshot.settings != settings:
-                    raise ConflictError(
-                        f"{quote(name)} was created with other settings during this write; "
-                        "nothing was written, so send it again"
-                    )
-                if skip_similar is not None:
-                    # Under the lock, so that no other write can come between the look and the add.
-                    stored = Records(db, snapshot.key).numbers(checked.rows.ids)
-                    batch.skip(partial(find_similar, snapshot, stored, skip_similar, self._threads))
-                collections[name] = changes.upsert(db, snapshot, batch)
-            self._committed()
-            return batch.outcome()
-
     def upsert_soon(self, name: str, checked: CheckedRecords) -> Future[Outcome]:
         return self._committer.submit(_Write(name, checked))
 
     def delete_soon(self, name: str, ids: list[str]) -> Future[Deleted]:
         return self._committer.submit(_Write(name, ids))
 
-    def settings_for(self, name: str) -> Settings:
-        known = self._catalog.state.collections.get(name)
-        return known.settings if known else self._defaults()
-
-    def _defaults(self) -> Settings:
-        return RequestedSettings().resolve(self._limits)
+    def destination(self, name: str) -> Destination:
+        return _Destination(name, self._catalog, self._limits, self.upsert_soon, self._committed)
 
     def _commit(self, writes: Sequence[_Write]) -> list[Outcome | Deleted]:
         """One transaction. Each collection sees its writes in the order they were submitted."""
@@ -102,8 +72,8 @@ class Writer:
         name: str,
         requests: list[CheckedRecords],
     ) -> list[Outcome]:
-        """Hash and insert the writes as one. If that is refused, the grouper parts them."""
-        snapshot = collections.get(name) or changes.create(db, name, self._defaults())
+        """Hash and insert the writes as one. If that is refused, each is tried again alone."""
+        snapshot = collections.get(name) or changes.create(db, name, default_settings(self._limits))
         whole = requests[0]
         if len(requests) > 1:
             if refused := [checked for checked in requests if checked.refused]:
@@ -115,6 +85,54 @@ class Writer:
                 return [batch.outcome()]
             ends = list(accumulate(len(checked.contents) for checked in requests))
             return list(map(CheckedRecords.outcome, requests, np.split(batch.sizes(), ends[:-1])))
+
+
+class _Destination(Destination):
+    """A transaction of its own. It holds the one write lock, so every write is exclusive."""
+
+    def __init__(
+        self,
+        name: str,
+        catalog: Catalog,
+        limits: Limits,
+        upsert_soon: Callable[[str, CheckedRecords], Future[Outcome]],
+        committed: Callable[[], None],
+    ) -> None:
+        self._name = name
+        self._catalog = catalog
+        self._limits = limits
+        self._upsert_soon = upsert_soon
+        self._committed = committed
+
+    def settings(self) -> Settings:
+        known = self._catalog.state.collections.get(self._name)
+        return known.settings if known else default_settings(self._limits)
+
+    def share_commit(self, checked: CheckedRecords) -> Future[Outcome] | None:
+        return self._upsert_soon(self._name, checked) if checked.is_small else None
+
+    @contextmanager
+    def opened(self, batch: Batch, exclusive: bool) -> Iterator[None]:
+        name = self._name
+        with self._catalog.writing(large=not batch.is_small) as (db, collections):
+            self._db = db
+            self._snapshot = collections.get(name) or changes.create(db, name, batch.settings)
+            if self._snapshot.settings != batch.settings:
+                raise ConflictError(
+                    f"{quote(name)} was created with other settings during this write; "
+                    "nothing was written, so send it again"
+                )
+            yield
+            collections[name] = self._snapshot
+        self._committed()
+
+    def near(
+        self, ids: Sequence[str], sets: Ragged, threshold: float
+    ) -> tuple[Snapshot, Mapping[str, int]]:
+        return self._snapshot, Records(self._db, self._snapshot.key).numbers(ids)
+
+    def store(self, batch: Batch) -> None:
+        self._snapshot = changes.upsert(self._db, self._snapshot, batch)
 
 
 def _kind(write: _Write) -> tuple[str, type]:

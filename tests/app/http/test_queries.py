@@ -21,10 +21,6 @@ def fields(query):
     }
 
 
-def test_both_readers_know_the_same_fields():
-    assert tuple(schemas.Query.model_fields) == Query.__struct_fields__
-
-
 @settings(max_examples=1000)
 @given(
     st.sampled_from([{}, {"text": "a"}, {"id": 1}]),

@@ -10,7 +10,7 @@ from nearsift.index.model.documents import Document, Rows, plain_rows, to_row
 from nearsift.index.model.errors import InvalidBatchError
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.queries import Query
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.segment import merge_policy
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint, exported, hits, settle

@@ -5,10 +5,10 @@ from pathlib import Path
 SCRIPT = """
 import pathlib, sys
 from nearsift.hashing.jit.functions import loaded
-from nearsift.index.evaluation.audit import AuditRequest
+from nearsift.index.model.requests import AuditRequest
 from nearsift.index.model.documents import Document
-from nearsift.index.join.listing import GroupsRequest
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.requests import GroupsRequest
+from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.storage.sqlite.store import Store
 from nearsift.index.runtime.warm_up import warm_up
 from tests.index.helpers import disjoint, hits, settle

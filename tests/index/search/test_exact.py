@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nearsift.hashing.tokens import token_sets
-from nearsift.index.search import ranking
+from nearsift.index.search import planner, ranking
 from nearsift.index.segment.postings import SEARCHES_BEFORE_BUILDING
 from nearsift.index.segment.segment import Segment, join_ids, split_ids
 from nearsift.index.segment.tables import build
@@ -48,7 +48,9 @@ def test_scans_and_inverted_indexes_agree_with_python(
             if query & each
         )
         expected += sorted((-score, name) for score, name in scored if score >= threshold)[:limit]
-    plan = ranking.plan(limit, threshold, True, np.zeros(len(queries), int))
+    plan = planner.uniform_tasks(
+        planner.Method.EXACT, limit, threshold, np.zeros(len(queries), int)
+    )
     plan["is_jaccard"] = is_jaccard
     for segment in (*segments, None):
         ranked = ranking.rank(

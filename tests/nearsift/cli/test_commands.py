@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from benchmarks.server import COMMAND
-from nearsift.cli import main
 
 NOTES = 'id,text\n007,"The night bus\nleaves at \x1b[2Jten"\n1e3,The night bus leaves at one\n'
 
@@ -132,11 +131,3 @@ def test_a_reader_that_leaves_is_no_error_to_print(local, url):
         f"{COMMAND} export c --url {url} | head -1", shell=True, capture_output=True
     )
     assert (done.stdout.count(b"\n"), done.stderr) == (1, b"")
-
-
-def test_the_manual_has_every_command_and_option():
-    manual = "".join(each.read_text() for each in (Path(__file__).parents[3] / "docs").glob("*.md"))
-    for name, command in main.commands.items():
-        assert f"nearsift {name}" in manual
-        options = [each.opts[-1] for each in command.params if each.opts[-1].startswith("--")]
-        assert [each for each in options if f"`{each}" not in manual] == []

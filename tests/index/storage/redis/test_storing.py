@@ -17,7 +17,7 @@ from nearsift.index.model.errors import (
     StorageFullError,
 )
 from nearsift.index.model.queries import Query
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.storage.redis import layout, pages, reading, scripts, writing
 from nearsift.index.storage.redis.network import Network
 from nearsift.index.storage.redis.store import RedisStore

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_stat
 from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Deleted
-from nearsift.index.model.settings import RequestedSettings
+from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.segment.merge_policy import Merge, next_merge
 from nearsift.index.segment.segment import Segment
 from nearsift.index.storage.sqlite import changes, segments

@@ -8,8 +8,9 @@ from nearsift.index.ingest.batch import Batch
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import ConflictError
 from nearsift.index.model.queries import Query
-from nearsift.index.model.settings import RequestedSettings
-from nearsift.index.storage.sqlite import segments, writer
+from nearsift.index.model.requests import RequestedSettings
+from nearsift.index.storage import upsert
+from nearsift.index.storage.sqlite import segments
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint, exported, hits
 
@@ -98,7 +99,7 @@ def test_a_write_hashed_for_other_settings_is_refused(store, monkeypatch):
         store.create("c", RequestedSettings(seed=2))
         return Batch(*arguments)
 
-    monkeypatch.setattr(writer, "Batch", create_then_hash)
+    monkeypatch.setattr(upsert, "Batch", create_then_hash)
     with pytest.raises(ConflictError, match="send it again"):
         store.upsert("c", disjoint(0, 500))
     assert exported(store) == []

@@ -1,13 +1,13 @@
-"""check and restore."""
+"""nearsift check."""
 
 from pathlib import Path
 
 import click
 
 from nearsift.cli import options, output
-from nearsift.cli.output import counted
-from nearsift.cli.target import DATABASE_FILE
 from nearsift.index.model.errors import NotFoundError, StorageError
+from nearsift.index.model.names import DATABASE_FILE
+from nearsift.index.model.wording import counted
 
 _MOST_SHOWN = 20
 
@@ -37,26 +37,4 @@ def check(data: Path, rebuild: bool) -> None:
         raise StorageError(
             f"{data} is damaged, in {counted(len(found.findings), 'place')}: {remedy}"
         )
-    output.show(f"{data} is sound: {_contents(found.documents, found.collections)}.")
-
-
-@click.command()
-@click.argument("snapshot", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@options.data
-@click.option("--replace", is_flag=True, help="Move the directory's own database aside.")
-def restore(snapshot: Path, data: Path, replace: bool) -> None:
-    """Make a data directory from a snapshot."""
-    from nearsift.index.storage.sqlite import recovery
-
-    output.compile_kernels()
-    try:
-        found, aside = recovery.restore(snapshot, data, replace)
-    except StorageError as error:
-        raise StorageError(f"cannot restore {snapshot} to {data}: {error.message}") from None
-    output.show(f"Restored {_contents(found.documents, found.collections)} to {data}.")
-    if aside is not None:
-        output.show(f"What it held before is in {aside}.")
-
-
-def _contents(documents: int, collections: int) -> str:
-    return f"{counted(documents, 'document')} in {counted(collections, 'collection')}"
+    output.show(f"{data} is sound: {output.contents(found.documents, found.collections)}.")

@@ -1,12 +1,12 @@
-"""audit."""
+"""nearsift audit."""
 
 from typing import Any
 
 import click
 
 from nearsift.cli import options, output
-from nearsift.cli.output import counted
 from nearsift.cli.target import Target
+from nearsift.index.model.wording import counted
 
 
 @click.command()

@@ -1,24 +1,23 @@
-"""The files, folders and standard input that a command is given, as one stream of records."""
+"""The files, folders and standard input that a job is given, as one stream of records."""
 
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
-import click
-
-from nearsift.cli import output
-from nearsift.cli.target import DATABASE_FILE
 from nearsift.index.formats.detection import by_name
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.reader import Reader
 from nearsift.index.formats.source import NotTextError
 from nearsift.index.model.documents import Document, Record
-from nearsift.index.model.errors import Detail, InvalidRequestError, summary
+from nearsift.index.model.errors import Detail, InvalidRequestError, refusal, summary
+from nearsift.index.model.names import DATABASE_FILE
+from nearsift.index.model.progress import Advance, Progress, unwatched
+from nearsift.index.model.wording import counted
 
 _RECORDS_PER_UPDATE = 500
 _MOST_NAMED = 5
@@ -42,35 +41,47 @@ Located = Iterator[tuple[Place, Record]]
 
 class Inputs:
     def __init__(
-        self, paths: Sequence[str], options: Options, opened: IO[bytes] | None = None
+        self,
+        paths: Sequence[str],
+        options: Options,
+        progress: Progress = unwatched,
+        opened: IO[bytes] | None = None,
     ) -> None:
-        """With `opened`, that is read in place of the one path, and left open."""
+        """The path - is standard input. `opened` is read in place of the path, and left open."""
         self._paths = paths
         self._options = options
+        self._progress = progress
         self._opened = opened
-        #: That of the file last read.
+        #: The format of the file that was read last.
         self.format: Format = "lines"
         self._kinds: Counter[tuple[str, bool]] = Counter()
         self._skipped: Counter[str] = Counter()
         self._remarks: list[str] = []
+
+    def whole_text(self) -> str:
+        """The text of the one record that there is."""
+        ((place, record),) = self
+        if not isinstance(record, Document):
+            raise refusal([place.detail(record.message)])
+        return record.text or ""
 
     def __iter__(self) -> Located:
         return self._read_all(lambda _: None, in_bytes=False)
 
     @contextmanager
     def records(self, label: str) -> Iterator[Located]:
-        """Read them all, under a progress bar."""
+        """Read them all, as one stage of the job's progress."""
         has_size = all(Path(each).is_file() or Path(each).is_dir() for each in self._paths)
         size = None
-        if has_size and "-" not in self._paths and sys.stderr.isatty():
+        if has_size and "-" not in self._paths and self._progress is not unwatched:
             size = sum(Path(name).stat().st_size for name, _ in self._files())
-        with output.progress(label, size) as advance:
+        with self._progress(label, size) as advance:
             yield self._read_all(advance, in_bytes=size is not None)
 
     def remarks(self) -> list[str]:
         """How the files were read, so that a wrong guess shows."""
         lines = [
-            f"Read {output.counted(files, 'file')} as {kind}"
+            f"Read {counted(files, 'file')} as {kind}"
             + (". There were no ids, so they were made." if made else ".")
             for (kind, made), files in self._kinds.items()
         ]
@@ -85,18 +96,17 @@ class Inputs:
             else:
                 yield path, False
 
-    def _read_all(self, advance: Callable[[int], None], in_bytes: bool) -> Located:
+    def _read_all(self, advance: Advance, in_bytes: bool) -> Located:
         for name, in_folder in self._files():
             shown = "standard input" if name == "-" else _decoded(name)
-            with (
-                nullcontext(self._opened) if self._opened else click.open_file(name, "rb") as stream
-            ):
+            with self._open(name) as stream:
                 done = count = 0
                 try:
                     for count, placed in enumerate(self._read(stream, name, shown, in_folder), 1):
                         yield placed
                         if count % _RECORDS_PER_UPDATE == 0:
-                            advance((now := stream.tell() if in_bytes else count) - done)
+                            now = stream.tell() if in_bytes else count
+                            advance(now - done)
                             done = now
                 except InvalidRequestError as error:
                     if not (in_folder and isinstance(error, NotTextError)):
@@ -107,6 +117,11 @@ class Inputs:
                     if not count:
                         self._skip(shown, "no records")
                 advance((Path(name).stat().st_size if in_bytes else count) - done)
+
+    def _open(self, name: str) -> AbstractContextManager[IO[bytes]]:
+        if self._opened is not None:
+            return nullcontext(self._opened)
+        return open_path(name)
 
     def _read(self, stream: IO[bytes], name: str, shown: str, in_folder: bool) -> Located:
         options = self._options
@@ -128,6 +143,11 @@ class Inputs:
         self._skipped[reason] += 1
         if self._skipped[reason] <= _MOST_NAMED:
             self._remarks.append(f"Skipped {name}: {reason}.")
+
+
+def open_path(name: str) -> AbstractContextManager[IO[bytes]]:
+    """Open a file, or - for standard input, which is left open."""
+    return nullcontext(sys.stdin.buffer) if name == "-" else Path(name).open("rb")
 
 
 def _walk(top: str) -> Iterator[str]:

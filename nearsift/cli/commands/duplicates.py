@@ -1,4 +1,4 @@
-"""duplicates."""
+"""nearsift duplicates."""
 
 import sys
 from typing import Any
@@ -7,6 +7,7 @@ import click
 
 from nearsift.cli import options, output
 from nearsift.cli.target import Target
+from nearsift.index.model.wording import counted
 
 
 @click.command()
@@ -21,6 +22,8 @@ def duplicates(
     collection: str, linkage: Any, pairs: bool, target: Target, as_json: bool, **asked: Any
 ) -> None:
     """List a collection's groups of similar documents."""
+    from nearsift.index.formats.writing import write_lines
+
     count = 0
     with target.open() as db:
         if as_json:
@@ -29,7 +32,7 @@ def duplicates(
                 if pairs
                 else db.groups(collection, linkage=linkage, **asked)
             )
-            output.write_lines(found, sys.stdout.buffer)
+            write_lines(found, sys.stdout.buffer)
             sys.stdout.buffer.flush()
             return
         if pairs:
@@ -45,4 +48,4 @@ def duplicates(
                 )
                 output.show(group.keep, *members)
                 count += 1
-    output.say(f"{output.counted(count, 'pair' if pairs else 'group')} at {asked['threshold']}.")
+    output.say(f"{counted(count, 'pair' if pairs else 'group')} at {asked['threshold']}.")

@@ -1,4 +1,4 @@
-"""serve."""
+"""nearsift serve."""
 
 import dataclasses
 import importlib.util

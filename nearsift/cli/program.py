@@ -2,23 +2,28 @@
 
 import errno
 import gc
+import os
 import sys
 from typing import Any
 
 import click
 
 from nearsift import __version__
-from nearsift.cli import (
-    auditing,
+from nearsift.cli import output
+from nearsift.cli.commands import (
+    audit,
+    check,
     collections,
     dedupe,
-    documents,
+    delete,
     duplicates,
-    output,
-    recovering,
-    searching,
-    serving,
-    tuning,
+    export,
+    index,
+    reindex,
+    restore,
+    search,
+    serve,
+    tune,
 )
 from nearsift.index.model.errors import NearsiftError
 
@@ -56,19 +61,19 @@ def _cause(error: Exception) -> str:
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     commands=[
-        serving.serve,
-        documents.index,
-        documents.export,
-        documents.delete,
-        searching.search,
+        serve.serve,
+        index.index,
+        export.export,
+        delete.delete,
+        search.search,
         duplicates.duplicates,
         dedupe.dedupe,
         collections.collections,
-        collections.reindex,
-        tuning.tune,
-        auditing.audit,
-        recovering.check,
-        recovering.restore,
+        reindex.reindex,
+        tune.tune,
+        audit.audit,
+        check.check,
+        restore.restore,
     ],
 )
 @click.version_option(__version__, prog_name="nearsift")
@@ -77,10 +82,13 @@ def main() -> None:
 
 
 def run() -> None:
-    """The program. Collecting among numba's many objects would take a fifth of a short command."""
+    """The program. The process is our own, so it may be set up for a short life."""
+    # We use no linear algebra. numpy would start a thread for it on each core, and each spins.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if sys.argv[1:2] != ["serve"]:
+        # Imports make many objects that stay to the end, and each collection would visit them all.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         main()
     finally:
-        gc.freeze()
+        gc.freeze()  # Python collects once more as it exits.

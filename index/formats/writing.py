@@ -1,0 +1,73 @@
+"""Writing results to files, so that a failure never leaves half of one."""
+
+import csv
+import gzip
+import io
+import os
+import stat
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+import msgspec
+
+#: A spreadsheet would run a cell that starts with one of these.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
+    """Open a file, or - for standard output. A file appears whole, or is left as it was.
+
+    One whose name ends in .gz is gzipped.
+    """
+    if path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+        return
+    given = Path(path)
+    if given.exists() and not given.is_file():
+        with given.open("wb") as device:
+            yield device
+        return
+    real = given.resolve()
+    try:
+        folder = tempfile.TemporaryDirectory(prefix=".nearsift-", dir=real.parent)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+    with folder:
+        with (draft := Path(folder.name, "draft")).open("wb") as file:
+            if path.lower().endswith(".gz"):
+                with io.BufferedWriter(gzip.GzipFile("", "wb", 6, file, mtime=0), 2**20) as packed:
+                    yield packed
+            else:
+                yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if real.exists():
+            draft.chmod(stat.S_IMODE(real.stat().st_mode))
+        draft.replace(real)
+
+
+def write_lines(values: Iterable[object], file: IO[bytes]) -> None:
+    """Write NDJSON."""
+    encode = msgspec.json.Encoder().encode
+    file.writelines(encode(value) + b"\n" for value in values)
+
+
+def write_table(header: Iterable[str], rows: Iterable[msgspec.Struct], file: IO[bytes]) -> None:
+    """Write CSV that is safe to open in a spreadsheet."""
+    # With a byte-order mark, without which spreadsheets assume a code page.
+    text = io.TextIOWrapper(file, "utf-8-sig", newline="")
+    table = csv.writer(text)
+    table.writerow(header)
+    table.writerows(map(_as_text, msgspec.structs.astuple(row)) for row in rows)
+    text.detach()
+
+
+def _as_text(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_formula else cell
