@@ -1,6 +1,5 @@
 """CSV and TSV, as spreadsheets and databases save them."""
 
-import csv
 import re
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
@@ -9,15 +8,13 @@ from typing import Any
 
 import msgspec
 
+from nearsift.index.formats import csv_parser
 from nearsift.index.formats.fields import Fields, Layout, plain
 from nearsift.index.formats.header import Header, find_header, likeliest_header
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, fatal, not_utf8
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Record
 from nearsift.index.model.errors import InvalidDocumentError, quote
-
-# The limit is the module's, and 128 KiB by default. Ours is `Source.check_record`.
-csv.field_size_limit(2**31 - 1)
 
 # Each cell takes sixty bytes of memory, however short it is.
 _MOST_COLUMNS = 2**14
@@ -125,10 +122,11 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
 
     guessed = options.quoting is None and header.delimiter == "\t"
     literal = options.quoting == "none" or (guessed and _has_bare_quotes(source, header))
-    rows = csv.reader(
-        lines(),
+    tracked = csv_parser.TrackedLines(lines())
+    rows = csv_parser.reader(
+        tracked,
         delimiter=header.delimiter,
-        quoting=csv.QUOTE_NONE if literal else csv.QUOTE_MINIMAL,
+        quoting=csv_parser.QUOTE_NONE if literal else csv_parser.QUOTE_MINIMAL,
         skipinitialspace=f"{header.delimiter} " in source.sample[header.start - 1],
         strict=True,
     )
@@ -146,8 +144,8 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
             start = end + 1
             size = 0
             delimiters = 0
-    except csv.Error as error:
-        fault = "is never closed" if "end of data" in str(error) else "has a lone quote inside"
+    except csv_parser.Error:
+        fault = "is never closed" if tracked.ran_out else "has a lone quote inside"
         raise fatal(start, f'a quoted cell {fault}: write a quote as "", or, {as_text}') from None
 
 
@@ -156,11 +154,12 @@ def _has_bare_quotes(source: Source, header: Header) -> bool:
     lines = source.sample[header.end :]
     if not _are_whole_rows(lines, header):
         return False
+    tracked = csv_parser.TrackedLines(lines)
     try:
-        deque(csv.reader(lines, delimiter="\t", strict=True), 0)
-    except csv.Error as error:
+        deque(csv_parser.reader(tracked, delimiter="\t", strict=True), 0)
+    except csv_parser.Error:
         # The sample may end inside a quoted cell.
-        return not (source.is_long and "end of data" in str(error))
+        return not (source.is_long and tracked.ran_out)
     return False
 
 

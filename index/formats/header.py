@@ -1,11 +1,11 @@
 """Finding the header of a delimited table, and with it the delimiter."""
 
-import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from nearsift.index.formats import csv_parser
 from nearsift.index.formats.fields import plain
 from nearsift.index.formats.options import Options
 
@@ -66,15 +66,15 @@ def _delimiters(sample: Sequence[str], options: Options) -> str:
 
 def _rows(sample: Sequence[str], delimiter: str, options: Options) -> Iterator[Header]:
     """The first rows that are not blank."""
-    rows = csv.reader(
+    rows = csv_parser.reader(
         sample[:_MOST_LINES],
         delimiter=delimiter,
-        quoting=csv.QUOTE_NONE if options.quoting == "none" else csv.QUOTE_MINIMAL,
+        quoting=csv_parser.QUOTE_NONE if options.quoting == "none" else csv_parser.QUOTE_MINIMAL,
         skipinitialspace=delimiter != " ",
     )
     start = 1
     id_name = plain("id" if options.id_field is None else options.id_field)
-    with suppress(csv.Error):
+    with suppress(csv_parser.Error):
         for cells in rows:
             names = [cell.strip() for cell in cells]
             if any(names):
