@@ -10,7 +10,8 @@ import msgspec
 
 from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.fields import Fields
-from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, explain, locate, offset_of
+from nearsift.index.formats.json_faults import Kind, diagnose
+from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, describe, explain
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import InvalidDocumentError, refusal
@@ -79,7 +80,7 @@ def _is_unfinished(text: bytes) -> bool:
     try:
         _ONE_VALUE.decode(text)
     except JSON_ERRORS as error:
-        return "truncated" in str(error)
+        return diagnose(error, text, raw=True).kind is Kind.TRUNCATED
     return False
 
 
@@ -121,7 +122,8 @@ def _array_items(source: Source, chunks: Iterator[bytes]) -> Texts:
     try:
         items = _ITEMS.decode(piece)
     except JSON_ERRORS as error:
-        raise refusal([locate(error, piece, source.options, line)]) from None
+        fault = diagnose(error, piece, raw=True)
+        raise refusal([describe(error, fault, piece, source.options, line)]) from None
     yield from _placed(items, piece, line)
 
 
@@ -157,9 +159,10 @@ def _check_unfinished(source: Source, piece: bytes, line: int) -> None:
     try:
         _ITEMS.decode(piece)
     except JSON_ERRORS as error:
+        fault = diagnose(error, piece, raw=True)
         # A fault at the very end may only be where the reading has stopped.
-        if offset_of(error, piece) < len(piece.rstrip()) - _LONGEST_ATOM:
-            raise refusal([locate(error, piece, source.options, line)]) from None
+        if fault.offset < len(piece.rstrip()) - _LONGEST_ATOM:
+            raise refusal([describe(error, fault, piece, source.options, line)]) from None
 
 
 def _placed(items: list[msgspec.Raw], piece: bytes, line: int) -> Texts:

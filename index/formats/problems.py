@@ -1,9 +1,11 @@
 """Wording what is wrong with a file, and where."""
 
+import codecs
 import re
 
 import msgspec
 
+from nearsift.index.formats.json_faults import Fault, Kind, diagnose
 from nearsift.index.formats.options import Options
 from nearsift.index.model.errors import (
     Detail,
@@ -17,7 +19,7 @@ from nearsift.index.model.errors import (
 #: What msgspec raises on bad input.
 JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
-_BYTE = re.compile(r"\(byte (\d+)\)$")
+_SYNTAX_FAULTS = (Kind.TRAILING_DATA, Kind.BAD_CHARACTER, Kind.BAD_SYNTAX)
 _MOST_CONTAINERS = 1_000_000
 _NOT_MARKS = bytes(set(range(256)) - set(b'"[{'))
 _STRING = re.compile(rb'"[^"]*+"')
@@ -49,54 +51,43 @@ def not_utf8(options: Options | None) -> str:
 
 
 def explain(error: Exception, data: bytes = b"", options: Options | None = None) -> str:
-    """Word one of JSON_ERRORS, met in parsing `data`, for the sender."""
-    if isinstance(error, RecursionError):
+    """Return the message for one of JSON_ERRORS, raised in parsing the single record `data`."""
+    fault = diagnose(error, data.removeprefix(codecs.BOM_UTF8))
+    return _message(error, fault, data, options)
+
+
+def locate(error: Exception, data: bytes) -> Detail:
+    """Say at which line parsing the whole of `data` failed, and why."""
+    return describe(error, diagnose(error, data), data)
+
+
+def describe(
+    error: Exception, fault: Fault, data: bytes, options: Options | None = None, first_line: int = 1
+) -> Detail:
+    """Return the line and message of a fault in `data`, which starts at `first_line`."""
+    line = first_line + data.count(b"\n", 0, fault.offset)
+    return {"line": line, "message": _message(error, fault, data, options)}
+
+
+def _message(error: Exception, fault: Fault, data: bytes, options: Options | None) -> str:
+    """`options` is None for a request's body that is not a file, and so has no options to set."""
+    if fault.kind is Kind.TOO_DEEP:
         return "the JSON is nested too deeply"
-    if _is_bad_utf8(error):
+    if fault.kind is Kind.NOT_UTF8:
         return not_utf8(options)
-    message = shorten(str(error), 200)
-    if "unknown field" in message:
-        return f'{message}; a document has "id", "text" or "tokens", and the rest in "metadata"'
-    if (
-        options is not None
-        and not data.lstrip().startswith((b"{", b"["))
-        and "malformed" in message
-    ):
+    if fault.kind is Kind.TRUNCATED:
+        return "JSON is malformed: it ends too soon"
+    starts_like_json = data.lstrip().startswith((b"{", b"["))
+    if options is not None and fault.kind in _SYNTAX_FAULTS and not starts_like_json:
         other = options.spell("format", "csv")
         start = quote(data[:80].decode(errors="replace").strip())
         return f"JSON is malformed, at {start}; name any other format, as in {other}"
-    if "trailing characters" in message:
-        curl = (
-            ", and use curl's --data-binary, not -d" if options is None or options.over_http else ""
-        )
-        return f"{message}; put one value on each line{curl}"
-    if "invalid character" in message and (found := _BYTE.search(message)):
-        culprit = data[int(found[1]) :][:12].decode(errors="replace").rstrip()
-        return f"{message}, at {quote(culprit)}"
-    if "truncated" in message:
-        return "JSON is malformed: it ends too soon"
+    message = shorten(str(error), 200)
+    if fault.kind is Kind.TRAILING_DATA:
+        message += "; put one value on each line"
+        if options is None or options.over_http:
+            message += ", and use curl's --data-binary, not -d"
+    elif fault.kind is Kind.BAD_CHARACTER:
+        excerpt = data[fault.offset : fault.offset + 12].decode(errors="replace").rstrip()
+        message += f", at {quote(excerpt)}"
     return message
-
-
-def locate(
-    error: Exception, data: bytes, options: Options | None = None, first_line: int = 1
-) -> Detail:
-    """Say at which line parsing the whole of `data` failed, and why."""
-    line = first_line + data.count(b"\n", 0, offset_of(error, data))
-    return {"line": line, "message": explain(error, data, options)}
-
-
-def offset_of(error: Exception, data: bytes) -> int:
-    offset = len(data.rstrip()) if "truncated" in str(error) else 0
-    if found := _BYTE.search(str(error)):
-        offset = int(found[1])
-    elif _is_bad_utf8(error):
-        try:
-            data.decode()
-        except UnicodeDecodeError as first:
-            offset = first.start
-    return offset
-
-
-def _is_bad_utf8(error: Exception) -> bool:
-    return isinstance(error, UnicodeDecodeError) or str(error).startswith("Invalid UTF-8")
