@@ -1,6 +1,7 @@
 """A request's body: bounded, decompressed, and in UTF-8."""
 
 import asyncio
+import codecs
 import io
 import json
 from typing import NamedTuple
@@ -24,35 +25,47 @@ from nearsift.index.model.errors import (
     summary,
 )
 
+#: A body up to this size may be parsed on the event loop.
 _SMALL_BYTES = 2**13
-_FREE_BYTES = 2**17
+#: A body up to this size need not reserve memory.
+_UNRESERVED_BYTES = 2**17
+#: Gzip expands data by at most this factor.
 _GZIP_GROWTH = 1032
 
 
 class Body(NamedTuple):
-    """The bytes as they came. Unpacking them may be slow, so a large one is left to a thread."""
+    """A body's bytes as they were received.
+
+    Decompressing and parsing them may be slow, so callers do it in a thread unless `is_small`.
+    """
 
     raw: bytes
     limit: int
 
     @classmethod
     async def read(cls, request: Request, limit: int, admission: Admission) -> "Body":
-        """A large body waits for its share of memory, and has it until the reply has ended."""
-        headers = dict(reversed(request.scope["headers"]))  # Of repeats, the first counts.
+        """Receive a body of at most `limit` bytes.
+
+        A large body first waits to reserve memory, and keeps the reservation until the reply has
+        ended. A compressed body also reserves the most that it could expand to.
+        """
+        # Reversed, so that the first of a repeated header wins.
+        headers = dict(reversed(request.scope["headers"]))
         encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
         if encoding not in ("identity", "gzip", "x-gzip"):
             raise UnsupportedMediaTypeError(
                 f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
             )
-        check_size(length := int(headers.get(b"content-length", 0)), limit)
+        length = int(headers.get(b"content-length", 0))
+        check_size(length, limit)
         buffer = io.BytesIO()
         more = True
-        has_share = False
+        has_reserved = False
         while more:
-            if not has_share and max(length, buffer.tell()) > _FREE_BYTES:
+            if not has_reserved and max(length, buffer.tell()) > _UNRESERVED_BYTES:
                 await admission.received.borrow(length or limit, until_replied(request.scope))
-                has_share = True
-            message = await (_receive_soon(request) if has_share else request.receive())
+                has_reserved = True
+            message = await (_receive_soon(request) if has_reserved else request.receive())
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             chunk = message.get("body", b"")
@@ -64,13 +77,13 @@ class Body(NamedTuple):
             raise InvalidBodyError("the body is not gzip, though Content-Encoding says so")
         if raw.startswith((GZIP_MAGIC, PARQUET_MAGIC)):
             most = min(limit, _GZIP_GROWTH * len(raw)) if raw.startswith(GZIP_MAGIC) else limit
-            if most > _FREE_BYTES:
+            if most > _UNRESERVED_BYTES:
                 await admission.inflated.borrow(most, until_replied(request.scope))
         return cls(raw, limit)
 
     @property
     def is_small(self) -> bool:
-        """May it be parsed on the event loop?"""
+        """Whether the body is quick enough to parse on the event loop."""
         return len(self.raw) <= _SMALL_BYTES and not self.raw.startswith(
             (GZIP_MAGIC, PARQUET_MAGIC)
         )
@@ -82,8 +95,10 @@ class Body(NamedTuple):
             data = b"".join(unpack(io.BytesIO(data), self.limit))
         encoding = json.detect_encoding(data)
         try:
-            is_utf8 = encoding.startswith("utf-8")
-            data = data.removeprefix(b"\xef\xbb\xbf") if is_utf8 else data.decode(encoding).encode()
+            if encoding.startswith("utf-8"):
+                data = data.removeprefix(codecs.BOM_UTF8)
+            else:
+                data = data.decode(encoding).encode()
         except UnicodeError:
             raise InvalidBodyError(
                 f"the body starts like {encoding.upper()} but is not: send JSON in UTF-8"

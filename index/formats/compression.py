@@ -12,7 +12,7 @@ GZIP_MAGIC = b"\x1f\x8b"
 CHUNK_BYTES = 2**20
 
 
-class _Rejoined(io.RawIOBase):
+class _PrefixedStream(io.RawIOBase):
     """A stream with its first bytes put back, since a pipe cannot seek."""
 
     def __init__(self, start: bytes, rest: IO[bytes]) -> None:
@@ -24,16 +24,20 @@ class _Rejoined(io.RawIOBase):
 
 
 def unpack(stream: IO[bytes], limit: int | None) -> Iterator[bytes]:
-    """Every chunk but the last is whole. No text starts like gzip, so it needs no label."""
+    """Yield chunks of CHUNK_BYTES, of which the last may be shorter, up to `limit` bytes in all.
+
+    Gzip is recognised by its first bytes, since no text starts with them.
+    """
     chunk = stream.read(CHUNK_BYTES)
     total = 0
     read = stream.read
     try:
         if chunk.startswith(GZIP_MAGIC):
-            read = gzip.GzipFile(fileobj=_Rejoined(chunk, stream), mode="rb").read
+            read = gzip.GzipFile(fileobj=_PrefixedStream(chunk, stream), mode="rb").read
             chunk = read(CHUNK_BYTES)
         while chunk:
-            check_size(total := total + len(chunk), limit)
+            total += len(chunk)
+            check_size(total, limit)
             yield chunk
             chunk = read(CHUNK_BYTES)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:

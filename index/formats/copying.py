@@ -1,4 +1,7 @@
-"""A file without some of its records. The rest stay as they are, in the file's own encoding."""
+"""Copying a file without some of its records.
+
+The other records stay as they are, in the file's own encoding.
+"""
 
 import codecs
 from collections.abc import Iterator, Mapping
@@ -8,8 +11,8 @@ from nearsift.index.formats import delimited, json_records, parquet
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.source import Source
 
-#: The longer of two that start alike comes first.
-_MARKS = {
+#: UTF-32's little-endian mark starts with UTF-16's, so it must be tried first.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -21,7 +24,10 @@ _MARKS = {
 def copy_without(
     stream: IO[bytes], options: Options, records: int, dropped: Mapping[int, int], target: IO[bytes]
 ) -> None:
-    """`dropped` has the line of each record to leave out, by its position among the `records`."""
+    """Copy a file that holds `records` records to `target`, except for those in `dropped`.
+
+    `dropped` maps the position of a record in the file, from 0, to the line that it starts on.
+    """
 
     def from_start() -> Source:
         stream.seek(0)
@@ -38,28 +44,29 @@ def copy_without(
         parquet.copy_without(source, dropped.keys(), target)
     elif options.format == "json" and json_records.is_array(source):
         _write(_array_without(source, dropped), source, target)
-    elif records > 1 or options.format not in (
-        "json",
-        "text",
-    ):  # Else one record is the whole file.
-        lone_cr_ends = options.format != "json" or b"\n" not in source.head
-        numbered = enumerate(source.lines(source.chunks(), lone_cr_ends), 1)
+    elif records <= 1 and options.format in ("json", "text"):
+        return  # The dropped record is the whole file, however many lines it has.
+    else:
+        split_at_cr = options.format != "json" or b"\n" not in source.first_chunk
+        numbered = enumerate(source.lines(source.chunks(), split_at_cr), 1)
         _write((line for number, line in numbered if number not in lines), source, target)
 
 
 def _array_without(source: Source, dropped: Mapping[int, int]) -> Iterator[bytes]:
-    gap = b"\n"
+    separator = b"\n"
     yield b"["
     for position, (_, text) in enumerate(json_records.texts(source)):
         if position not in dropped:
-            yield gap + bytes(text)
-            gap = b",\n"
+            yield separator + bytes(text)
+            separator = b",\n"
     yield b"\n]\n"
 
 
 def _write(pieces: Iterator[bytes], source: Source, target: IO[bytes]) -> None:
-    mark = next((each for each in _MARKS if source.start.startswith(each)), b"")
-    encoding = _MARKS.get(mark, source.encoding)
+    mark = next(
+        (each for each in _BYTE_ORDER_MARKS if source.first_raw_chunk.startswith(each)), b""
+    )
+    encoding = _BYTE_ORDER_MARKS.get(mark, source.encoding)
     target.write(mark)
     if encoding == "utf-8":
         target.writelines(pieces)

@@ -9,34 +9,35 @@ from typing import Any
 import msgspec
 
 from nearsift.index.formats import csv_parser
-from nearsift.index.formats.fields import Fields, Layout, plain
+from nearsift.index.formats.fields import Fields, Layout, normalize_name
 from nearsift.index.formats.header import Header, find_header, likeliest_header
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, fatal, not_utf8
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Record
 from nearsift.index.model.errors import InvalidDocumentError, quote
 
-# Each cell takes sixty bytes of memory, however short it is.
+# These bound the memory of one row: each cell takes sixty bytes, however short it is.
 _MOST_COLUMNS = 2**14
 _MOST_DELIMITERS = 2**21
-#: What a spreadsheet makes of a long number, and what people write to stop it.
-_ROUNDED = re.compile(r"\d([.,]\d+)?E\+\d\d+")
-_PROTECTED = re.compile(r'="([^"]*)"')
-#: In place of an id, in a row with no text, this marks a spreadsheet's sums.
+#: A spreadsheet saves a long number in this form, as in 1.23E+15, and so loses digits.
+_ROUNDED_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d+")
+#: People write ="007" to make a spreadsheet keep a number as text.
+_TEXT_FORMULA = re.compile(r'="([^"]*)"')
+#: A row with such an id and no text holds a spreadsheet's sums, and is skipped.
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
-    if not source.head.strip():
+    if not source.first_chunk.strip():
         return
     fields = Fields(source.options, tabular=True)
     header = _header(source, fields)
     try:
-        names = _distinct(header.names, source)
+        names = _unique_names(header.names, source)
         layout = fields.layout(tuple(names))
     except InvalidDocumentError as error:
         raise fatal(header.start, error.message) from None
-    least = max(place for place, name in enumerate(header.names, 1) if name)
+    fewest_cells = max(place for place, name in enumerate(header.names, 1) if name)
     for span, cells in _rows(source, header):
         line = span.start
         filled = [cell if cell and not cell.isspace() else None for cell in cells]
@@ -45,13 +46,13 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         try:
             if source.last_bad_line >= line:
                 raise InvalidDocumentError(not_utf8(source.options))
-            if len(cells) < least or any(filled[len(names) :]):
+            if len(cells) < fewest_cells or any(filled[len(names) :]):
                 raise InvalidDocumentError(
                     f"the row has {len(cells)} cells and the header {len(names)}; a cell that "
                     f"holds {quote(header.delimiter)} or a line break must be in double quotes"
                 )
             filled += [None] * (len(names) - len(filled))
-            document = fields.document(_typed(dict(zip(names, filled, strict=False)), layout))
+            document = fields.document(_parse_cells(dict(zip(names, filled, strict=False)), layout))
             if document.text or document.tokens or not _TOTAL.fullmatch(str(document.id)):
                 yield line, document
         except InvalidDocumentError as error:
@@ -59,10 +60,9 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
 
 
 def spans(source: Source) -> Iterator[range]:
-    """The lines of each row."""
-    return (
-        span for span, _ in _rows(source, _header(source, Fields(source.options, tabular=True)))
-    )
+    """Return the range of line numbers that each row takes."""
+    header = _header(source, Fields(source.options, tabular=True))
+    return (span for span, _ in _rows(source, header))
 
 
 def _header(source: Source, fields: Fields) -> Header:
@@ -73,36 +73,40 @@ def _header(source: Source, fields: Fields) -> Header:
         raise fatal(header.start, not_utf8(options))
     if found:
         return found
-    message = fields.missing(
-        (*options.text_field, "text")[0], header.names if header else [], "text_field"
-    )
+    wanted = options.text_field[0] if options.text_field else "text"
+    message = fields.missing_message(wanted, header.names if header else [], "text_field")
     if header is None or len(header.names) == 1:
-        message += f", give {options.spell('delimiter', 'CHARACTER')}"
-    lines = options.spell("format", "lines")
+        message += f", give {options.format_option('delimiter', 'CHARACTER')}"
+    lines = options.format_option("format", "lines")
     raise fatal(
         header.start if header else 1, f"{message}, or take each line as a text with {lines}"
     )
 
 
-def _distinct(names: Sequence[str], source: Source) -> list[str]:
+def _unique_names(names: Sequence[str], source: Source) -> list[str]:
+    """Name blank and repeated columns by their number. The id and text must not be repeated."""
     options = source.options
-    used = {plain(each) for each in (options.id_field or "id", *(options.text_field or ["text"]))}
+    used = {
+        normalize_name(each)
+        for each in (options.id_field or "id", *(options.text_field or ["text"]))
+    }
     if len(names) > _MOST_COLUMNS:
         raise InvalidDocumentError(f"the table has more than {_MOST_COLUMNS} columns")
     counts = Counter(names)
     for name, count in counts.items():
-        if count > 1 and plain(name) in used:
+        if count > 1 and normalize_name(name) in used:
             raise InvalidDocumentError(
                 f"{count} columns are named {quote(name)}: rename all but one"
             )
-    return [
-        name
-        if name and counts[name] == 1
-        else f"{name} (column {place})"
-        if name
-        else f"column {place}"
-        for place, name in enumerate(names, 1)
-    ]
+    unique = []
+    for number, name in enumerate(names, 1):
+        if not name:
+            unique.append(f"column {number}")
+        elif counts[name] > 1:
+            unique.append(f"{name} (column {number})")
+        else:
+            unique.append(name)
+    return unique
 
 
 def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
@@ -115,30 +119,35 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
     def lines() -> Iterator[str]:
         nonlocal size, delimiters
         for line in islice(source.text_lines(), header.end, None):
-            source.check_record(size := size + len(line), start)
-            if (delimiters := delimiters + line.count(header.delimiter)) > _MOST_DELIMITERS:
+            size += len(line)
+            source.check_record(size, start)
+            delimiters += line.count(header.delimiter)
+            if delimiters > _MOST_DELIMITERS:
                 raise fatal(start, f"the row has more than {_MOST_DELIMITERS} delimiters")
             yield line
 
-    guessed = options.quoting is None and header.delimiter == "\t"
-    literal = options.quoting == "none" or (guessed and _has_bare_quotes(source, header))
+    guess_quoting = options.quoting is None and header.delimiter == "\t"
+    quotes_are_text = options.quoting == "none" or (
+        guess_quoting and _has_bare_quotes(source, header)
+    )
     tracked = csv_parser.TrackedLines(lines())
     rows = csv_parser.reader(
         tracked,
         delimiter=header.delimiter,
-        quoting=csv_parser.QUOTE_NONE if literal else csv_parser.QUOTE_MINIMAL,
+        quoting=csv_parser.QUOTE_NONE if quotes_are_text else csv_parser.QUOTE_MINIMAL,
         skipinitialspace=f"{header.delimiter} " in source.sample[header.start - 1],
         strict=True,
     )
-    as_text = f"if quotes are part of the text, use {options.spell('quoting', 'none')}"
+    as_text = f"if quotes are part of the text, use {options.format_option('quoting', 'none')}"
     try:
         for cells in rows:
             end = header.end + rows.line_num
-            if guessed and end > start and _are_whole_rows("\t".join(cells).splitlines(), header):
+            is_suspect = guess_quoting and end > start
+            if is_suspect and _are_whole_rows("\t".join(cells).splitlines(), header):
                 raise fatal(
                     start,
                     f"a quoted cell runs on to line {end}, over what look like rows; {as_text}, "
-                    f"and if not {options.spell('quoting', 'double')}",
+                    f"and if not {options.format_option('quoting', 'double')}",
                 )
             yield range(start, end + 1), cells
             start = end + 1
@@ -150,7 +159,11 @@ def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
 
 
 def _has_bare_quotes(source: Source, header: Header) -> bool:
-    """Spreadsheets quote cells in TSV, and most other programs never do. Is it sure which?"""
+    """Say whether the quotes in a TSV file are certainly part of the text.
+
+    Spreadsheets quote cells in TSV, and most other programs never do. The quotes are text if
+    every line of the sample is a whole row, and the sample does not parse with quoting.
+    """
     lines = source.sample[header.end :]
     if not _are_whole_rows(lines, header):
         return False
@@ -168,16 +181,17 @@ def _are_whole_rows(lines: Sequence[str], header: Header) -> bool:
     return len(counts) > 0 and set(counts) == {len(header.names) - 1}
 
 
-def _typed(record: dict[str, Any], layout: Layout) -> dict[str, Any]:
-    """Cells stay strings, so that 007 stays 007. Only the id and a list of tokens are parsed."""
+def _parse_cells(record: dict[str, Any], layout: Layout) -> dict[str, Any]:
+    """Parse the id and a list of tokens. Other cells stay strings, so that 007 stays 007."""
     if layout.id is not None and (given := record[layout.id]):
         given = given.strip()
-        if _ROUNDED.fullmatch(given):
+        if _ROUNDED_NUMBER.fullmatch(given):
             raise InvalidDocumentError(
                 f"a spreadsheet seems to have rounded the id {quote(given)}: "
                 "format the column as text and save it again"
             )
-        record[layout.id] = found[1] if (found := _PROTECTED.fullmatch(given)) else given
+        formula = _TEXT_FORMULA.fullmatch(given)
+        record[layout.id] = formula[1] if formula else given
     if layout.tokens is not None and not layout.texts:
         cell = (record[layout.tokens] or "").strip()
         check_nesting(cell.encode(), InvalidDocumentError)

@@ -1,4 +1,4 @@
-"""Which format a file has, when nobody has said: by its name, or else by how it starts."""
+"""Guessing a file's format when none is given: by its name, or else by how it starts."""
 
 import re
 from collections.abc import Callable
@@ -21,12 +21,12 @@ _EXTENSIONS: dict[Format, tuple[str, ...]] = {
     "parquet": (".parquet", ".pq"),
     "text": (".md", ".markdown", ".rst", ".tex", ".html", ".htm", ".eml"),
 }
-_JUDGED_LINES = 100
+_SAMPLE_LINES = 100
 _JSON = re.compile(rb'\s*+(\{\s*+"|\[\s*+(\{|"|\]\s*+$))')
 _LIBSVM = re.compile(r"(\s*+[^\s:]++)?(\s*+(\d++|qid):[-+.\deE]++)*+\s*+(#.*+\s*+)?")
 _INTEGERS = re.compile(r"[\d\s]++")
-# Prose has a space after a comma, and longer phrases.
-_NAMES = re.compile(r'[,;\t|]?("?\w[\w .()-]{0,30}+"?[,;\t|])++"?\w[\w ()-]{0,30}+"?\s*+')
+# A line of column names. Prose does not match: it has spaces after commas, and longer phrases.
+_COLUMN_NAMES = re.compile(r'[,;\t|]?("?\w[\w .()-]{0,30}+"?[,;\t|])++"?\w[\w ()-]{0,30}+"?\s*+')
 
 
 def by_name(name: str) -> Format | None:
@@ -37,10 +37,10 @@ def by_name(name: str) -> Format | None:
 def by_content(source: Source) -> Format:
     if _is_parquet(source):
         return "parquet"
-    if _JSON.match(source.head):
+    if _JSON.match(source.first_chunk):
         return "json"
     options = source.options
-    lines = [line for line in source.sample[:_JUDGED_LINES] if line.strip()]
+    lines = [line for line in source.sample[:_SAMPLE_LINES] if line.strip()]
     if options.names_fields or options.delimiter or _is_table(source, lines):
         return "csv"
     if lines and all(map(_INTEGERS.fullmatch, lines)):
@@ -55,20 +55,23 @@ def json_or_parquet(source: Source) -> Format:
 
 
 def plain_lines(source: Source) -> Format:
-    """Browsers label any string text/plain. Indexing JSON or CSV as prose would help nobody."""
-    seeming = by_content(source)
-    if seeming in ("json", "csv", "parquet"):
-        spell = source.options.spell
+    """Take a text/plain body as lines, but refuse it if it looks like JSON, CSV or Parquet.
+
+    Browsers label any string text/plain, and indexing JSON or CSV as prose would help nobody.
+    """
+    guessed = by_content(source)
+    if guessed in ("json", "csv", "parquet"):
+        option = source.options.format_option
         raise fatal(
             1,
-            f"the body is labelled text/plain but looks like {seeming.upper()}: "
-            f"add {spell('format', seeming)} or {spell('format', 'lines')}",
+            f"the body is labelled text/plain but looks like {guessed.upper()}: "
+            f"add {option('format', guessed)} or {option('format', 'lines')}",
         )
     return "lines"
 
 
 def _is_parquet(source: Source) -> bool:
-    return source.start.startswith(PARQUET_MAGIC) and b"\0" in source.start
+    return source.first_raw_chunk.startswith(PARQUET_MAGIC) and b"\0" in source.first_raw_chunk
 
 
 def _is_table(source: Source, lines: list[str]) -> bool:
@@ -78,5 +81,7 @@ def _is_table(source: Source, lines: list[str]) -> bool:
     likely = likeliest_header(source.sample, source.options)
     if likely is None or len(lines) < 2 or len(likely.names) < 2:
         return False
-    wide = all(line.count(likely.delimiter) >= len(likely.names) - 1 for line in lines[:2])
-    return wide and (likely.has_id or bool(_NAMES.fullmatch(lines[0])))
+    has_enough_cells = all(
+        line.count(likely.delimiter) >= len(likely.names) - 1 for line in lines[:2]
+    )
+    return has_enough_cells and (likely.has_id or bool(_COLUMN_NAMES.fullmatch(lines[0])))

@@ -1,4 +1,7 @@
-"""A record with any fields as a document: one is the id, some are the text, the rest metadata."""
+"""Turning a record with any fields into a document.
+
+One field is the id, some are the text or the tokens, and the rest become metadata.
+"""
 
 import functools
 import unicodedata
@@ -11,13 +14,15 @@ from nearsift.index.formats.options import Options
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidDocumentError, quote, shorten
 
-#: The id of a document whose record has none. It is known by identity.
+#: The id of a document whose record has none. Compare with `is`: a real id could be equal to it.
 NO_ID = "\0 no id"
 
 _MOST_LISTED = 12
 
 
 class Layout(NamedTuple):
+    """The names of a record's fields, by the part that each plays in the document."""
+
     id: str | None
     texts: tuple[str, ...]
     tokens: str | None
@@ -33,7 +38,7 @@ class Fields:
         self.layout = functools.lru_cache(256)(self._layout)
 
     def check_all_seen(self) -> None:
-        """A record may lack one of several text fields, but if all do it is misspelt."""
+        """Refuse a text field that no record had, since its name is probably misspelt."""
         for name in self._unseen:
             raise InvalidDocumentError(f"no record has the field {quote(name)}")
 
@@ -44,7 +49,7 @@ class Fields:
         text: object = None
         tokens = None if layout.tokens is None else record[layout.tokens]
         if layout.tokens and layout.texts and not isinstance(tokens, list | None):
-            others[layout.tokens] = tokens  # Most likely a count.
+            others[layout.tokens] = tokens  # Next to a text, this is most likely a count.
             tokens = None
         if self._options.text_field and len(texts) == 1 and isinstance(texts[0], list):
             tokens = texts[0]
@@ -77,34 +82,35 @@ class Fields:
         options = self._options
         id_name = _find("id" if options.id_field is None else options.id_field, names)
         if id_name is None and options.id_field is not None:
-            raise InvalidDocumentError(self.missing(options.id_field, names, "id_field"))
+            raise InvalidDocumentError(self.missing_message(options.id_field, names, "id_field"))
         texts = {each: _find(each, names) for each in options.text_field or ["text"]}
         tokens = None if options.text_field else _find("tokens", names)
         absent = [each for each, found in texts.items() if found is None]
         if absent and tokens is None and (self._tabular or len(absent) == len(texts)):
-            raise InvalidDocumentError(self.missing(absent[0], names, "text_field"))
+            raise InvalidDocumentError(self.missing_message(absent[0], names, "text_field"))
         for each in texts.keys() - absent:
             self._unseen.pop(each, None)
         found = tuple(each for each in texts.values() if each is not None)
         others = tuple(name for name in names if name not in (id_name, tokens, *found))
         return Layout(id_name, found, tokens, others)
 
-    def missing(self, wanted: str, names: Sequence[str], option: str) -> str:
+    def missing_message(self, wanted: str, names: Sequence[str], option: str) -> str:
         listed = ", ".join(quote(shorten(name, 20)) for name in names[:_MOST_LISTED]) or "none"
         more = ", ..." if len(names) > _MOST_LISTED else ""
-        choose = self._options.spell(option, "NAME")
+        choose = self._options.format_option(option, "NAME")
         return (
             f"there is no field {quote(wanted)}: choose one with {choose} (it has {listed}{more})"
         )
 
 
-def plain(name: str) -> str:
-    """A field's name, without the differences that nobody means."""
+def normalize_name(name: str) -> str:
+    """Return a field's name without differences of case, Unicode form or surrounding space."""
     return unicodedata.normalize("NFKC", name).casefold().strip()
 
 
 def _find(wanted: str, names: Iterable[str]) -> str | None:
-    found = [name for name in names if plain(name) == plain(wanted)]
+    """Return the name that matches `wanted` exactly, or else the only one that does loosely."""
+    found = [name for name in names if normalize_name(name) == normalize_name(wanted)]
     if wanted in found:
         return wanted
     if len(found) > 1:

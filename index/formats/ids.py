@@ -1,8 +1,11 @@
-"""Ids for the records of a file that has none.
+"""Making ids for the records of a file that has none.
 
-An id is the record's number and a digest of that number, the record, and the file's opening
-records. So another file gets other ids, while a load that is repeated, or run again after a later
-line is mended, replaces what it wrote before.
+An id is the record's number, followed by a hash. The hash covers that number, the record itself,
+and the file's opening: its first 1000 records, or fewer if they are long.
+
+Another file therefore gets other ids. The same file gets the same ids again, so loading it twice
+replaces what the first load wrote. If a record below the opening is corrected between the loads,
+and no record is added or removed, all the others keep their ids.
 """
 
 import hashlib
@@ -15,44 +18,49 @@ from nearsift.index.formats.fields import NO_ID
 from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import InvalidDocumentError
 
-Placed = Iterator[tuple[int, Record]]
+#: Each record comes with the number of the line that it starts on.
+NumberedRecords = Iterator[tuple[int, Record]]
 
-# The opening ends at either of these. They are part of every made id.
+# The opening ends at whichever limit it reaches first. Changing one changes the ids that are made.
 _OPENING_RECORDS = 1000
 _OPENING_LENGTH = 2**20
 
 
-def name(records: Placed) -> tuple[Placed, bool]:
-    """Also say whether ids are made. In a file that opens with ids, a missing one is a fault."""
+def assign(records: NumberedRecords) -> tuple[NumberedRecords, bool]:
+    """Return the records with their ids, and whether those are made here.
+
+    Ids are made only if no record of the opening has one. Otherwise a record without an id is an
+    error.
+    """
     opening = []
     length = 0
-    for placed in records:
-        opening.append(placed)
-        if isinstance(record := placed[1], Document):
+    for line, record in records:
+        opening.append((line, record))
+        if isinstance(record, Document):
             length += len(record.text or record.tokens or "")
             length += len(msgspec.json.encode(record.metadata)) if record.metadata else 0
         if len(opening) == _OPENING_RECORDS or length >= _OPENING_LENGTH:
             break
     documents = [record for _, record in opening if isinstance(record, Document)]
     if any(document.id is not NO_ID for document in documents):
-        return _requiring(chain(opening, records)), False
-    return _making(chain(opening, records), msgspec.json.encode(documents)), bool(documents)
+        return _require_ids(chain(opening, records)), False
+    return _make_ids(chain(opening, records), msgspec.json.encode(documents)), bool(documents)
 
 
-def _requiring(records: Placed) -> Placed:
-    for placed in records:
-        if isinstance(placed[1], Document) and placed[1].id is NO_ID:
-            yield placed[0], InvalidDocumentError('the record has no "id", though others have')
+def _require_ids(records: NumberedRecords) -> NumberedRecords:
+    for line, record in records:
+        if isinstance(record, Document) and record.id is NO_ID:
+            yield line, InvalidDocumentError('the record has no "id", though others have')
         else:
-            yield placed
+            yield line, record
 
 
-def _making(records: Placed, opening: bytes) -> Placed:
-    opened = hashlib.blake2b(opening, digest_size=8)
+def _make_ids(records: NumberedRecords, opening: bytes) -> NumberedRecords:
+    opening_hash = hashlib.blake2b(opening, digest_size=8)
     for number, (line, record) in enumerate(records, 1):
         if isinstance(record, Document) and record.id is NO_ID:
             record.id = number
-            digest = opened.copy()
+            digest = opening_hash.copy()
             digest.update(msgspec.json.encode(record))
             record.id = f"{number}-{digest.hexdigest()}"
         yield line, record

@@ -21,23 +21,26 @@ _OBJECT = msgspec.json.Decoder(dict[str, Any])
 _ITEMS = msgspec.json.Decoder(list[msgspec.Raw])
 _ONE_VALUE = msgspec.json.Decoder(msgspec.Raw)
 #: Everything up to the next bracket or comma that is not in a string.
-_MARK = re.compile(rb'(?:[^"\[\]{},]++|"(?:[^"\\]++|\\.)*+")*+([\[\]{},])', re.DOTALL)
+_NEXT_PUNCTUATION = re.compile(rb'(?:[^"\[\]{},]++|"(?:[^"\\]++|\\.)*+")*+([\[\]{},])', re.DOTALL)
+#: The last comma that stands between a closing and an opening brace.
 _BETWEEN_OBJECTS = re.compile(rb".*\}\s*+(,)\s*+\{", re.DOTALL)
 _FIRST_LINE = re.compile(rb"\S[^\r\n]*")
-_LONGEST_ATOM = 32
+#: A fault this near the end of a piece may only be a number or an escape that was cut short.
+_UNSURE_TAIL_BYTES = 32
 
-Texts = Iterator[tuple[int, Any]]
+#: The JSON of each record, as bytes or `msgspec.Raw`, with the line that it starts on.
+NumberedJson = Iterator[tuple[int, Any]]
 
 
 def is_array(source: Source) -> bool:
-    return source.head.lstrip().startswith(b"[")
+    return source.first_chunk.lstrip().startswith(b"[")
 
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
     options = source.options
     fields = Fields(source.options, tabular=False)
-    # Records in our own shape take a short cut, until one is not.
-    native = not options.names_fields
+    # Records are decoded straight to documents, which is faster, until one has another shape.
+    decode_directly = not options.names_fields
     count = 0
     for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
         if len(text) > CHUNK_BYTES:
@@ -46,16 +49,17 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
             except InvalidDocumentError as error:
                 yield line, error
                 continue
-        if native:
+        if decode_directly:
             try:
                 document = _DOCUMENT.decode(text)
             except JSON_ERRORS:
-                native = False
+                decode_directly = False
             else:
                 yield line, document
                 continue
         try:
-            yield line, fields.document(_OBJECT.decode(bytes(text).removeprefix(codecs.BOM_UTF8)))
+            record = _OBJECT.decode(bytes(text).removeprefix(codecs.BOM_UTF8))
+            yield line, fields.document(record)
         except InvalidDocumentError as error:
             yield line, error
         except JSON_ERRORS as error:
@@ -64,15 +68,16 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         fields.check_all_seen()
 
 
-def texts(source: Source) -> Texts:
+def texts(source: Source) -> NumberedJson:
     """Yield the JSON of each record, with the line that it starts on."""
     chunks = source.chunks()
-    if b"\n" not in source.head:
+    if b"\n" not in source.first_chunk:
         chunks = (chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") for chunk in chunks)
     if is_array(source):
         return _array_items(source, chunks)
-    if (first := _FIRST_LINE.search(source.head)) and _is_unfinished(first[0]):
-        return _one_or_lines(source, chunks)
+    first_line = _FIRST_LINE.search(source.first_chunk)
+    if first_line and _is_unfinished(first_line[0]):
+        return _one_object_or_lines(source, chunks)
     return _lines(source, chunks)
 
 
@@ -84,13 +89,16 @@ def _is_unfinished(text: bytes) -> bool:
     return False
 
 
-def _lines(source: Source, chunks: Iterator[bytes]) -> Texts:
-    numbered = enumerate(source.lines(chunks, lone_cr_ends=False), 1)
+def _lines(source: Source, chunks: Iterator[bytes]) -> NumberedJson:
+    numbered = enumerate(source.lines(chunks, split_at_cr=False), 1)
     return (each for each in numbered if not each[1].isspace())
 
 
-def _one_or_lines(source: Source, chunks: Iterator[bytes]) -> Texts:
-    """The first line is no whole value: one object spans the file, or that line is broken."""
+def _one_object_or_lines(source: Source, chunks: Iterator[bytes]) -> NumberedJson:
+    """Read a file whose first line is an unfinished value.
+
+    Either one object spans the whole file, or the file is NDJSON with a broken first line.
+    """
     held = bytearray()
     for chunk in chunks:
         held += chunk
@@ -100,36 +108,43 @@ def _one_or_lines(source: Source, chunks: Iterator[bytes]) -> Texts:
         whole = _ONE_VALUE.decode(held)
     except JSON_ERRORS:
         return _lines(source, chain([bytes(held)], chunks))
-    return iter([(1 + held.count(b"\n", 0, held.find(whole)), whole)])
+    line = 1 + held.count(b"\n", 0, held.find(whole))
+    return iter([(line, whole)])
 
 
-def _array_items(source: Source, chunks: Iterator[bytes]) -> Texts:
-    """Parse the array in pieces, each closed with a bracket in place of a comma."""
+def _array_items(source: Source, chunks: Iterator[bytes]) -> NumberedJson:
+    """Parse an array a piece at a time, so that the whole of it is never in memory.
+
+    A piece is cut at a comma between two items. A bracket in place of that comma makes each side
+    an array of its own.
+    """
     piece = next(chunks)
     line = 1
-    enough = 0
+    retry_length = 0
     for chunk in chunks:
-        if len(piece) >= enough and (cut := _cut(piece)):
-            comma, items = cut
-            yield from _placed(items, piece, line)
-            line += piece.count(b"\n", 0, comma)
-            piece = b"[" + piece[comma + 1 :]
-            enough = 0
-        elif len(piece) >= enough:
-            _check_unfinished(source, piece, line)
-            enough = 2 * len(piece)  # One long record is not scanned over and over.
+        if len(piece) >= retry_length:
+            if split := _split_off_items(piece):
+                comma, items = split
+                yield from _with_line_numbers(items, piece, line)
+                line += piece.count(b"\n", 0, comma)
+                piece = b"[" + piece[comma + 1 :]
+                retry_length = 0
+            else:
+                _check_unfinished(source, piece, line)
+                # Wait until the piece has doubled, so a long record is not scanned over and over.
+                retry_length = 2 * len(piece)
         piece += chunk
     try:
         items = _ITEMS.decode(piece)
     except JSON_ERRORS as error:
         fault = diagnose(error, piece, raw=True)
         raise refusal([describe(error, fault, piece, source.options, line)]) from None
-    yield from _placed(items, piece, line)
+    yield from _with_line_numbers(items, piece, line)
 
 
-def _cut(piece: bytes) -> tuple[int, list[msgspec.Raw]] | None:
-    """Return a late comma between two items, and the items before it, if they parse."""
-    for comma in _commas(piece):
+def _split_off_items(piece: bytes) -> tuple[int, list[msgspec.Raw]] | None:
+    """Return the offset of a comma near the end, and the items before it, if they parse."""
+    for comma in _candidate_commas(piece):
         try:
             items = _ITEMS.decode(piece[:comma] + b"]")
         except JSON_ERRORS:
@@ -139,12 +154,18 @@ def _cut(piece: bytes) -> tuple[int, list[msgspec.Raw]] | None:
     return None
 
 
-def _commas(piece: bytes) -> Iterator[int]:
-    """A quick guess, which may be inside a string or a record, and then a sure answer."""
+def _candidate_commas(piece: bytes) -> Iterator[int]:
+    """Yield up to two offsets of commas at which the array might be cut.
+
+    The first is a quick guess, which may be inside a string or a record. The second comes from
+    counting brackets, and is the last comma between two items.
+    """
     if guess := _BETWEEN_OBJECTS.match(piece):
         yield guess.start(1)
-    depth = position = last = 0
-    while mark := _MARK.match(piece, position):
+    depth = 0
+    position = 0
+    last = 0
+    while mark := _NEXT_PUNCTUATION.match(piece, position):
         position = mark.end()
         if mark[1] != b",":
             depth += 1 if mark[1] in b"[{" else -1
@@ -155,17 +176,17 @@ def _commas(piece: bytes) -> Iterator[int]:
 
 
 def _check_unfinished(source: Source, piece: bytes, line: int) -> None:
+    """Refuse a piece that could not be cut, unless it only ends inside a long record."""
     source.check_record(len(piece), line)
     try:
         _ITEMS.decode(piece)
     except JSON_ERRORS as error:
         fault = diagnose(error, piece, raw=True)
-        # A fault at the very end may only be where the reading has stopped.
-        if fault.offset < len(piece.rstrip()) - _LONGEST_ATOM:
+        if fault.offset < len(piece.rstrip()) - _UNSURE_TAIL_BYTES:
             raise refusal([describe(error, fault, piece, source.options, line)]) from None
 
 
-def _placed(items: list[msgspec.Raw], piece: bytes, line: int) -> Texts:
+def _with_line_numbers(items: list[msgspec.Raw], piece: bytes, line: int) -> NumberedJson:
     counted = 0
     cursor = piece.index(b"[") + 1
     for item in items:

@@ -1,4 +1,4 @@
-"""Formats with a document a line and no fields, and a whole file as one text."""
+"""Formats without fields: one document on each line, or a whole file as one text."""
 
 import math
 import unicodedata
@@ -21,19 +21,22 @@ def as_tokens(line: str) -> Document:
 
 def as_libsvm(line: str) -> Document | None:
     """`label index:value ... # comment`. The indices whose value is not 0 are the set."""
-    if not (words := line.partition("#")[0].split()):
+    words = line.partition("#")[0].split()
+    if not words:
         return None
     label = None if ":" in words[0] else words.pop(0)
     metadata = {} if label is None else {"label": label}
     indices: list[Token] = []
     for word in words:
         index, _, value = word.partition(":")
+        if index == "qid":
+            metadata["qid"] = value
+            continue
         try:
-            if index == "qid":
-                metadata["qid"] = value
-            elif not index.isdecimal() or math.isnan(number := float(value)):
+            number = float(value)
+            if not index.isdecimal() or math.isnan(number):
                 raise ValueError
-            elif number:
+            if number:
                 indices.append(int(index))
         except ValueError:
             raise InvalidDocumentError(f"{quote(word)} is not index:value") from None

@@ -23,14 +23,16 @@ class Options:
     encoding: str | None = None
     delimiter: str | None = None
     quoting: Quoting | None = None
-    #: Is it an upload? Then `most_bytes` bounds all of it once inflated, and else each record.
+    #: Whether the file is an upload. Messages then name query parameters, not command-line flags.
     over_http: bool = False
+    #: The limit on a whole upload, after decompression. For a local file it limits each record.
     most_bytes: int = Limits.max_body_bytes
 
     def __post_init__(self) -> None:
         if self.encoding is not None and not _is_encoding(self.encoding):
             raise InvalidRequestError(
-                f"unknown encoding {quote(self.encoding)}: try {self.spell('encoding', 'cp1252')}"
+                f"unknown encoding {quote(self.encoding)}: "
+                f"try {self.format_option('encoding', 'cp1252')}"
             )
         if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
             raise InvalidRequestError(
@@ -45,8 +47,8 @@ class Options:
     def names_fields(self) -> bool:
         return self.id_field is not None or bool(self.text_field)
 
-    def spell(self, name: str, value: str) -> str:
-        """An option as its user would write it."""
+    def format_option(self, name: str, value: str) -> str:
+        """Return an option as the user would write it: in a URL, or on the command line."""
         return f"?{name}={value}" if self.over_http else f"--{name.replace('_', '-')} {value}"
 
 

@@ -1,4 +1,4 @@
-"""Parquet, through pyarrow, which is an extra."""
+"""Reading and copying Parquet. This needs pyarrow, which is an optional dependency."""
 
 import importlib.util
 import io
@@ -28,8 +28,9 @@ from nearsift.index.model.errors import (
 
 _ROWS_PER_COPY = 2**14
 _SECONDS_TO_READ = 120
-#: These reserve no memory and start no threads in advance, which a limit would count.
-_FRUGAL = {
+#: Stops libraries from reserving memory and starting threads in advance. Both would count
+#: against the subprocess's memory limit.
+_LOW_MEMORY_ENVIRONMENT = {
     "ARROW_DEFAULT_MEMORY_POOL": "system",
     "OPENBLAS_NUM_THREADS": "1",
     "PYTHONUNBUFFERED": "",
@@ -42,15 +43,15 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         raise UnsupportedMediaTypeError(
             "reading Parquet needs pyarrow: pip install pyarrow, or nearsift's extra [parquet]"
         )
-    if not source.start.startswith(PARQUET_MAGIC):
+    if not source.first_raw_chunk.startswith(PARQUET_MAGIC):
         raise InvalidBodyError("cannot read it as Parquet: it does not start as Parquet does")
     fields = Fields(source.options, tabular=True)
     try:
         with ExitStack() as stack:
-            is_upload = source.options.over_http
-            lines = (
-                _read_apart(source) if is_upload else parquet_rows.lines(_seekable(source, stack))
-            )
+            if source.options.over_http:
+                lines = _read_in_subprocess(source)
+            else:
+                lines = parquet_rows.lines(_seekable(source, stack))
             names = msgspec.json.decode(next(lines))
             if len(set(names)) < len(names):
                 raise InvalidDocumentError("two columns have the same name")
@@ -58,10 +59,8 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
             for line in lines:
                 try:
                     check_nesting(line, InvalidDocumentError)
-                    yield (
-                        0,
-                        fields.document(dict(zip(names, msgspec.json.decode(line), strict=True))),
-                    )
+                    row = dict(zip(names, msgspec.json.decode(line), strict=True))
+                    yield 0, fields.document(row)
                 except InvalidDocumentError as error:
                     yield 0, error
     except (ValueError, RecursionError) as error:
@@ -70,13 +69,14 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         raise InvalidBodyError(f"reading it as Parquet takes over {_SECONDS_TO_READ} s") from None
 
 
-def _read_apart(source: Source) -> Iterator[bytes]:
+def _read_in_subprocess(source: Source) -> Iterator[bytes]:
+    """Return what `parquet_rows.lines` would, from a process with limited memory and time."""
     limit = source.options.most_bytes
     done = subprocess.run(
         [sys.executable, "-P", parquet_rows.__file__, str(limit)],
         input=b"".join(source.raw_chunks()),
         capture_output=True,
-        env=os.environ | _FRUGAL,
+        env=os.environ | _LOW_MEMORY_ENVIRONMENT,
         timeout=_SECONDS_TO_READ,
     )
     if done.returncode == parquet_rows.TOO_LARGE:
@@ -97,7 +97,8 @@ def copy_without(source: Source, dropped: Container[int], target: IO[bytes]) -> 
         start = 0
         writer = stack.enter_context(parquet.ParquetWriter(target, file.schema_arrow))
         for batch in file.iter_batches(_ROWS_PER_COPY):
-            rows = range(start, start := start + len(batch))
+            rows = range(start, start + len(batch))
+            start = rows.stop
             writer.write_batch(batch.filter([row not in dropped for row in rows]))
 
 
@@ -107,7 +108,7 @@ def _seekable(source: Source, stack: ExitStack) -> IO[bytes]:
     if stream.seekable():
         position = stream.tell()
         stream.seek(0)
-        if stream.read(4) == source.start[:4]:
+        if stream.read(4) == source.first_raw_chunk[:4]:
             return stream
         stream.seek(position)
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115

@@ -1,7 +1,11 @@
-"""Parquet's rows as JSON. For an upload this file runs as a process of its own, with little memory.
+"""Converting the rows of a Parquet file to lines of JSON.
 
-A few bytes of Parquet can stand for gigabytes, in more ways than its own metadata shows. The
-process imports nothing of nearsift's: python parquet_rows.py MOST_BYTES < file > lines.
+A few bytes of Parquet can expand to gigabytes, and the file's metadata does not always show it.
+So for an upload this module runs as a process of its own, with a limit on its memory:
+
+    python parquet_rows.py MOST_BYTES < file > lines
+
+It must therefore import nothing from nearsift.
 """
 
 import io
@@ -18,8 +22,8 @@ TOO_LARGE = 4
 
 _ROWS_PER_BATCH = 256
 _BUFFER_BYTES = 2**20
-_BYTES_OF_OWN = 2**29
-_BYTES_PER_BYTE = 6
+_BASE_MEMORY_BYTES = 2**29
+_MEMORY_PER_OUTPUT_BYTE = 6
 
 
 def open_file(stream: IO[bytes]) -> Any:
@@ -36,7 +40,7 @@ def lines(stream: IO[bytes]) -> Iterator[bytes]:
         file = open_file(stream)
         yield msgspec.json.encode(file.schema_arrow.names) + b"\n"
         for batch in file.iter_batches(_ROWS_PER_BATCH, use_threads=False):
-            columns = [_plain(column) for column in batch.columns]
+            columns = [_to_python(column) for column in batch.columns]
             yield from (msgspec.json.encode(row) + b"\n" for row in zip(*columns, strict=True))
     except MemoryError:
         raise
@@ -44,8 +48,12 @@ def lines(stream: IO[bytes]) -> Iterator[bytes]:
         raise ValueError(str(error)) from None
 
 
-def _plain(column: Any) -> list[Any]:
-    """Times become text, as Python's hold no nanoseconds. So do bytes, if they are UTF-8."""
+def _to_python(column: Any) -> list[Any]:
+    """Return a column's values in a form that JSON can hold.
+
+    Times become text, because Python's types have no nanoseconds. Bytes become text if they are
+    UTF-8.
+    """
     from pyarrow import large_string, types
 
     if types.is_dictionary(column.type):
@@ -58,7 +66,7 @@ def _plain(column: Any) -> list[Any]:
 
 
 def _text_or_bytes(value: bytes) -> object:
-    """Other bytes are wrapped, so that they can be metadata but never pass for a text."""
+    """Decode UTF-8. Wrap other bytes in an object, which can be metadata but never a text."""
     try:
         return value.decode()
     except UnicodeDecodeError:
@@ -69,12 +77,13 @@ def _main(most_bytes: int) -> int:
     with suppress(ImportError, ValueError, OSError):  # Not every system has this limit.
         import resource
 
-        resource.setrlimit(
-            resource.RLIMIT_DATA, (_BYTES_OF_OWN + _BYTES_PER_BYTE * most_bytes,) * 2
-        )
+        memory = _BASE_MEMORY_BYTES + _MEMORY_PER_OUTPUT_BYTE * most_bytes
+        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    written = 0
     try:
         for line in lines(io.BytesIO(sys.stdin.buffer.read())):
-            if (most_bytes := most_bytes - len(line)) < 0:
+            written += len(line)
+            if written > most_bytes:
                 return TOO_LARGE
             sys.stdout.buffer.write(line)
     except MemoryError:

@@ -1,4 +1,4 @@
-"""Wording what is wrong with a file, and where."""
+"""Messages that say what is wrong with a file, and where."""
 
 import codecs
 import re
@@ -21,25 +21,30 @@ JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 
 _SYNTAX_FAULTS = (Kind.TRAILING_DATA, Kind.BAD_CHARACTER, Kind.BAD_SYNTAX)
 _MOST_CONTAINERS = 1_000_000
-_NOT_MARKS = bytes(set(range(256)) - set(b'"[{'))
+_NOT_QUOTE_OR_OPENER = bytes(set(range(256)) - set(b'"[{'))
 _STRING = re.compile(rb'"[^"]*+"')
 
 
 def fatal(line: int, message: str) -> InvalidDocumentError:
-    """A fault that the reading cannot go on from."""
+    """Return the error for a fault after which the rest of the file cannot be read."""
     return refusal([{"line": line, "message": message}])
 
 
 def check_nesting(data: bytes, error: type[InvalidRequestError]) -> None:
-    """Three bytes of JSON make an empty list, which takes twenty times that in memory."""
-    if len(data) > 3 * _MOST_CONTAINERS and _containers(data) > _MOST_CONTAINERS:
-        outside_strings = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-        marks = outside_strings.translate(None, _NOT_MARKS).replace(b'""', b"")
-        if _containers(_STRING.sub(b"", marks)) > _MOST_CONTAINERS:
-            raise error(f"the JSON has more than {_MOST_CONTAINERS} arrays and objects")
+    """Refuse JSON with so many arrays and objects that parsing it could exhaust memory.
+
+    Three bytes of JSON make an empty list, which takes twenty times as much in memory.
+    """
+    if len(data) <= 3 * _MOST_CONTAINERS or _count_openers(data) <= _MOST_CONTAINERS:
+        return
+    # Brackets inside strings do not count, so remove the strings and count again.
+    unescaped = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    quotes_and_openers = unescaped.translate(None, _NOT_QUOTE_OR_OPENER).replace(b'""', b"")
+    if _count_openers(_STRING.sub(b"", quotes_and_openers)) > _MOST_CONTAINERS:
+        raise error(f"the JSON has more than {_MOST_CONTAINERS} arrays and objects")
 
 
-def _containers(data: bytes) -> int:
+def _count_openers(data: bytes) -> int:
     return data.count(b"[") + data.count(b"{")
 
 
@@ -47,7 +52,7 @@ def not_utf8(options: Options | None) -> str:
     message = "the text is not valid UTF-8: convert the file to UTF-8"
     if options is None:
         return message
-    return f"{message}, or name its encoding, such as {options.spell('encoding', 'cp1252')}"
+    return f"{message}, or name its encoding, such as {options.format_option('encoding', 'cp1252')}"
 
 
 def explain(error: Exception, data: bytes = b"", options: Options | None = None) -> str:
@@ -79,7 +84,7 @@ def _message(error: Exception, fault: Fault, data: bytes, options: Options | Non
         return "JSON is malformed: it ends too soon"
     starts_like_json = data.lstrip().startswith((b"{", b"["))
     if options is not None and fault.kind in _SYNTAX_FAULTS and not starts_like_json:
-        other = options.spell("format", "csv")
+        other = options.format_option("format", "csv")
         start = quote(data[:80].decode(errors="replace").strip())
         return f"JSON is malformed, at {start}; name any other format, as in {other}"
     message = shorten(str(error), 200)

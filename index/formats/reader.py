@@ -6,12 +6,12 @@ from typing import IO
 
 from nearsift.index.formats import delimited, ids, json_records, lines, parquet
 from nearsift.index.formats.detection import Guess, by_content
-from nearsift.index.formats.ids import Placed
+from nearsift.index.formats.ids import NumberedRecords
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.source import Source
 from nearsift.index.model.errors import Detail, InvalidRequestError
 
-_READERS: dict[Format, Callable[[Source], Placed]] = {
+_READERS: dict[Format, Callable[[Source], NumberedRecords]] = {
     "json": json_records.read,
     "csv": delimited.read,
     "tsv": delimited.read,
@@ -25,7 +25,11 @@ WITH_FIELDS = ("json", "csv", "tsv", "parquet")
 
 
 class Reader:
-    """A bad record is yielded as its error. A fault that spoils all that follows is raised."""
+    """Iterates once over a file's records, as pairs of a line number and a record.
+
+    A bad record is yielded as its error, and the reading goes on. A fault that makes the rest of
+    the file unreadable is raised.
+    """
 
     def __init__(self, stream: IO[bytes], options: Options, guess: Guess = by_content) -> None:
         source = Source(stream, options)
@@ -37,13 +41,17 @@ class Reader:
         self._is_numbered = self.format == "parquet" or (
             self.format == "json" and json_records.is_array(source)
         )
-        self._records, self.makes_ids = ids.name(_READERS[self.format](source))
+        self._records, self.makes_ids = ids.assign(_READERS[self.format](source))
 
-    def __iter__(self) -> Placed:
+    def __iter__(self) -> NumberedRecords:
         return self._records
 
     def detail(self, line: int, position: int, message: str) -> Detail:
-        """Parquet has no lines and an array may be all on one, so there records count too."""
+        """Return a message with the place of its record, whose `position` counts from 0.
+
+        Parquet has no lines, and a JSON array may be all on one line. For those two formats the
+        place includes the record's number.
+        """
         place: Detail = {"line": line} if line else {}
         if self._is_numbered:
             place["record"] = position + 1
