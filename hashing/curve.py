@@ -1,4 +1,8 @@
-"""The LSH curve 1 - (1 - J^K)^L, and the choice of K and L from it."""
+"""The LSH curve, and the choice of K and L from it.
+
+With L tables of K hashes each, two sets whose resemblance (Jaccard similarity) is J share a
+bucket with probability 1 - (1 - J^K)^L.
+"""
 
 import math
 
@@ -20,17 +24,20 @@ def tables_needed(threshold: float, recall: float, hashes_per_table: int) -> flo
     if collision < 1e-15:
         return math.inf
     tables = max(1, math.floor(math.log1p(-recall) / math.log1p(-collision)))
-    return tables + (candidate_probability(threshold, hashes_per_table, tables) < recall)
+    if candidate_probability(threshold, hashes_per_table, tables) < recall:
+        tables += 1
+    return tables
 
 
 def choose(threshold: float, recall: float, most_hashes: int) -> tuple[int, int] | None:
     """Return the (K, L) with the steepest affordable curve that reaches `recall` at `threshold`.
 
-    Recall is a requirement and is not traded against false candidates: those are reranked away
-    and only cost time, while a miss is lost. A larger K means fewer false candidates, but more
-    tables to store, and short sets fall further below the curve. So K grows only up to a cap and
-    within a budget of hashes; a low threshold that is over budget even so gets K = 1.
-    Return None if that needs more than `most_hashes`.
+    Recall is a requirement, and is not traded against false candidates. A false candidate only
+    costs time, because reranking removes it, but a missed match is lost.
+
+    A larger K gives fewer false candidates. It also needs more tables, and makes short sets fall
+    further below the curve. So K has a cap, and K*L must fit a budget of hashes. A threshold so
+    low that no K fits the budget gets K = 1. Return None if that needs more than `most_hashes`.
     """
     for hashes_per_table in range(_MOST_HASHES_PER_TABLE, 0, -1):
         tables = tables_needed(threshold, recall, hashes_per_table)

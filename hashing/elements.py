@@ -1,4 +1,4 @@
-"""The element, a uint64, that a string stands for."""
+"""Turning a token or a shingle into an element: the uint64 that stands for it in a set."""
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from nearsift.hashing.ragged import Bytes
 #: Strings are read a block at a time, so a buffer needs this many bytes after its last string.
 BLOCK = 32
 
+# Reading from BLOCK - n on gives a mask that keeps the first n bytes of a block.
 _MASKS = np.repeat(np.array([0xFF, 0], np.uint8), BLOCK)
-# Each has a byte that UTF-8 never uses, so no text can cancel one and zero a product.
+# Text is XORed with these and then multiplied. Each has a byte that UTF-8 never uses, so no text
+# can equal one of them and make the product zero.
 _FIRST = np.uint64(0xA0FF1D6478BD642F)
 _SECOND = np.uint64(0xE7037EFEA0B428DB)
 _THIRD = np.uint64(0x8EBC6AF09CFDC6E3)
@@ -20,7 +22,11 @@ _TENTH_OF_MAX, _LAST_DIGIT_OF_MAX = (np.uint64(part) for part in divmod(2**64 - 
 
 @inline
 def element_of(buffer: Bytes, start: int, length: int) -> np.uint64:
-    """A plain decimal below 2^64 is its value; any other UTF-8 string is its hash."""
+    """Return the element for a UTF-8 string.
+
+    A decimal number below 2^64, with no sign or leading zero, stands for its own value. Any other
+    string is hashed.
+    """
     if (np.uint8(buffer[start] - 48) <= 9) & (length > 0):
         plain, value = _decimal(buffer, start, length)
         if plain:

@@ -1,8 +1,8 @@
-"""Normalisation and case folding: texts -> UTF-8 in which spaces separate the words.
+"""Folding texts: Unicode normalisation (NFKC) and case folding, with spaces between the words.
 
-Most characters fold the same way wherever they stand, so a kernel looks up their spelling in a
-table. Only a text with a character that depends on its neighbours, such as a combining accent,
-goes through `unicodedata` first.
+Most characters fold the same way wherever they stand, so a kernel looks up their folded UTF-8 in
+a table. A few depend on their neighbours, as a combining accent does. These are called contextual,
+and only a text that has one goes through `unicodedata` first.
 """
 
 import functools
@@ -17,40 +17,45 @@ from nearsift.hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt6
 from nearsift.hashing.repertoire import CODE_POINTS, Kind, kinds
 
 SPACE = 32
-#: A character of n bytes is spelt in at most GROWTH * n.
+#: A character of n bytes folds to at most GROWTH * n bytes.
 GROWTH = 4
-#: No character is spelt in more characters than this.
+#: No character folds to more characters than this.
 LONGEST_FOLD = 18
 
-# A table entry holds up to seven bytes of spelling, then a byte with their count and this flag.
+# A table entry is a uint64. Its low seven bytes hold the folded UTF-8, and its top byte holds the
+# length of that and this flag. A character whose folded form does not fit is flagged too.
 _CONTEXTUAL = np.uint64(1 << 63)
-_LONGEST_SPELLING = 7
-# Sorting a run of marks takes quadratic time, so runs are cut as in Unicode's stream-safe format.
+_MOST_ENTRY_BYTES = 7
+# Normalisation sorts each run of combining marks, which takes quadratic time. So long runs are
+# split, as in Unicode's stream-safe format.
 _LONGEST_RUN = 30
 _HAN_COMPATIBILITY = range(0x2F800, 0x2FA1E)
-_NO_SPELLINGS = np.empty(0, np.uint64)
+_NO_TABLE = np.empty(0, np.uint64)
 
 
 def encode(texts: Sequence[str]) -> tuple[Ragged, UInt64s]:
-    """Return the texts as UTF-8 that `spell` can fold one character at a time, and its table.
+    """Return the texts as UTF-8 that `fold_into` can fold, and the table that it needs.
 
-    A batch of ASCII needs no table, and is spared building one.
+    Texts with a contextual character are folded here. A batch that is all ASCII needs no table, so
+    none is built for it.
     """
     rows = list(map(str.encode, texts))
     batch = pack(rows)
     if all(map(str.isascii, texts)):
-        return batch, _NO_SPELLINGS
+        return batch, _NO_TABLE
     contextual = np.flatnonzero(_find_contextual(*batch, table()))
     for row in contextual.tolist():
         rows[row] = _fold_in_context(texts[row]).encode()
-    return (pack(rows) if len(contextual) else batch), table()
+    if len(contextual):
+        batch = pack(rows)
+    return batch, table()
 
 
 @functools.cache
 def table() -> UInt64s:
-    """Return uint64[CODE_POINTS]: the folded spelling of each code point."""
-    plain = _plain_spellings()
-    spellings = plain.copy()
+    """Return uint64[CODE_POINTS]: the table entry, with the folded UTF-8, of each code point."""
+    unfolded = _unfolded_table()
+    fold_table = unfolded.copy()
     # Nothing in the higher planes folds, apart from one block.
     points = [*np.flatnonzero(kinds()[:0x20000] <= Kind.WORD).tolist()[1:], *_HAN_COMPATIBILITY]
     characters = "\0".join(map(chr, points))
@@ -58,14 +63,14 @@ def table() -> UInt64s:
     decompositions = unicodedata.normalize("NFKD", characters).split("\0")
     for point, folded, decomposed in zip(points, folds, decompositions, strict=True):
         if folded != chr(point):
-            spelt = b"".join(_unpack(int(plain[ord(character)])) for character in folded)
-            if len(spelt) > _LONGEST_SPELLING:
-                spellings[point] |= _CONTEXTUAL
+            encoded = b"".join(_unpack(int(unfolded[ord(character)])) for character in folded)
+            if len(encoded) > _MOST_ENTRY_BYTES:
+                fold_table[point] |= _CONTEXTUAL
             else:
-                spellings[point] = int.from_bytes(spelt, "little") | len(spelt) << 56
+                fold_table[point] = int.from_bytes(encoded, "little") | len(encoded) << 56
         if _joins_previous(decomposed[0]):
-            spellings[point] |= _CONTEXTUAL
-    return spellings
+            fold_table[point] |= _CONTEXTUAL
+    return fold_table
 
 
 @inline
@@ -77,13 +82,13 @@ def is_ascii(text: Bytes) -> bool:
 
 
 @inline
-def spell(text: Bytes, spellings: UInt64s, target: Bytes) -> int:
+def fold_into(text: Bytes, fold_table: UInt64s, target: Bytes) -> int:
     """Write the folded text to `target`, of GROWTH * len(text) + 8 bytes. Return its length."""
     position = length = signed(0)
     while position < len(text):
         point, position = _decode(text, position)
-        store_word(target, length, spellings[point])
-        length += signed(spellings[point] >> np.uint64(56)) & _LONGEST_SPELLING
+        store_word(target, length, fold_table[point])
+        length += signed(fold_table[point] >> np.uint64(56)) & _MOST_ENTRY_BYTES
     return length
 
 
@@ -94,14 +99,16 @@ def _fold(text: str) -> str:
 
 def _fold_in_context(text: str) -> str:
     points = np.frombuffer(text.encode("utf-32-le"), np.uint32)
-    visible, cuts = _find_cuts(points, kinds(), table())
+    visible, boundaries = _find_boundaries(points, kinds(), table())
     text = visible.tobytes().decode("utf-32-le")
     pieces = []
     start = 0
-    for cut in cuts.tolist():
-        pieces.append(_fold(text[start:cut]))
-        start = cut + int(kinds()[visible[cut]] >= Kind.NEW)
-        pieces.append(text[cut:start])
+    for boundary in boundaries.tolist():
+        pieces.append(_fold(text[start:boundary]))
+        # A character newer than Unicode 14.0 is copied as it is.
+        is_new = kinds()[visible[boundary]] >= Kind.NEW
+        start = boundary + int(is_new)
+        pieces.append(text[boundary:start])
     return "".join([*pieces, _fold(text[start:])])
 
 
@@ -114,8 +121,12 @@ def _unpack(entry: int) -> bytes:
     return entry.to_bytes(8, "little")[: entry >> 56]
 
 
-def _plain_spellings() -> UInt64s:
-    """Spell each code point by its kind alone, without folding."""
+def _unfolded_table() -> UInt64s:
+    """Return the table as it would be if no character changed its case or form.
+
+    A letter maps to itself, a separator to a space, and an ignored character to nothing. A
+    character that is a word by itself gets a space on each side.
+    """
     cells = np.zeros((CODE_POINTS, 8), np.uint8)
     starts = (0, 0x80, 0x800, 0x10000, CODE_POINTS)
     for width in (1, 2, 3, 4):
@@ -123,16 +134,16 @@ def _plain_spellings() -> UInt64s:
         text = np.arange(first, end, dtype="<u4").tobytes().decode("utf-32-le", "surrogatepass")
         encoded = np.frombuffer(text.encode("utf-8", "surrogatepass"), np.uint8).reshape(-1, width)
         block = cells[first:end]
-        alone = kinds()[first:end] == Kind.WORD
+        is_word = kinds()[first:end] == Kind.WORD
         block[:, :width] = encoded
         block[:, 7] = width
-        block[alone] = SPACE
-        block[alone, 1 : width + 1] = encoded[alone]
-        block[alone, 7] = width + 2
-    spellings: UInt64s = cells.view(np.uint64).ravel()
-    spellings[(kinds() == Kind.GAP) | (kinds() == Kind.SYMBOL)] = SPACE | 1 << 56
-    spellings[kinds() == Kind.IGNORED] = 0
-    return spellings
+        block[is_word] = SPACE
+        block[is_word, 1 : width + 1] = encoded[is_word]
+        block[is_word, 7] = width + 2
+    fold_table: UInt64s = cells.view(np.uint64).ravel()
+    fold_table[(kinds() == Kind.GAP) | (kinds() == Kind.SYMBOL)] = SPACE | 1 << 56
+    fold_table[kinds() == Kind.IGNORED] = 0
+    return fold_table
 
 
 @inline
@@ -151,7 +162,7 @@ def _decode(text: Bytes, position: int) -> tuple[int, int]:
 
 
 @kernel
-def _find_contextual(texts: Bytes, offsets: Int64s, spellings: UInt64s) -> Flags:
+def _find_contextual(texts: Bytes, offsets: Int64s, fold_table: UInt64s) -> Flags:
     """UTF-8 uint8[] with offsets int64[n + 1] -> bool[n]: does the text need `unicodedata`?"""
     found = np.zeros(len(offsets) - 1, np.bool_)
     for row in range(len(found)):
@@ -160,25 +171,29 @@ def _find_contextual(texts: Bytes, offsets: Int64s, spellings: UInt64s) -> Flags
         bits = np.uint64(0)
         while position < len(text):
             point, position = _decode(text, position)
-            bits |= spellings[point]
+            bits |= fold_table[point]
         found[row] = bits >= _CONTEXTUAL
     return found
 
 
 @kernel
-def _find_cuts(points: UInt32s, kinds: Bytes, spellings: UInt64s) -> tuple[UInt32s, Int64s]:
-    """Drop the ignored code points, and list the positions that normalisation must not cross."""
+def _find_boundaries(points: UInt32s, kinds: Bytes, fold_table: UInt64s) -> tuple[UInt32s, Int64s]:
+    """Code points uint32[] -> those not ignored, uint32[], and boundaries among them, int64[].
+
+    Normalisation must not cross a boundary. There is one before each character that is newer than
+    Unicode 14.0, and wherever a run of contextual characters grows too long.
+    """
     visible = np.empty(len(points), np.uint32)
-    cuts = np.empty(len(points), np.int64)
+    boundaries = np.empty(len(points), np.int64)
     length = count = run = 0
     for point in points:
         if kinds[point] == Kind.IGNORED:
             continue
-        run = run + 1 if spellings[point] >= _CONTEXTUAL else 0
+        run = run + 1 if fold_table[point] >= _CONTEXTUAL else 0
         if kinds[point] >= Kind.NEW or run > _LONGEST_RUN:
-            cuts[count] = length
+            boundaries[count] = length
             count += 1
             run = min(run, 1)
         visible[length] = point
         length += 1
-    return visible[:length], cuts[:count]
+    return visible[:length], boundaries[:count]

@@ -7,7 +7,7 @@ import numpy as np
 
 from nearsift.hashing import schemes
 from nearsift.hashing.jit import inline, kernel
-from nearsift.hashing.layout import HASHES_PER_COUPLE, deal, in_runs
+from nearsift.hashing.layout import HASHES_PER_PAIR, adjacent_layout, shuffled_layout
 from nearsift.hashing.mixing import mix, random_words
 from nearsift.hashing.parameters import Scheme
 from nearsift.hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
@@ -34,9 +34,11 @@ class Hasher:
         seed: int,
         couples: int | Literal["adjacent"] | None = None,
     ) -> None:
-        """`couples` overrides the layout that collections use, for experiments.
+        """K is `hashes_per_table`, and L is `tables`.
 
-        "adjacent" gives each table one run of K bins.
+        `couples` is for experiments, and overrides the layout of bins that collections use (see
+        `layout`). A number says how many pairs of adjacent bins each table gets. "adjacent" gives
+        each table one run of K bins.
         """
         count = hashes_per_table * tables
         if min(hashes_per_table, tables) < 1 or count > schemes.MOST_HASHES:
@@ -50,11 +52,12 @@ class Hasher:
         self._rightward = (words(Stream.DIRECTIONS, count) >= 2**63) | (scheme == "rotation")
         self._weights = words(Stream.WEIGHTS, hashes_per_table) | np.uint64(1)
         if couples is None:
-            couples = hashes_per_table // HASHES_PER_COUPLE
+            couples = hashes_per_table // HASHES_PER_PAIR
         if couples == "adjacent":
-            self._layout = in_runs(hashes_per_table, tables)
+            self._layout = adjacent_layout(hashes_per_table, tables)
         else:
-            self._layout = deal(hashes_per_table, tables, couples, words(Stream.SHUFFLE, 2 * count))
+            shuffle = words(Stream.SHUFFLE, 2 * count)
+            self._layout = shuffled_layout(hashes_per_table, tables, couples, shuffle)
 
     def sketches(self, sets: Ragged) -> UInt64s:
         """Return uint64[sets, K*L]: the hashes in bin order, all EMPTY for an empty set."""
@@ -114,8 +117,10 @@ def _bucket_keys(
 ) -> UInt32s:
     """Sets uint64[] with offsets int64[n + 1] -> uint32[n, L], C order.
 
-    `layout`, uint32[K, L], holds each table's bins in a column; `weights` is odd uint64[K].
-    Only one sketch exists at a time, so it never leaves the cache.
+    `layout`, uint32[K, L], holds each table's bins in a column. A key is mixed from the weighted
+    sum of those bins, and `weights`, uint64[K], are all odd.
+
+    Only one sketch exists at a time, so it never leaves the CPU cache.
     """
     depth, tables = layout.shape
     found = np.zeros((len(offsets) - 1, tables), np.uint32)

@@ -1,7 +1,10 @@
 """A scratch hash set of elements, for dropping repeats and counting intersections.
 
-A table is uint64[2^n + 1]: open addressing in which 0 marks a free slot, then a flag that says
-whether the element 0 is a member.
+A table is uint64[2^n + 1]. The first 2^n slots use open addressing, and 0 marks a free one. The
+element 0 cannot be stored there, so the last slot says whether it is a member.
+
+`mark` and `may_share` work on a separate filter, like a Bloom filter with one hash. It gives a
+quick upper bound on an intersection.
 """
 
 import secrets
@@ -12,30 +15,35 @@ from nearsift.hashing.jit import inline
 from nearsift.hashing.mixing import GOLDEN, fold_product
 from nearsift.hashing.ragged import Bytes, UInt64s
 
-#: Varies by process, so that nobody can prepare elements that pile up in one slot. No result
+#: Varies by process, so that nobody can prepare elements that collide in one slot. No result
 #: depends on it. Kernels take it as an argument: as a global it would be frozen into their cache.
 SALT = np.uint64(secrets.randbits(64))
 
+#: The number of slots in a filter. Each is a byte.
 MARKS = 2**14
 
 _MARK_SHIFT = np.uint64(64 - 14)
 _ZERO = np.uint64(0)
 _ONE = np.uint64(1)
-_ROOMY_SLOTS = 1 << 14
+_MOST_SPARSE_SLOTS = 1 << 14
 
 
 @inline
 def table_length(members: int) -> int:
-    """A sparse table seldom needs a second probe; one too large for the cache is kept denser."""
+    """Return the length of a table for this many members.
+
+    A small table is at most an eighth full, so that a lookup seldom needs a second probe. One too
+    large for the CPU cache may be half full.
+    """
     slots = 16
-    while slots < max(2 * members, min(8 * members, _ROOMY_SLOTS)):
+    while slots < max(2 * members, min(8 * members, _MOST_SPARSE_SLOTS)):
         slots *= 2
     return slots + 1
 
 
 def longest_table(members: int) -> int:
-    """No `table_length` up to so many members is more. This one is for Python to call."""
-    return max(4 * members, _ROOMY_SLOTS) + 1
+    """Return an upper bound on `table_length` for up to this many members. Python can call it."""
+    return max(4 * members, _MOST_SPARSE_SLOTS) + 1
 
 
 @inline
@@ -71,7 +79,10 @@ def mark(marks: Bytes, salt: np.uint64, elements: UInt64s, value: int) -> None:
 
 @inline
 def may_share(marks: Bytes, salt: np.uint64, elements: UInt64s, needed: int) -> bool:
-    """False if fewer than `needed` elements are marked. Most candidates end here, part way."""
+    """Return False if the filter shows that fewer than `needed` of `elements` can be members.
+
+    It stops as soon as that is certain, which for most candidates is well before their end.
+    """
     possible = len(elements)
     for start in range(0, len(elements) - 7, 8):
         for step in range(8):
@@ -89,7 +100,8 @@ def _slot(table: UInt64s, salt: np.uint64, element: np.uint64) -> np.uint64:
     if element == _ZERO:
         return mask + _ONE
     slot = fold_product(element ^ salt, GOLDEN) & mask
-    # One test for "neither free nor this element": which of the two it is cannot be predicted.
+    # Probe until the slot is free or holds this element. The CPU cannot predict which of the two
+    # it will be, so `min` makes them one test.
     while min(table[slot], table[slot] ^ element) != _ZERO:
         slot = (slot + _ONE) & mask
     return slot

@@ -1,4 +1,7 @@
-"""The mixers that all stored randomness comes from. numpy's generators may change; these do not."""
+"""The bit mixers that all stored randomness comes from.
+
+numpy's generators are not used, because their output may change between releases.
+"""
 
 import numpy as np
 
@@ -19,7 +22,7 @@ def mix(word: np.uint64) -> np.uint64:
 
 @inline
 def permute(element: np.uint64, key: np.uint64) -> np.uint64:
-    """The permutation of uint64 that `key` selects: the paper's pi.
+    """The permutation of uint64 that `key` selects: pi in the paper (see `schemes`).
 
     A linear function alone would be biased on consecutive integers.
     """
@@ -28,6 +31,7 @@ def permute(element: np.uint64, key: np.uint64) -> np.uint64:
 
 @inline
 def fold_product(left: np.uint64, right: np.uint64) -> np.uint64:
+    """XOR the two halves of the 128-bit product."""
     high, low = multiply_wide(left, right)
     return high ^ low
 

@@ -1,8 +1,9 @@
 """What kind of character each code point is, fixed at Unicode 14.0.
 
 Each Python release knows a newer Unicode, and a text must give the same set under all of them.
-So the kinds are read from repertoire.txt, which holds the result of `derive` under Python 3.11
-as runs: a kind's initial, then the run's first code point in hexadecimal.
+So the kinds are read from repertoire.txt, which holds the result of `derive` under Python 3.11.
+The file lists runs of code points of one kind. Each run is written as the kind's initial, then the
+run's first code point in hexadecimal.
 """
 
 import enum

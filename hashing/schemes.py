@@ -1,7 +1,13 @@
-"""The four ways to give a set k hashes, each of which collides with probability = resemblance.
+"""Four MinHash schemes: classic, rehash, and one permutation hashing densified in two ways.
+
+Each gives a set k hashes. The chance that two sets agree on a hash equals their resemblance
+(Jaccard similarity). Each function fills `bins`, uint64[k], from a set of uint64 that is not empty.
+
+One permutation hashing permutes the elements once, cuts their range into k bins, and keeps the
+least element of each bin. Densification then fills the empty bins from their neighbours.
 
 Symbols and equations are those of Shrivastava and Li, "Improved Densification of One Permutation
-Hashing", UAI 2014. Each function fills `bins`, uint64[k], from a set of uint64 that is not empty.
+Hashing", UAI 2014.
 """
 
 import numpy as np
@@ -11,7 +17,8 @@ from nearsift.hashing.jit import allocator, inline
 from nearsift.hashing.mixing import permute
 from nearsift.hashing.ragged import Flags, UInt64s
 
-# A hash is a position within a bin, in the low bits, and above it a distance or a round.
+# The low bits of a hash are an element's position within its bin. The high bits are the distance
+# to the bin that the value was copied from or, in `rehash`, the number of the round.
 _POSITION_BITS = np.uint64(44)
 _POSITION_MASK = np.uint64(2**44 - 1)
 _DROPPED_BITS = np.uint64(20)
@@ -35,9 +42,10 @@ def new_scratch(count: int) -> UInt64s:
 
 @inline
 def place(permuted: np.uint64, count: int) -> np.uint64:
-    """Cut uint64 into `count` equal bins. Return the bin of `permuted`, above its position there.
+    """Cut the range of uint64 into `count` equal bins, and find where `permuted` falls.
 
-    This is permuted * count >> 20, in halves because vector units have no 128-bit product.
+    The result has the bin in its high 20 bits, and the position within the bin in its low 44. It
+    is permuted * count >> 20, computed in halves because vector units have no 128-bit product.
     """
     bins = np.uint64(count) & _LOW_HALF
     high = (permuted >> _HALF) * bins
@@ -56,8 +64,8 @@ def one_permutation(elements: UInt64s, key: np.uint64, bins: UInt64s, scratch: U
 def densify(bins: UInt64s, rightward: Flags, offset: np.uint64, scratch: UInt64s) -> None:
     """H+: an empty bin takes the nearest full bin's value, plus `offset` for each step to it.
 
-    `rightward`, bool[k], is q: the way each bin looks, around the circle. With every bin looking
-    right this is the rotation scheme H.
+    `rightward`, bool[k], is the paper's q: whether each bin searches to its right or its left. The
+    search wraps around at the ends. If every bin searches right, this is the rotation scheme H.
     """
     count = len(bins)
     first = 0
@@ -66,7 +74,8 @@ def densify(bins: UInt64s, rightward: Flags, offset: np.uint64, scratch: UInt64s
         first += 1
     while bins[last] == EMPTY:
         last -= 1
-    # Two sweeps and no search. Each step waits for the one before, so they share a loop.
+    # One sweep in each direction replaces a search from every bin. Each step of a sweep waits for
+    # the one before, so the two sweeps share a loop, in which the CPU can overlap them.
     lefts = scratch[:count]
     rights = scratch[count:]
     from_right = bins[first] + np.uint64(first) * offset
@@ -101,18 +110,19 @@ def rehash(elements: UInt64s, keys: UInt64s, bins: UInt64s, scratch: UInt64s) ->
     """
     count = len(bins)
     _clear(bins)
-    gap = 0
-    for turn in range(count):
-        _scatter(elements, keys[turn], np.uint64(turn) << _POSITION_BITS, bins, scratch)
-        while gap < count and bins[gap] != EMPTY:
-            gap += 1
-        if gap == count:
+    first_empty = 0
+    for round_number in range(count):
+        round_bits = np.uint64(round_number) << _POSITION_BITS
+        _scatter(elements, keys[round_number], round_bits, bins, scratch)
+        while first_empty < count and bins[first_empty] != EMPTY:
+            first_empty += 1
+        if first_empty == count:
             return
-    for slot in range(gap, count):
+    for slot in range(first_empty, count):
         if bins[slot] == EMPTY:
-            late = count + slot
-            alone = bins[slot : slot + 1]
-            _scatter(elements, keys[late], np.uint64(late) << _POSITION_BITS, alone, scratch)
+            last_round = count + slot
+            round_bits = np.uint64(last_round) << _POSITION_BITS
+            _scatter(elements, keys[last_round], round_bits, bins[slot : slot + 1], scratch)
 
 
 @inline
@@ -123,13 +133,16 @@ def _clear(bins: UInt64s) -> None:
 
 @inline
 def _scatter(
-    elements: UInt64s, key: np.uint64, handicap: np.uint64, bins: UInt64s, places: UInt64s
+    elements: UInt64s, key: np.uint64, round_bits: np.uint64, bins: UInt64s, places: UInt64s
 ) -> None:
-    """The arithmetic has a loop to itself, which vectorises; the updates of bins cannot."""
+    """Lower each bin to the least hash that falls in it. `round_bits` is added to every hash.
+
+    The arithmetic has a loop to itself so that it vectorises. The updates of the bins cannot.
+    """
     for start in range(0, len(elements), _BLOCK):
         block = elements[start : start + _BLOCK]
         for index in range(len(block)):
             places[index] = place(permute(block[index], key), len(bins))
         for index in range(len(block)):
             slot = places[index] >> _POSITION_BITS
-            bins[slot] = min(bins[slot], handicap + (places[index] & _POSITION_MASK))
+            bins[slot] = min(bins[slot], round_bits + (places[index] & _POSITION_MASK))

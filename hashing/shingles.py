@@ -1,4 +1,7 @@
-"""Sets from texts. A shingle is the same element as the token that spells it: "green tea"."""
+"""Sets of shingles from texts. A shingle is a run of consecutive words or characters.
+
+A shingle is the same element as a token with the same text, such as "green tea".
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +17,7 @@ from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, gro
 
 _WINDOW = 64
 _ONE = np.uint64(1)
-# Times a word of eight bytes that are 0 or 1, it lines them up as the bits of the top byte.
+# Multiplying eight bytes, each 0 or 1, by this lines them up as the bits of the top byte.
 _GATHER_BITS = np.uint64(0x0102040810204080)
 
 
@@ -23,13 +26,13 @@ def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragg
 
     A set stops growing at `most` elements, which bounds the memory that one text can take.
     """
-    encoded, spellings = folding.encode(texts)
-    return Ragged(*_shingle(*encoded, spellings, unit == "word", size, most, membership.SALT))
+    encoded, fold_table = folding.encode(texts)
+    return Ragged(*_shingle(*encoded, fold_table, unit == "word", size, most, membership.SALT))
 
 
 @inline
 def _fold_ascii(text: Bytes, folded: Bytes, letters: Bytes) -> None:
-    """Lower the case, and flag the bytes of words. Bytes beyond ASCII have been spelt already."""
+    """Lower the case, and flag the bytes of words. Bytes beyond ASCII are folded already."""
     for position in range(len(text)):
         byte = text[position]
         alphabetic = np.uint8((byte | 0x20) - 0x61) < 26
@@ -41,7 +44,7 @@ def _fold_ascii(text: Bytes, folded: Bytes, letters: Bytes) -> None:
 
 @inline
 def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
-    """Write where each word starts and ends, in turn. Count the words."""
+    """Fill `edges` with the start and the end of each word in turn. Return the number of words."""
     count = before = np.uint64(0)
     for base in range(0, length + 1, _WINDOW):
         flags = np.uint64(0)
@@ -52,7 +55,8 @@ def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
         changes = flags ^ (flags << _ONE | before)
         before = flags >> np.uint64(_WINDOW - 1)
         end = count + np.uint64(count_ones(changes))
-        # Eight at a time, needed or not: a branch for each would be mispredicted.
+        # Edges are written eight at a time, even if fewer are left, because a branch for each
+        # would be mispredicted. The extra ones are overwritten or never read.
         while count < end:
             for step in range(8):
                 edges[count + np.uint64(step)] = base + count_ones(~changes & (changes - _ONE))
@@ -64,9 +68,10 @@ def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
 
 @inline
 def _find_words(text: Bytes, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32s) -> int:
-    """Write the words, a space after each, and where each starts and the last ends. Count them.
+    """Copy the words of `text`, with one space after each, and return their number.
 
-    `scratch` is the words, which `text` may be the start of, and two more arrays as long.
+    `scratch` is three arrays of one length, and the words go to the first. `text` may be the start
+    of that same array. `starts` receives the offset of each word there, and then the total length.
     """
     words, folded, letters = scratch
     _fold_ascii(text, folded, letters)
@@ -90,7 +95,7 @@ def _find_words(text: Bytes, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32
 
 @inline
 def _find_characters(words: Bytes, starts: UInt32s) -> int:
-    """Write where each UTF-8 character starts and the last ends. Count them."""
+    """Fill `starts` with each character's offset, then the total length. Return their number."""
     count = 0
     for position in range(len(words)):
         starts[count] = position
@@ -103,18 +108,18 @@ def _find_characters(words: Bytes, starts: UInt32s) -> int:
 def _shingle(
     texts: Bytes,
     offsets: Int64s,
-    spellings: UInt64s,
+    fold_table: UInt64s,
     by_word: bool,
     size: int,
     most: int,
     salt: np.uint64,
 ) -> tuple[UInt64s, Int64s]:
     """UTF-8 uint8[] with offsets int64[n + 1] -> elements uint64[] with offsets int64[n + 1]."""
-    room = folding.GROWTH * longest_row(offsets) + BLOCK + _WINDOW
-    words = np.empty(room, np.uint8)
-    buffers = (words, np.empty(room, np.uint8), np.empty(room, np.uint8))
-    starts = np.empty(room, np.uint32)
-    scratch = np.empty(membership.table_length(min(room, most)), np.uint64)
+    capacity = folding.GROWTH * longest_row(offsets) + BLOCK + _WINDOW
+    words = np.empty(capacity, np.uint8)
+    buffers = (words, np.empty(capacity, np.uint8), np.empty(capacity, np.uint8))
+    starts = np.empty(capacity, np.uint32)
+    scratch = np.empty(membership.table_length(min(capacity, most)), np.uint64)
     elements = np.empty(min(len(texts) // 4, most * len(offsets)), np.uint64)
     ends = np.zeros(len(offsets), np.int64)
     count = signed(0)
@@ -123,22 +128,24 @@ def _shingle(
         if folding.is_ascii(text):
             units = _find_words(text, buffers, starts)
         else:
-            units = _find_words(words[: folding.spell(text, spellings, words)], buffers, starts)
+            folded_length = folding.fold_into(text, fold_table, words)
+            units = _find_words(words[:folded_length], buffers, starts)
         if units > 0 and not by_word:
             units = _find_characters(words[: starts[units] - 1], starts)
         span = min(size, units)
         shingles = units - span + 1 if units > 0 else 0
-        full = count + min(shingles, most)
-        elements = grown(elements, count, full)
-        table = scratch[: membership.table_length(full - count)]
+        limit = count + min(shingles, most)
+        elements = grown(elements, count, limit)
+        table = scratch[: membership.table_length(limit - count)]
         membership.clear(table)
         for first in range(shingles):
             start = signed(starts[first])
             end = signed(starts[first + span])
+            # A shingle of words leaves out the space after its last word.
             element = element_of(words, start, end - start - by_word)
             elements[count] = element
             count += membership.add(table, salt, element)
-            if count == full:
+            if count == limit:
                 break
         ends[row + 1] = count
     return elements[:count], ends

@@ -1,8 +1,8 @@
 """The resemblance estimator and its variance. Nothing here is stored.
 
 Symbols and theorems are those of Shrivastava and Li, "Improved Densification of One Permutation
-Hashing", UAI 2014: sets of f1 and f2 elements that share a, hashed into k bins. The paper's
-universe D is here 2^64, which is as good as infinite.
+Hashing", UAI 2014. Two sets have f1 and f2 elements, share a of them, and are hashed into k bins.
+The size of the paper's universe, D, is here 2^64, which is as good as infinite.
 """
 
 from typing import NamedTuple
@@ -48,7 +48,8 @@ def occupancy(elements: int, bins: int) -> Floats:
         chances[low:high] *= staying[low:high]
         chances[low + 1 : high + 1] += moving
         high += chances[high] > 0
-        # Only a band about the mean matters, which keeps a step's cost near the root of `bins`.
+        # Only the chances near the mean matter. Skipping the rest keeps the cost of a step near
+        # the square root of `bins`.
         while chances[low] < _NEGLIGIBLE:
             low += 1
         while chances[high - 1] < _NEGLIGIBLE:
@@ -83,7 +84,8 @@ def variances(first: int, second: int, shared: int, hashes: int) -> Variances:
     # Theorem 5.
     gains = chances * empty * (empty - 1) / (2 * k**2 * (full + 1)) * (resemblance - both)
 
-    # The last two assume m > 1. With one full bin the schemes are the same, so nothing is gained.
+    # Theorems 4 and 5 assume m > 1. With one full bin the two schemes are the same, so the term
+    # for m = 1 is taken out of the gain and given back to the improved variance.
     return Variances(
         rotation=float(rotation),
         improved=float(improved + gains[0]),
