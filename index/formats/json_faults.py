@@ -47,15 +47,16 @@ _PARTS = {
     b"number": rb"-?+(?:0(?![0-9])|[1-9][0-9]*+)(?:\.[0-9]++|(?!\.))(?:[eE][-+]?+[0-9]++|(?![eE]))",
 }
 _PARTS[b"unquoted"] = rb"(?:%(number)b|true|false|null)" % _PARTS
+_PARTS[b"simple_item"] = rb'(?:%(unclosed_string)b"|%(unquoted)b)%(space)b,%(space)b' % _PARTS
+_PARTS[b"key_and_colon"] = rb'%(unclosed_string)b"%(space)b:%(space)b' % _PARTS
 
 _SPACE = re.compile(_PARTS[b"space"])
 _UNCLOSED_STRING = re.compile(_PARTS[b"unclosed_string"])
 _UNQUOTED_VALUE = re.compile(_PARTS[b"unquoted"])
 #: These pass over what is plainly correct in one step, which saves many steps in Python.
-_SIMPLE_ITEMS = re.compile(
-    rb'(?:(?:%(unclosed_string)b"|%(unquoted)b)%(space)b,%(space)b)*+' % _PARTS
-)
-_KEY_AND_COLON = re.compile(rb'%(unclosed_string)b"%(space)b:%(space)b' % _PARTS)
+_SIMPLE_ITEMS = re.compile(rb"(?:%(simple_item)b)*+" % _PARTS)
+_SIMPLE_MEMBERS = re.compile(rb"(?:%(key_and_colon)b%(simple_item)b)*+" % _PARTS)
+_KEY_AND_COLON = re.compile(_PARTS[b"key_and_colon"])
 
 #: As much of a malformed number as could be the start of a correct one.
 _NUMBER_START = re.compile(rb"-?+(?:0|[0-9]++)(?:\.(?![0-9])|(?:\.[0-9]++)?+(?:[eE][-+]?+)?+)")
@@ -135,11 +136,12 @@ class _Scanner:
         return None
 
     def _read_before_value(self) -> Fault | None:
-        """In an object, read a key and its colon. In an array, read a run of simple items."""
+        """Read a run of items that hold no array or object. In an object, read the next key too."""
         if self._closers[-1] == b"]":
             self.position = _end(_SIMPLE_ITEMS, self._data, self.position)
             has_trailing_comma = self._peek() == b"]"
             return self._unexpected(Kind.BAD_SYNTAX) if has_trailing_comma else None
+        self.position = _end(_SIMPLE_MEMBERS, self._data, self.position)
         if key := _KEY_AND_COLON.match(self._data, self.position):
             self.position = key.end()
             return None
