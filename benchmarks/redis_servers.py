@@ -27,7 +27,7 @@ def until(condition: Callable[[], object], seconds: float = 60) -> None:
 
 
 class Node:
-    def __init__(self, stack: ExitStack, clustered: bool, *options: str) -> None:
+    def __init__(self, stack: ExitStack, program: str, clustered: bool, *options: str) -> None:
         with (
             socket.create_server(("127.0.0.1", 0)) as first,
             socket.create_server(("127.0.0.1", 0)) as second,
@@ -37,7 +37,7 @@ class Node:
         self.url = f"redis://127.0.0.1:{self.port}"
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         self._command = [
-            "redis-server",
+            program,
             "--bind",
             "127.0.0.1",
             "--port",
@@ -83,16 +83,18 @@ class Node:
 
 
 @contextmanager
-def single(*options: str) -> Iterator[Node]:
+def single(*options: str, program: str = "redis-server") -> Iterator[Node]:
     with ExitStack() as stack:
-        yield Node(stack, False, *options)
+        yield Node(stack, program, False, *options)
 
 
 @contextmanager
-def cluster(primaries: int, replicated: bool = False) -> Iterator[list[Node]]:
+def cluster(
+    primaries: int, replicated: bool = False, program: str = "redis-server"
+) -> Iterator[list[Node]]:
     """The primaries, and then, if asked, a replica of each in the same order."""
     with ExitStack() as stack:
-        nodes = [Node(stack, True) for _ in range(primaries * (1 + replicated))]
+        nodes = [Node(stack, program, True) for _ in range(primaries * (1 + replicated))]
         for at, node in enumerate(nodes[:primaries]):
             node.ask(
                 "CLUSTER",
