@@ -8,6 +8,11 @@ KERNEL_TESTS := tests/hashing tests/index/segment tests/index/ingest tests/index
 	tests/index/join tests/index/evaluation tests/index/storage/sqlite \
 	tests/index/formats/test_fuzz.py --ignore tests/index/storage/sqlite/test_space.py \
 	--ignore tests/hashing/test_theory.py --ignore tests/hashing/test_jit.py
+SKIP_LOG := .venv/skipped.jsonl
+# -rfE lists failures and errors only. Skips go to the log, which REPORT_SKIPS sums up in one line.
+PYTEST := $(BIN)/python -m pytest -q -rfE -p tests.skips --skip-log=$(SKIP_LOG) $(WORKERS)
+REPORT_SKIPS := $(BIN)/python -m tests.skips $(SKIP_LOG)
+OR_STOP := || { $(REPORT_SKIPS); exit 1; }
 PINS := pyproject.toml hatch_build.py constraints.txt
 
 .PHONY: run install test lint packaging faults fuzz container bench paper
@@ -19,10 +24,12 @@ install: .venv/.installed
 
 # The second run repeats the kernels' tests with every array access checked.
 test: .venv/.installed-dev
+	@rm -f $(SKIP_LOG)
 	$(WARM_UP)
-	$(BIN)/python -m pytest -q $(WORKERS)
+	$(PYTEST) $(OR_STOP)
 	NUMBA_BOUNDSCHECK=1 $(WARM_UP)
-	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest -q $(WORKERS) $(KERNEL_TESTS)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(KERNEL_TESTS) $(OR_STOP)
+	@$(REPORT_SKIPS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
