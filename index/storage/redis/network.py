@@ -1,7 +1,8 @@
 """Commands to one Redis or a cluster, in rounds of one pipeline to each node.
 
-redis-py gives the connections. Its own cluster pipeline is not used, because WAIT must follow a
-write on the very connection that made it, and that one would send it to any node.
+redis-py provides the connections, but its cluster pipeline is not used. WAIT, which waits for the
+replicas, covers only the writes made on its own connection. That pipeline would send it to any
+node.
 """
 
 import threading
@@ -25,27 +26,27 @@ Address = tuple[str, int]
 _SECONDS_TO_CONNECT = 1
 _SECONDS_TO_ANSWER = 4
 _MILLISECONDS_FOR_REPLICAS = 2000
-#: How long a command follows a slot that is on the move.
+#: How long a command is retried while its slot is moving between nodes.
 _SECONDS_OF_RESHARDING = 15
 
 
-#: See `Network.run`.
+#: The reply to a command whose keys are on two nodes because their slot is half moved.
 SPLIT = object()
 
 
-class _SilentError(exceptions.TimeoutError):
-    pass
+class _NodeTimeoutError(exceptions.TimeoutError):
+    """A timeout that has already been put down to one node."""
 
 
 class Command(NamedTuple):
     slot: int
-    #: The first may be a Script, which the number of keys follows.
+    #: The command and its arguments. A script is given as a Script, then its number of keys.
     words: Sequence[Any]
 
 
 class Network:
     def __init__(self, url: str, replicas: int) -> None:
-        """Nothing is asked of Redis yet. A write needs the word of so many `replicas`."""
+        """This does not connect yet. `replicas` is how many must confirm an acknowledged write."""
         try:
             given = parse_url(url)  # type: ignore[no-untyped-call]
         except ValueError:
@@ -63,13 +64,14 @@ class Network:
         }
         self._replicas = replicas
         self._pools: dict[Address, ConnectionPool] = {}
-        #: Each slot's primary, and every node that has been heard of.
+        #: The primary node of each slot.
         self._owners: list[Address] = []
+        #: Every node that can be asked where the slots are.
         self._known = [self._seed]
         #: The nodes that have timed out, and when each may next be tried.
-        self._silent: dict[Address, float] = {}
+        self._retry_at: dict[Address, float] = {}
         self._is_stale = True
-        self._mapping = threading.Lock()
+        self._refresh_lock = threading.Lock()
 
     @property
     def place(self) -> str:
@@ -81,7 +83,7 @@ class Network:
 
     def primaries(self) -> list[Address]:
         with self._translated():
-            self._map()
+            self._refresh_slots()
             return sorted(set(self._owners))
 
     def ask(self, address: Address, *words: Any) -> Any:
@@ -90,43 +92,48 @@ class Network:
             return self._ask(address, *words)
 
     def run(
-        self, commands: Sequence[Command], acknowledged: bool = False, patient: bool = True
+        self, commands: Sequence[Command], acknowledged: bool = False, wait_if_split: bool = True
     ) -> list[Any]:
         """Return each command's reply. They may run in any order, and must be safe to repeat.
 
-        If `acknowledged`, the replicas have them too. Unless `patient`, a command whose keys are
-        on two nodes for the moment gets SPLIT, and is not tried until they are together.
+        If `acknowledged`, this also waits until the replicas have the commands' writes.
+
+        While a slot is moving, a command's keys may be on two nodes. Such a command is retried
+        until they are together. If `wait_if_split` is false, its reply is SPLIT instead.
         """
         with self._translated():
             try:
-                return self._run(commands, acknowledged, patient)
+                return self._run(commands, acknowledged, wait_if_split)
             except exceptions.ConnectionError:
                 # The node may have handed over to its replica since the last request.
                 self._is_stale = True
-                return self._run(commands, acknowledged, patient)
+                return self._run(commands, acknowledged, wait_if_split)
 
-    def _run(self, commands: Sequence[Command], acknowledged: bool, patient: bool) -> list[Any]:
+    def _run(
+        self, commands: Sequence[Command], acknowledged: bool, wait_if_split: bool
+    ) -> list[Any]:
         replies: list[Any] = [None] * len(commands)
+        # The commands still to run, each with the node that it was redirected to, if any.
         waiting: dict[int, Address | None] = dict.fromkeys(range(len(commands)))
         deadline = time.monotonic() + _SECONDS_OF_RESHARDING
         pause = 0.0
         while waiting:
-            self._map()
+            self._refresh_slots()
             by_node: defaultdict[Address, list[int]] = defaultdict(list)
-            for at, detour in waiting.items():
-                by_node[detour or self._owners[commands[at].slot]].append(at)
+            for at, redirect in waiting.items():
+                by_node[redirect or self._owners[commands[at].slot]].append(at)
             asked = {
-                node: [(commands[at].words, waiting[at] is not None) for at in ats]
-                for node, ats in by_node.items()
+                node: [(commands[at].words, waiting[at] is not None) for at in indexes]
+                for node, indexes in by_node.items()
             }
             waiting = {}
             for node, answers in self._exchange(asked, acknowledged).items():
                 for at, answer in zip(by_node[node], answers, strict=True):
                     replies[at] = answer
-                    if isinstance(answer, exceptions.TryAgainError) and not patient:
+                    if isinstance(answer, exceptions.TryAgainError) and not wait_if_split:
                         replies[at] = SPLIT
                     elif isinstance(answer, exceptions.ResponseError):
-                        waiting[at] = self._detour(answer, node, commands[at].slot)
+                        waiting[at] = self._redirect(answer, node, commands[at].slot)
             if waiting:
                 if time.monotonic() > deadline:
                     raise StorageError("Redis is still moving a slot that this request needs")
@@ -134,8 +141,12 @@ class Network:
                 pause = min(0.1, 2 * pause + 0.001)
         return replies
 
-    def _detour(self, error: Exception, node: Address, slot: int) -> Address | None:
-        """Return the node to ask just this once, or None for the slot's owner."""
+    def _redirect(self, error: Exception, node: Address, slot: int) -> Address | None:
+        """Return the node to retry a command on, or None to retry on the slot's owner.
+
+        ASK redirects this one command. MOVED, which redis-py makes a subclass of it, says that the
+        slot has a new owner. TRYAGAIN says that the keys are split. Other errors are raised.
+        """
         if isinstance(error, exceptions.AskError):
             target = (error.host or node[0], error.port)
             if not isinstance(error, exceptions.MovedError):
@@ -149,12 +160,14 @@ class Network:
     def _exchange(
         self, asked: dict[Address, list[tuple[Sequence[Any], bool]]], acknowledged: bool
     ) -> dict[Address, list[Any]]:
-        """Every node is sent its commands before any is read from, so they work side by side."""
-        wait = (
-            [("WAIT", self._replicas, _MILLISECONDS_FOR_REPLICAS)]
-            if acknowledged and self._replicas
-            else []
-        )
+        """Send each node its commands, and return its replies, which may be exceptions.
+
+        Each command comes with whether it was redirected. Nothing is read until every node has
+        its commands, so the nodes work in parallel.
+        """
+        wait = []
+        if acknowledged and self._replicas:
+            wait.append(("WAIT", self._replicas, _MILLISECONDS_FOR_REPLICAS))
         sent = []
         answers = {}
         with ExitStack() as stack:
@@ -162,47 +175,49 @@ class Network:
                 scripts = {words[0] for words, _ in commands if isinstance(words[0], Script)}
                 lines: list[Sequence[Any]] = [("SCRIPT", "LOAD", each.source) for each in scripts]
                 places = []
-                for words, is_detour in commands:
-                    lines += [("ASKING",)] * is_detour
+                for words, is_redirected in commands:
+                    if is_redirected:
+                        lines.append(("ASKING",))
                     places.append(len(lines))
-                    lines.append(
-                        ("EVALSHA", words[0].digest, *words[1:])
-                        if isinstance(words[0], Script)
-                        else words
-                    )
+                    if isinstance(words[0], Script):
+                        lines.append(("EVALSHA", words[0].sha1, *words[1:]))
+                    else:
+                        lines.append(words)
                 connection = stack.enter_context(self._connection(node))
                 connection.send_packed_command(connection.pack_commands(lines + wait))
                 sent.append((node, connection, len(lines + wait), places))
             for node, connection, count, places in sent:
-                with self._blaming(node):
+                with self._noting_timeout(node):
                     read = [_reply(connection) for _ in range(count)]
                 answers[node] = [read[place] for place in places]
                 wrote = not all(isinstance(each, Exception) for each in answers[node])
-                if (
-                    wait
-                    and wrote
-                    and (isinstance(read[-1], Exception) or read[-1] < self._replicas)
-                ):
-                    raise StorageError("too few replicas of {}:{} have the write".format(*node))
+                if wait and wrote:
+                    confirmed = read[-1]
+                    if isinstance(confirmed, Exception) or confirmed < self._replicas:
+                        raise StorageError("too few replicas of {}:{} have the write".format(*node))
         return answers
 
-    def _map(self) -> None:
-        """One thread asks where the slots are. The others go on with what is known, if anything."""
-        if self._is_stale and self._mapping.acquire(blocking=not self._owners):
+    def _refresh_slots(self) -> None:
+        """Ask where the slots are, if what we know may be out of date.
+
+        Only one thread asks. The others go on with the old answer, or wait if there is none yet.
+        """
+        if self._is_stale and self._refresh_lock.acquire(blocking=not self._owners):
             try:
                 for node in list(self._known):
                     try:
                         if self._is_stale:
-                            self._read_map(node)
+                            self._read_slots(node)
                         return
                     except (exceptions.ConnectionError, exceptions.TimeoutError) as error:
+                        # Next time, this node is asked last.
                         self._known.append(self._known.pop(0))
                         failure = error
                 raise failure
             finally:
-                self._mapping.release()
+                self._refresh_lock.release()
 
-    def _read_map(self, node: Address) -> None:
+    def _read_slots(self, node: Address) -> None:
         owners = [node] * SLOTS
         known = [node, self._seed]
         if b"cluster_enabled:1" in self._ask(node, "INFO", "cluster"):
@@ -225,7 +240,7 @@ class Network:
             self._pools.setdefault(
                 address, ConnectionPool(host=address[0], port=address[1], **self._options)
             )
-        with self._sparing(address):
+        with self._circuit_breaker(address):
             connection: Any = self._pools[address].get_connection()
             try:
                 yield connection
@@ -236,29 +251,37 @@ class Network:
                 self._pools[address].release(connection)
 
     @contextmanager
-    def _sparing(self, address: Address) -> Iterator[None]:
-        """After a timeout, one request in a while waits for the node, and the rest fail at once."""
-        if address in self._silent:
-            if time.monotonic() < self._silent.get(address, 0):
-                raise _SilentError("{}:{} is not answering".format(*address))
-            self._silent[address] = time.monotonic() + _SECONDS_TO_ANSWER
-        with self._blaming(address):
+    def _circuit_breaker(self, address: Address) -> Iterator[None]:
+        """Fail without waiting if the node has timed out lately.
+
+        Now and then one request is let through to try the node. If it succeeds, all are again.
+        """
+        if address in self._retry_at:
+            if time.monotonic() < self._retry_at.get(address, 0):
+                raise _NodeTimeoutError("{}:{} is not answering".format(*address))
+            self._retry_at[address] = time.monotonic() + _SECONDS_TO_ANSWER
+        with self._noting_timeout(address):
             yield
-        self._silent.pop(address, None)
+        self._retry_at.pop(address, None)
 
     @contextmanager
-    def _blaming(self, address: Address) -> Iterator[None]:
-        """The error goes on through the connections to other nodes, which are not to blame."""
+    def _noting_timeout(self, address: Address) -> Iterator[None]:
+        """Open this node's circuit breaker if it times out.
+
+        The error then passes through the contexts of the other nodes in the same round. It is
+        given a type of its own so that it does not open their breakers too.
+        """
         try:
             yield
-        except _SilentError:
+        except _NodeTimeoutError:
             raise
         except exceptions.TimeoutError as error:
-            self._silent[address] = time.monotonic() + _SECONDS_TO_CONNECT
-            raise _SilentError(str(error)) from None
+            self._retry_at[address] = time.monotonic() + _SECONDS_TO_CONNECT
+            raise _NodeTimeoutError(str(error)) from None
 
     @contextmanager
     def _translated(self) -> Iterator[None]:
+        """Turn the errors of redis-py into ours."""
         try:
             yield
         except exceptions.RedisError as error:

@@ -27,18 +27,21 @@ def values(network: Network, keys: Sequence[tuple[int, bytes]]) -> list[bytes | 
     for at, (shard, _) in enumerate(keys):
         by_shard[shard].append(at)
     commands = [
-        Command(slots()[shard], ["MGET", *(keys[at][1] for at in ats)])
-        for shard, ats in by_shard.items()
+        Command(slots()[shard], ["MGET", *(keys[at][1] for at in indexes)])
+        for shard, indexes in by_shard.items()
     ]
     found: list[bytes | None] = [None] * len(keys)
     split: list[int] = []
-    for ats, reply in zip(by_shard.values(), network.run(commands, patient=False), strict=True):
+    for indexes, reply in zip(
+        by_shard.values(), network.run(commands, wait_if_split=False), strict=True
+    ):
         if reply is SPLIT:
-            split += ats
+            split += indexes
         else:
-            for at, value in zip(ats, reply, strict=True):
+            for at, value in zip(indexes, reply, strict=True):
                 found[at] = value
-    # One key is always in one place, so reads never wait for a slot to finish moving.
+    # MGET is refused while its keys are split between two nodes. A single key is always on one
+    # node, so reading those keys one by one avoids waiting for their slot to finish moving.
     singly = [Command(slots()[keys[at][0]], ["GET", keys[at][1]]) for at in split]
     for at, value in zip(split, network.run(singly), strict=True):
         found[at] = value
@@ -73,9 +76,13 @@ def counts(network: Network, collection: CatalogEntry) -> Counter[str]:
 
 
 def page(network: Network, collection: CatalogEntry, after: str, limit: int) -> list[Stored]:
-    """Merge the heads of all the lists of ids, and read on in those that run out first."""
+    """Return the first `limit` documents whose ids sort after `after`, in the order of ids.
+
+    The ids are spread over many sorted id lists. Each round reads a few more from each list and
+    merges them. A list is read further only while it may hold an id that belongs in the answer.
+    """
     lists = list(product(range(SHARDS), range((collection.last_number >> BLOCK_BITS) + 1)))
-    # Of the members for the id `after` itself, each goes on with a NUL.
+    # A member is an id, a NUL and a number. So this cursor is just past every version of `after`.
     cursors = dict.fromkeys(lists, after.encode() + b"\1")
     size = 4 + 3 * limit // len(lists)
     found: dict[str, Stored] = {}
@@ -87,18 +94,23 @@ def page(network: Network, collection: CatalogEntry, after: str, limit: int) -> 
             )
             for each, cursor in cursors.items()
         ]
-        heads = dict(zip(cursors, network.run(commands), strict=True))
-        ids = sorted({parse_member(member)[0] for members in heads.values() for member in members})
+        listed_members = dict(zip(cursors, network.run(commands), strict=True))
+        ids = sorted(
+            {parse_member(member)[0] for members in listed_members.values() for member in members}
+        )
+        # The lists may still name deleted documents, so read until enough live ones are found.
         live = 0
         for start in range(0, len(ids), limit):
-            found |= (some := by_id(network, collection, ids[start : start + limit]))
-            if (live := live + len(some)) >= limit:
+            fetched = by_id(network, collection, ids[start : start + limit])
+            found |= fetched
+            live += len(fetched)
+            if live >= limit:
                 break
         found = dict(sorted(found.items())[:limit])
         last = max(found).encode() if len(found) == limit else None
         cursors = {
             each: members[-1] + b"\0"
-            for each, members in heads.items()
+            for each, members in listed_members.items()
             if len(members) == size and (last is None or members[-1] < last)
         }
         size *= 2
@@ -106,7 +118,10 @@ def page(network: Network, collection: CatalogEntry, after: str, limit: int) -> 
 
 
 def scan(network: Network, catalog: Catalog, collection: CatalogEntry) -> Iterator[list[Stored]]:
-    """Yield every document in pages. One that is replaced meanwhile may come twice, old first."""
+    """Yield every document, in batches, in the order of writing.
+
+    A document that is replaced during the scan may come twice, with its old version first.
+    """
     block = 0
     while block <= collection.last_number >> BLOCK_BITS:
         commands = [
@@ -121,14 +136,18 @@ def scan(network: Network, catalog: Catalog, collection: CatalogEntry) -> Iterat
             some = listed[start : start + _DOCUMENTS_PER_PAGE]
             found = by_id(network, collection, (name for _, name in some))
             records = []
-            for number, record in ((number, found[name]) for number, name in some if name in found):
-                # A version that is too new for the list will have no turn of its own.
+            for number, name in some:
+                record = found.get(name)
+                if record is None:
+                    continue
+                # A version written in this block after we read the lists would not come up later.
                 is_unlisted = record.number >> BLOCK_BITS == block and record.number not in numbers
                 if record.number == number or is_unlisted:
                     records.append(record)
                     numbers.add(record.number)
             yield records
-        if (now := catalog.find(collection.name)).epoch != collection.epoch:
+        now = catalog.find(collection.name)
+        if now.epoch != collection.epoch:
             raise StorageError(f"{quote(collection.name)} was deleted while it was being read")
         collection = now
-        block = block + 1
+        block += 1

@@ -1,6 +1,7 @@
 """Giving back the memory of what was replaced, deleted, dropped or never committed.
 
-Every server does this in the background. Each step may be repeated, so they need not agree.
+Every server does this in the background. Each step is safe to repeat, so the servers need not
+coordinate.
 """
 
 import threading
@@ -17,7 +18,7 @@ from nearsift.index.storage.redis.layout import SHARDS, CatalogEntry, parse_memb
 from nearsift.index.storage.redis.network import Command, Network
 from nearsift.index.storage.redis.writing import call
 
-#: How often a server looks at every shard, for what others have left.
+#: How often a server looks at every shard, for records that other servers have left.
 SECONDS_BETWEEN_SWEEPS = 60
 
 _RECORDS_PER_STEP = 8192
@@ -34,6 +35,7 @@ class Reclaimer:
         self._next_sweep = time.monotonic() + SECONDS_BETWEEN_SWEEPS
 
     def note(self, name: str, shards: Iterable[int]) -> None:
+        """Remember that these shards of a collection may have something to reclaim."""
         with self._lock:
             self._dirty[name].update(shards)
 
@@ -43,7 +45,7 @@ class Reclaimer:
             self.note(name, range(SHARDS))
 
     def step(self) -> bool:
-        """Say whether there may be more."""
+        """Reclaim one batch from each collection, and say whether there may be more."""
         if time.monotonic() >= self._next_sweep:
             self.sweep()
         self._clear_dropped()
@@ -52,12 +54,18 @@ class Reclaimer:
             self._dirty = defaultdict(set)
         for name, shards in dirty.items():
             with suppress(CollectionNotFoundError):
-                if shards and (more := self._reclaim(self._catalog.find(name), sorted(shards))):
-                    self.note(name, more)
+                if shards:
+                    unfinished = self._reclaim(self._catalog.find(name), sorted(shards))
+                    if unfinished:
+                        self.note(name, unfinished)
         return bool(self._dirty)
 
     def _reclaim(self, collection: CatalogEntry, shards: list[int]) -> list[int]:
-        """Return the shards that have more."""
+        """Reclaim staged records that are due, and return the shards that may have more.
+
+        A record is first claimed, so that it can never be committed. Then its entries are removed
+        from the pages. The record itself goes last, because it says which entries those are.
+        """
         network = self._network
         most = _RECORDS_PER_STEP // len(shards)
         due = network.run(
@@ -73,8 +81,10 @@ class Reclaimer:
             call(scripts.CLAIM, shard, collection.shard_keys(shard) + keys, members)
             for shard, (keys, members) in groups.items()
         ]
-        # Were a claim lost in a failover, its record could come back to life without its entries.
-        records = list(chain(*map(unpack, chain(*network.run(claims, acknowledged=True)))))
+        # The replicas must have each claim. If a failover lost one, its record could still be
+        # committed after its entries had been removed.
+        claimed = network.run(claims, acknowledged=True)
+        records = [record for packed in chain(*claimed) for record in unpack(packed)]
         writing.change_pages(network, scripts.REMOVE, collection, records, acknowledged=False)
         network.run(
             [
@@ -85,7 +95,10 @@ class Reclaimer:
         return [shard for shard, members in zip(shards, due, strict=True) if len(members) == most]
 
     def _clear_dropped(self) -> None:
-        """Once at first, and once more when any write that was under way has ended."""
+        """Delete the keys of dropped collections.
+
+        Each is cleared twice: at once, and again when any write that was under way has ended.
+        """
         for epoch, dropped_at in self._catalog.dropped().items():
             is_settled = time.time() > dropped_at + writing.SECONDS_TO_COMMIT
             if is_settled or epoch not in self._cleared:
@@ -102,11 +115,9 @@ class Reclaimer:
                 cursor, keys = self._network.ask(
                     node, "SCAN", cursor or 0, "MATCH", pattern, "COUNT", _KEYS_PER_SCAN
                 )
-                self._network.run(
-                    [
-                        Command(
-                            slot_of(key[key.index(b"{") + 1 : key.index(b"}")]), ["UNLINK", key]
-                        )
-                        for key in keys
-                    ]
-                )
+                self._network.run([Command(_slot_of_key(key), ["UNLINK", key]) for key in keys])
+
+
+def _slot_of_key(key: bytes) -> int:
+    hash_tag = key[key.index(b"{") + 1 : key.index(b"}")]
+    return slot_of(hash_tag)

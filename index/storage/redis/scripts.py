@@ -1,17 +1,27 @@
-"""The steps that must be atomic. Each keeps to one slot, names all its keys, and may be repeated.
+"""The Lua scripts, for the steps that must be atomic. They follow these rules:
 
-One that is acknowledged writes even when repeated, so that a WAIT after it covers the first try.
-None touches a key that it may have emptied: in a slot that is moving, that would stop it half way.
+- A script keeps to one slot, is given all its keys in KEYS, and is safe to repeat.
+- A script that the replicas must confirm writes something even when it is repeated. The WAIT
+  after the repeat then covers the first try too.
+- No script touches a key that it may have emptied. Redis deletes an empty key, and in a slot that
+  is moving, touching a missing key would stop the script half way.
+
+The "shard keys" are the three of `CatalogEntry.shard_keys`: the counts, the staging area and the
+due times. A "member" names one version of a document: see `Stored.member`.
 """
 
 import hashlib
 
 
 class Script:
-    def __init__(self, source: str, frees: bool = False) -> None:
-        """One that `frees` memory runs even when Redis has none. Any other then does not start."""
-        self.source = f"#!lua{' flags=allow-oom' * frees}\n{source}"
-        self.digest = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
+    def __init__(self, source: str, allow_oom: bool = False) -> None:
+        """When Redis is out of memory, only a script with `allow_oom` starts.
+
+        That is for the scripts that give memory back.
+        """
+        flags = " flags=allow-oom" if allow_oom else ""
+        self.source = f"#!lua{flags}\n{source}"
+        self.sha1 = hashlib.sha1(self.source.encode(), usedforsecurity=False).hexdigest()
 
 
 _PUT = """
@@ -20,9 +30,10 @@ local function put(key, value)
 end
 """
 
-#: For scripts whose first keys are a shard's counts, limbo and due. See `layout.Stored`.
+#: Helpers for scripts whose first keys are the shard keys. They read records as `Stored.pack`
+#: writes them.
 _SHARD = """
-local counts, limbo, due = KEYS[1], KEYS[2], KEYS[3]
+local counts, staging, due = KEYS[1], KEYS[2], KEYS[3]
 local now = tonumber(redis.call('TIME')[1])
 local change = {documents = 0, elements = 0, filled = 0, short = 0, bytes = 0}
 
@@ -54,7 +65,7 @@ local function tally(record, sign)
 end
 
 local function retire(record)
-    redis.call('HSET', limbo, member_of(record), record)
+    redis.call('HSET', staging, member_of(record), record)
     redis.call('ZADD', due, 0, member_of(record))
     tally(record, -1)
 end
@@ -66,24 +77,27 @@ local function save_counts()
 end
 """
 
-#: KEYS: the shard's, and one of its lists of ids. ARGV: seconds to wait for a commit, and records.
+#: Put records in the staging area, and list their ids.
+#: KEYS: the shard keys, then an id list. ARGV: the seconds allowed for a commit, then the records.
 STAGE = Script(
     _SHARD
     + """
 for at = 2, #ARGV do
     local member = member_of(ARGV[at])
-    redis.call('HSET', limbo, member, ARGV[at])
+    redis.call('HSET', staging, member, ARGV[at])
     redis.call('ZADD', due, 'NX', now + ARGV[1], member)
     redis.call('ZADD', KEYS[4], 0, member)
 end
 """
 )
 
-#: KEYS: pages. ARGV: the entries for each.
+#: Add entries to pages. KEYS: the pages. ARGV: the entries for each.
 APPEND = Script("for at = 1, #KEYS do redis.call('APPEND', KEYS[at], ARGV[at]) end")
 
-#: KEYS: the shard's, then each document's. ARGV: the member of each. Returns how many were staged
-#: so long ago that their entries may be gone, and how many replaced another.
+#: Make staged records live, and move the versions that they replace to the staging area.
+#: KEYS: the shard keys, then each document's key. ARGV: the member of each document.
+#: Returns two counts. The first is of records that were not committed, because they were staged so
+#: long ago that their entries may be gone. The second is of records that replaced another.
 COMMIT = Script(
     _SHARD
     + """
@@ -95,7 +109,7 @@ for at, member in ipairs(ARGV) do
     elseif tonumber(redis.call('ZSCORE', due, member) or 0) <= now then
         late = late + 1
     else
-        local record = redis.call('HGET', limbo, member)
+        local record = redis.call('HGET', staging, member)
         done[#done + 1] = member
         redis.call('SET', KEYS[3 + at], others .. record)
         tally(record, 1)
@@ -106,7 +120,7 @@ for at, member in ipairs(ARGV) do
     end
 end
 for _, member in ipairs(done) do
-    redis.call('HDEL', limbo, member)
+    redis.call('HDEL', staging, member)
     redis.call('ZREM', due, member)
 end
 save_counts()
@@ -114,8 +128,10 @@ return {late, replaced}
 """
 )
 
-#: KEYS: the shard's, a key for this request's answer, then each document's. ARGV: the ids.
-#: Returns a 1 or a 0 for each.
+#: Move live records to the staging area, to be reclaimed.
+#: KEYS: the shard keys, a key for this request's answer, then each document's key. ARGV: the ids.
+#: Returns a string with a 1 for each id that existed and a 0 for each that did not. The answer is
+#: kept for a minute, so that a repeat gives the same one.
 DELETE = Script(
     _PUT
     + _SHARD
@@ -137,17 +153,19 @@ end
 redis.call('SET', KEYS[4], answer, 'EX', 60)
 return answer
 """,
-    frees=True,
+    allow_oom=True,
 )
 
-#: KEYS: a shard's due. ARGV: how many. Returns the members that are due.
+#: Return the members that are due to be reclaimed.
+#: KEYS: a shard's due times. ARGV: the most members to return.
 DUE = Script(
     "return redis.call('ZRANGEBYSCORE', KEYS[1], 0, redis.call('TIME')[1], 'LIMIT', 0, ARGV[1])",
-    frees=True,
+    allow_oom=True,
 )
 
-#: KEYS: the shard's, then each document's. ARGV: members. Returns their records, which can then
-#: never be committed. A live one is there only because its staging arrived twice.
+#: Return staged records for reclaiming. After this they can never be committed.
+#: KEYS: the shard keys, then each document's key. ARGV: the members.
+#: A record that is also live was staged twice. Its staged copy is dropped, and not returned.
 CLAIM = Script(
     _SHARD
     + """
@@ -155,36 +173,37 @@ local records = {}
 for at, member in ipairs(ARGV) do
     local live = find(KEYS[3 + at], member:sub(1, -10))
     if live and member_of(live) == member then
-        redis.call('HDEL', limbo, member)
+        redis.call('HDEL', staging, member)
         redis.call('ZREM', due, member)
     elseif redis.call('ZSCORE', due, member) then
         redis.call('ZADD', due, 0, member)
-        records[#records + 1] = redis.call('HGET', limbo, member) or nil
+        records[#records + 1] = redis.call('HGET', staging, member) or nil
     end
 end
 return records
 """,
-    frees=True,
+    allow_oom=True,
 )
 
-#: KEYS: pages. ARGV: the entries to take out of each.
+#: Take entries out of pages. KEYS: the pages. ARGV: the entries to take out of each.
 REMOVE = Script(
     _PUT
     + """
 for at = 1, #KEYS do
-    local doomed, kept, page = {}, {}, redis.call('GET', KEYS[at]) or ''
-    for start = 1, #ARGV[at], 12 do doomed[ARGV[at]:sub(start, start + 11)] = true end
+    local unwanted, kept, page = {}, {}, redis.call('GET', KEYS[at]) or ''
+    for start = 1, #ARGV[at], 12 do unwanted[ARGV[at]:sub(start, start + 11)] = true end
     for start = 1, #page, 12 do
         local entry = page:sub(start, start + 11)
-        if not doomed[entry] then kept[#kept + 1] = entry end
+        if not unwanted[entry] then kept[#kept + 1] = entry end
     end
     put(KEYS[at], table.concat(kept))
 end
 """,
-    frees=True,
+    allow_oom=True,
 )
 
-#: KEYS: the shard's, and one of its lists of ids. ARGV: members.
+#: Delete reclaimed records from the staging area and from their id list.
+#: KEYS: the shard keys, then the id list. ARGV: the members.
 FORGET = Script(
     """
 for _, member in ipairs(ARGV) do
@@ -193,11 +212,12 @@ for _, member in ipairs(ARGV) do
     redis.call('ZREM', KEYS[4], member)
 end
 """,
-    frees=True,
+    allow_oom=True,
 )
 
-#: KEYS: the catalog. ARGV: a name; what to create it as, or ''; and how many numbers to take.
-#: Returns its entry and the last number taken, if it exists.
+#: Look up or create a collection, and reserve numbers for its new records.
+#: KEYS: the catalog. ARGV: a name; the entry to create if it has none, or ''; how many numbers.
+#: Returns its entry and the last number taken, or two nils if there is no such collection.
 OPEN = Script("""
 if ARGV[2] ~= '' then redis.call('HSETNX', KEYS[1], ARGV[1], ARGV[2]) end
 local entry = redis.call('HGET', KEYS[1], ARGV[1])
@@ -206,6 +226,7 @@ redis.call('HSET', KEYS[1], '!', 'used')
 return {entry, redis.call('HINCRBY', KEYS[1], '#' .. ARGV[1], ARGV[3])}
 """)
 
+#: Take a collection out of the catalog, and note when, so that its keys are reclaimed.
 #: KEYS: the catalog. ARGV: a name, and the epoch that it had.
 DROP = Script(
     """
@@ -214,10 +235,11 @@ if (redis.call('HGET', KEYS[1], ARGV[1]) or ''):sub(1, 12) == ARGV[2] then
     redis.call('HDEL', KEYS[1], ARGV[1], '#' .. ARGV[1])
 end
 """,
-    frees=True,
+    allow_oom=True,
 )
 
-#: KEYS: a lease. ARGV: its holder; milliseconds, or 0 to end it; and whether it may be taken anew.
+#: Take, extend or end a lease, which is a lock that expires. Returns 0 if that is refused.
+#: KEYS: the lease. ARGV: its holder; milliseconds, or 0 to end it; 1 if a free one may be taken.
 LEASE = Script(
     """
 local holder = redis.call('GET', KEYS[1])
@@ -225,5 +247,5 @@ if holder ~= ARGV[1] and (holder or ARGV[3] == '0') then return 0 end
 if ARGV[2] == '0' then return redis.call('DEL', KEYS[1]) end
 return redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
 """,
-    frees=True,
+    allow_oom=True,
 )

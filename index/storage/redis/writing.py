@@ -1,11 +1,14 @@
-"""Writes to Redis. A stale entry in a bucket is harmless and a missing one is not, hence the order.
+"""Writes to Redis.
 
-1. Stage each record in its shard's limbo, where no reader looks.
-2. Append its entries to their pages.
-3. Commit: it takes the place of the live version, which goes to limbo.
+A stale entry in a bucket is harmless, but a missing one loses a hit. So a record becomes live only
+after its entries exist:
 
-Each step is acknowledged before the next begins. Whatever is left in limbo, by a commit, a delete
-or a server that died, says which entries to reclaim.
+1. Put each record in its shard's staging area, where no reader looks.
+2. Append its entries to their pages (see `pages`).
+3. Commit: the record replaces the live version, which moves to the staging area.
+
+Each step is acknowledged before the next begins. Records are left in the staging area by commits,
+by deletes and by servers that die during a write. They tell `reclaiming` which entries to remove.
 """
 
 import secrets
@@ -40,8 +43,8 @@ def upsert(
 
 def stage(network: Network, collection: CatalogEntry, records: Sequence[Stored]) -> None:
     commands = [
-        call(scripts.STAGE, shard, keys, [SECONDS_TO_COMMIT, *(each.pack() for each in some)])
-        for shard, keys, some in by_list(collection, records)
+        call(scripts.STAGE, shard, keys, [SECONDS_TO_COMMIT, *(each.pack() for each in group)])
+        for shard, keys, group in by_list(collection, records)
     ]
     network.run(commands, acknowledged=True)
 
@@ -53,10 +56,12 @@ def change_pages(
     records: Sequence[Stored],
     acknowledged: bool,
 ) -> None:
-    found = pages.entries_of(collection, records).items()
-    network.run(
-        [call(script, shard, [*some], [*some.values()]) for shard, some in found], acknowledged
-    )
+    """Run APPEND or REMOVE with the records' entries."""
+    commands = [
+        call(script, shard, list(entries_by_page), list(entries_by_page.values()))
+        for shard, entries_by_page in pages.entries_of(collection, records).items()
+    ]
+    network.run(commands, acknowledged)
 
 
 def commit(network: Network, collection: CatalogEntry, records: Sequence[Stored]) -> set[int]:
@@ -103,10 +108,11 @@ def call(script: Script, shard: int, keys: Sequence[bytes], arguments: Sequence[
 def by_shard(
     collection: CatalogEntry, named: Iterable[tuple[str, Item]]
 ) -> dict[int, tuple[list[bytes], list[Item]]]:
-    """Group items by the shard of their id, each beside its document's key."""
+    """Group (id, item) pairs by shard. A group is the documents' keys, and their items."""
     groups: defaultdict[int, tuple[list[bytes], list[Item]]] = defaultdict(lambda: ([], []))
     for name, item in named:
-        keys, items = groups[(reference := collection.reference(name)) % SHARDS]
+        reference = collection.reference(name)
+        keys, items = groups[reference % SHARDS]
         keys.append(collection.document_key(reference))
         items.append(item)
     return groups
@@ -115,9 +121,11 @@ def by_shard(
 def by_list(
     collection: CatalogEntry, records: Sequence[Stored]
 ) -> Iterator[tuple[int, list[bytes], list[Stored]]]:
-    """Group records by their list of ids. Yield its shard, the keys for a script, and them."""
+    """Group records by id list. Yield each list's shard, the keys for a script, and its records."""
     groups = defaultdict(list)
     for record in records:
-        groups[collection.reference(record.id) % SHARDS, record.number >> BLOCK_BITS].append(record)
-    for (shard, block), some in groups.items():
-        yield shard, [*collection.shard_keys(shard), collection.ids_key(shard, block)], some
+        shard = collection.reference(record.id) % SHARDS
+        block = record.number >> BLOCK_BITS
+        groups[shard, block].append(record)
+    for (shard, block), group in groups.items():
+        yield shard, [*collection.shard_keys(shard), collection.ids_key(shard, block)], group
