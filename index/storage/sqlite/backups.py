@@ -17,9 +17,10 @@ FOLDER = "snapshots"
 
 _STAMP = "%Y%m%dT%H%M%S.%fZ.db"
 _NAME = re.compile(r"[0-9]{8}T[0-9]{6}\.[0-9]{6}Z\.db")
-#: It stands between the database and its SHA-256. SQLite ignores what follows its last page.
-_SEAL = b"nearsift-sha256:"
-_TRAILER_BYTES = len(_SEAL) + 32
+#: A snapshot is the database, this marker, and the database's SHA-256. It still opens as a
+#: database, because SQLite ignores whatever follows the last page.
+_CHECKSUM_MARKER = b"nearsift-sha256:"
+_TRAILER_BYTES = len(_CHECKSUM_MARKER) + 32
 
 
 class Backups:
@@ -29,19 +30,19 @@ class Backups:
         self._lock = threading.Lock()
 
     def create(self) -> SnapshotFile:
-        """Writes go on meanwhile. The file gets its name only once it is whole and synced."""
+        """Take a snapshot while writes go on. It gets its name only once it is whole and synced."""
         draft = self._folder / "unfinished"
         with self._lock, translated(self._database):
             self._folder.mkdir(exist_ok=True)
             self._discard(draft)
             path = self._folder / datetime.now(UTC).strftime(_STAMP)
             try:
-                with closing(
-                    sqlite3.connect(f"{self._database.as_uri()}?mode=ro", uri=True)
-                ) as source:
+                read_only = f"{self._database.as_uri()}?mode=ro"
+                with closing(sqlite3.connect(read_only, uri=True)) as source:
                     source.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(draft)])
                 with draft.open("r+b") as file:
-                    file.write(_SEAL + hashlib.file_digest(file, "sha256").digest())
+                    checksum = hashlib.file_digest(file, "sha256").digest()
+                    file.write(_CHECKSUM_MARKER + checksum)
                 sync(draft)
                 draft.rename(path)
             finally:
@@ -74,12 +75,13 @@ class Backups:
 def unseal(path: Path) -> None:
     """Verify a copy of a snapshot and cut off its checksum. A plain database has none."""
     with path.open("r+b") as file:
-        file.seek(end := max(0, path.stat().st_size - _TRAILER_BYTES))
+        end = max(0, path.stat().st_size - _TRAILER_BYTES)
+        file.seek(end)
         trailer = file.read()
-        if trailer.startswith(_SEAL):
+        if trailer.startswith(_CHECKSUM_MARKER):
             file.truncate(end)
             file.seek(0)
-            if hashlib.file_digest(file, "sha256").digest() != trailer[len(_SEAL) :]:
+            if hashlib.file_digest(file, "sha256").digest() != trailer[len(_CHECKSUM_MARKER) :]:
                 raise StorageError("it is damaged: it fails its checksum")
 
 

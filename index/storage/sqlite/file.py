@@ -1,4 +1,7 @@
-"""The database file: its owner, its one writing connection, its readers and its upkeep."""
+"""The database file: the lock on it, its one writing connection, its readers and its upkeep.
+
+"The log" is SQLite's write-ahead log (WAL). A checkpoint copies it into the database.
+"""
 
 import errno
 import os
@@ -22,7 +25,7 @@ _FULL = "the disk is full; nothing was written"
 _PAGE_BYTES = 2**14
 _LOG_BYTES = 2**24
 _CACHE_KIB = 2**13
-_ROOMY_CACHE_KIB = 2**17
+_LARGE_CACHE_KIB = 2**17
 _IDLE_READERS = 8
 _PAGES_PER_TRIM = 4096
 _NEW_FILE_PRAGMAS = (f"page_size = {_PAGE_BYTES}", "auto_vacuum = INCREMENTAL")
@@ -35,7 +38,8 @@ _PRAGMAS = (
     "secure_delete = FAST",
     f"cache_size = -{_CACHE_KIB}",
     f"journal_size_limit = {_LOG_BYTES}",
-    # `tidy` checkpoints after a write has been answered. This is for when it cannot keep up.
+    # Normally `tidy` checkpoints, after a write has been answered. SQLite does so by itself only
+    # if `tidy` falls far behind.
     f"wal_autocheckpoint = {16 * _LOG_BYTES // _PAGE_BYTES}",
     # Nobody else writes, and a checkpoint must not wait for a reader.
     "busy_timeout = 0",
@@ -51,21 +55,26 @@ class File:
         self._closed = False
         with ExitStack() as stack, translated(self.path):
             stack.enter_context(own(self.path.parent))
-            last = stack.enter_context(ExitStack())
+            closed_last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)
-            # Closed after the connections: closing any descriptor drops their locks on the file.
-            self._handle = last.enter_context(self.path.open("rb", buffering=0))
+            # This must close after the connections. Closing any descriptor of a file drops all
+            # the locks that the process has on it, and so would drop SQLite's.
+            self._handle = closed_last.enter_context(self.path.open("rb", buffering=0))
             schema.check(self._writer)
             (pages,) = self._writer.execute("PRAGMA page_count").fetchone()
-            for pragma in _PRAGMAS if pages else _NEW_FILE_PRAGMAS + _PRAGMAS:
+            pragmas = _PRAGMAS if pages else _NEW_FILE_PRAGMAS + _PRAGMAS
+            for pragma in pragmas:
                 self._writer.execute(f"PRAGMA {pragma}").fetchall()
             schema.migrations.apply(self._writer)
             self._release = stack.pop_all()
 
     @contextmanager
     def writing(self, large: bool = False) -> Iterator[Database]:
-        """Hold the one connection that writes and checkpoints."""
+        """Hold the one connection that writes and checkpoints.
+
+        For a `large` write, the log starts going to the disk before the commit.
+        """
         with self._write_lock, translated(self.path), ExitStack() as stack:
             self._check_open()
             if large:
@@ -75,14 +84,14 @@ class File:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Run inside `writing`. One that does not fit gives back the room that it took."""
+        """Use this inside `writing`. If the disk fills, the space that it took is given back."""
         logged = self._log.stat().st_size if self._log.exists() else 0
         try:
             with translated(self.path), self._writer.atomic():
                 yield
         except StorageFullError:
-            # No frame past the old end was committed. SQLite would keep them, and so keep the
-            # disk too full for the checkpoint that frees them.
+            # Nothing past the log's old end was committed, but SQLite would not shorten the file.
+            # The disk would then stay too full for the checkpoint that frees that space.
             if not self._writer.conn.in_transaction and self._log.stat().st_size > logged:
                 os.truncate(self._log, logged)
             raise
@@ -111,7 +120,7 @@ class File:
         with self.writing() as db:
             (free,) = db.execute("PRAGMA freelist_count").fetchone()
             (pages,) = db.execute("PRAGMA page_count").fetchone()
-            # Below this much, the next merge would only take the pages again.
+            # With fewer free pages than this, the next merge would only use them again.
             trim: bool = free > max(pages // 2, _LOG_BYTES // _PAGE_BYTES)
             if trim:
                 db.executescript(f"PRAGMA incremental_vacuum({_PAGES_PER_TRIM})")
@@ -165,11 +174,12 @@ def sync(path: Path) -> None:
 
 @contextmanager
 def roomy_cache(db: Database) -> Iterator[None]:
-    """Keep changed pages out of the log while they may change again.
+    """Enlarge the page cache, so that changed pages stay out of the log until the commit.
 
-    To replace a page in the log, SQLite reads back all that follows it, to checksum it anew.
+    A page that is already in the log is costly to change again: SQLite then reads back all that
+    follows it there, to compute new checksums.
     """
-    db.execute(f"PRAGMA cache_size = -{_ROOMY_CACHE_KIB}")
+    db.execute(f"PRAGMA cache_size = -{_LARGE_CACHE_KIB}")
     try:
         yield
     finally:
@@ -185,12 +195,12 @@ def translated(path: Path) -> Iterator[None]:
         raise
     except sqlite3.DatabaseError as error:
         code = getattr(error, "sqlite_errorcode", 0)
-        # The log's index is grown in a way that fails as a plain I/O error.
-        is_squeezed = (
+        # If a full disk stops the log's index (the -shm file) growing, SQLite reports an I/O error.
+        log_index_is_full = (
             code == sqlite3.SQLITE_IOERR_SHMSIZE
             and shutil.disk_usage(path.parent).free < _LOG_BYTES
         )
-        if code == sqlite3.SQLITE_FULL or is_squeezed:
+        if code == sqlite3.SQLITE_FULL or log_index_is_full:
             raise StorageFullError(_FULL) from error
         raise StorageError(f"SQLite reports: {error}") from error
     except OSError as error:

@@ -26,7 +26,8 @@ _MOST_FINDINGS = 20
 
 class Finding(NamedTuple):
     message: str
-    #: What to rebuild: a segment's tables, else a collection's segments. With neither, no use.
+    #: What to rebuild. With a segment, it is that segment's tables. With only a collection, it is
+    #: all the collection's segments. With neither, rebuilding cannot repair the fault.
     collection: int | None = None
     segment: int | None = None
 
@@ -38,8 +39,11 @@ class Inspection(NamedTuple):
 
 
 def inspect(path: Path) -> Inspection:
-    """The caller owns the directory. Raises StorageError for a file that is not ours to judge."""
-    # Immutable, so as to leave no files behind, unless there is a log to read.
+    """Check a database. The caller must hold the lock on its directory.
+
+    Raises StorageError if the file is empty, another program's, or from a later release.
+    """
+    # Opening it as immutable leaves no files behind, but would ignore a write-ahead log.
     mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
     findings: list[Finding] = []
     collections = documents = 0
@@ -51,12 +55,14 @@ def inspect(path: Path) -> Inspection:
                 raise StorageError("it is empty")
             faults = db.execute(f"PRAGMA integrity_check({_MOST_FINDINGS})").fetchall()
             findings = [Finding(f"SQLite reports: {fault}") for (fault,) in faults if fault != "ok"]
-            for key, name, settings in [] if findings else catalog.stored(db):
+            if findings:
+                return Inspection(collections, documents, findings)
+            for key, name, settings in catalog.stored(db):
                 (count,) = db.execute(
                     "SELECT count(*) FROM documents WHERE collection = ?", [key]
                 ).fetchone()
-                collections = collections + 1
-                documents = documents + count
+                collections += 1
+                documents += count
                 found = _inspect_collection(db, key, settings, count)
                 findings += (each._replace(message=f"{name}: {each.message}") for each in found)
     except (sqlite3.DatabaseError, msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -84,14 +90,16 @@ def _inspect_collection(
                 )
             yield from _compare(records, segment, settings)
             live += segment.live_count
-        yield from _compare(records, latest := write_buffer.load(db, key, settings), settings)
+        buffer = write_buffer.load(db, key, settings)
+        yield from _compare(records, buffer, settings)
     except StorageError as error:
         yield Finding(error.message, key)
         return
-    if (live := live + latest.live_count) != count:
-        yield Finding(
-            f"{count} documents are stored, but {live} are indexed", key if live < count else None
-        )
+    live += buffer.live_count
+    if live != count:
+        # Documents can be indexed again, but lost ones cannot be brought back.
+        to_rebuild = key if live < count else None
+        yield Finding(f"{count} documents are stored, but {live} are indexed", to_rebuild)
 
 
 def _compare(records: Records, segment: Segment, settings: Settings) -> Iterator[Finding]:
@@ -109,5 +117,6 @@ def _compare(records: Records, segment: Segment, settings: Settings) -> Iterator
 
 
 def _sums(sets: Ragged) -> UInt64s:
+    """Return a checksum of each set. Adding 1 to each element makes the element 0 count too."""
     running = np.append(np.uint64(0), (sets.values + np.uint64(1)).cumsum(dtype=np.uint64))
     return np.diff(running[sets.offsets])

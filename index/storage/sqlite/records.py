@@ -9,11 +9,12 @@ from sqlite_utils import Database
 
 from nearsift.index.model.documents import Document, Rows, from_row
 
-# A statement a row would take the GIL back once a row, and wait for it on a busy server.
+# Python must take the GIL back after each statement, and on a busy server it has to wait for it.
+# So one statement inserts many rows.
 _ROWS_PER_STATEMENT = 512
 _NAMES = ("id", "text", "tokens", "metadata")
 _COLUMNS = ", ".join(_NAMES)
-#: The values of a `json_list` parameter.
+#: SQL for the values of a `json_list` parameter, as in `WHERE number IN {LISTED}`.
 LISTED = "(SELECT value FROM json_each(?))"
 
 
@@ -25,7 +26,11 @@ class Records:
         self._collection = collection
 
     def insert(self, rows: Rows, first_number: int) -> None:
-        """`first_number` is above every other, so SQLite numbers the later rows on from it."""
+        """Insert rows with consecutive numbers, starting at `first_number`.
+
+        Only the first row is given its number. That must be above every number in the table, so
+        that SQLite counts on from it for the rest.
+        """
         self._db.execute(
             f"INSERT OR ROLLBACK INTO documents (number, collection, {_COLUMNS}) "
             "VALUES (?, ?, ?, ?, ?, ?)",
@@ -33,11 +38,12 @@ class Records:
         )
         start = 1
         while left := len(rows.ids) - start:
-            # Powers of two, so that a few prepared statements serve every write.
+            # The count is a power of two, so that a few prepared statements serve every write.
             count = min(_ROWS_PER_STATEMENT, 1 << (left.bit_length() - 1))
-            # Python binds None very slowly, so a column of nothing else is left out.
+            # Python binds None very slowly, so a column that is all None is left out.
             some = zip(_NAMES, (column[start : start + count] for column in rows), strict=True)
             used = {name: cells for name, cells in some if cells != [None] * count}
+            # The first parameter is the collection. The cells follow it, row by row.
             parameters: list[object] = [self._collection] * (1 + len(used) * count)
             for place, cells in enumerate(used.values(), 1):
                 parameters[place :: len(used)] = cells
@@ -49,7 +55,8 @@ class Records:
 
     def numbers(self, ids: Sequence[str]) -> dict[str, int]:
         """Return the number of each of these ids that exists."""
-        # No stored id has a NUL, and json_each would cut one short into another id.
+        # json_each cuts a string at a NUL, which could turn it into another document's id.
+        # No stored id has a NUL, so such ids can be left out.
         possible = [document_id for document_id in ids if "\0" not in document_id]
         (found,) = self._db.execute(
             "SELECT json_group_object(id, number) FROM documents "
@@ -84,7 +91,11 @@ class Records:
 
 @functools.cache
 def _insertion(names: tuple[str, ...], rows: int) -> str:
-    """An error undoes the whole transaction, so SQLite need keep no journal for the statement."""
+    """Return the SQL that inserts so many rows with these columns.
+
+    OR ROLLBACK makes an error undo the whole transaction. That saves SQLite from keeping a journal
+    to undo this statement alone.
+    """
     values = ", ".join([f"(?1{', ?' * len(names)})"] * rows)
     columns = ", ".join(names)
     return f"INSERT OR ROLLBACK INTO documents (collection, {columns}) VALUES {values}"

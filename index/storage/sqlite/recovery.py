@@ -26,12 +26,16 @@ def check(directory: Path) -> Inspection:
 
 
 def rebuild(directory: Path, findings: list[Finding]) -> None:
-    """In one transaction, make tables anew from sets, and damaged sets from the documents."""
-    whole = {each.collection for each in findings if each.segment is None}
+    """Repair what the findings name, in one transaction.
+
+    Damaged bucket tables are built again from their segment's sets. If the sets themselves are
+    damaged, the collection is indexed again from its documents.
+    """
+    to_reindex = {each.collection for each in findings if each.segment is None}
     damaged = {each.segment for each in findings}
     with closing(File(directory)) as file, file.writing() as db, db.atomic():
         for key, _, settings in catalog.stored(db):
-            if key in whole:
+            if key in to_reindex:
                 _index_again(db, key, settings)
                 continue
             for saved in segments.list_saved(db, key):
@@ -44,9 +48,9 @@ def _index_again(db: Database, key: int, settings: Settings) -> None:
     db.execute("DELETE FROM segments WHERE collection = ?", [key])
     write_buffer.clear(db, key)
     rows = db.execute("SELECT number FROM documents WHERE collection = ? ORDER BY number", [key])
-    every = np.fromiter((number for (number,) in rows), np.int64)
-    for start in range(0, len(every), _DOCUMENTS_PER_SEGMENT):
-        numbers = every[start : start + _DOCUMENTS_PER_SEGMENT]
+    all_numbers = np.fromiter((number for (number,) in rows), np.int64)
+    for start in range(0, len(all_numbers), _DOCUMENTS_PER_SEGMENT):
+        numbers = all_numbers[start : start + _DOCUMENTS_PER_SEGMENT]
         documents = list(Records(db, key).fetch(numbers.tolist()).values())
         sets = sets_of_documents(documents, settings)
         ids = join_ids([str(each.id) for each in documents])
@@ -54,31 +58,35 @@ def _index_again(db: Database, key: int, settings: Settings) -> None:
 
 
 def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection, Path | None]:
-    """Nothing changes unless the snapshot is sound. Also return where the old database went."""
+    """Make a snapshot the directory's database. Nothing changes unless the snapshot is sound.
+
+    Return what the snapshot holds, and the folder that the old database was moved to, if any.
+    """
     database = directory / FILE_NAME
     draft = directory / "nearsift.restoring"
-    aside = None
+    moved_to = None
     with translated(database), own(directory):
         if database.exists() and not replace:
             raise ConflictError(f"{directory} has data: name another directory, or add --replace")
         try:
             shutil.copyfile(snapshot, draft)
             backups.unseal(draft)
-            if (found := inspect(draft)).findings:
+            found = inspect(draft)
+            if found.findings:
                 raise StorageError(f"it is damaged: {found.findings[0].message}")
             sync(draft)
-            # The database goes before its log, so that no crash leaves it there without the log.
-            old = [Path(f"{database}{ending}") for ending in ("", "-wal", "-shm")]
-            if old := [path for path in old if path.exists()]:
-                (
-                    aside := directory / datetime.now(UTC).strftime("replaced-%Y%m%dT%H%M%S.%fZ")
-                ).mkdir()
+            # The database is moved before its log, so no crash leaves it in place without the log.
+            paths = [Path(f"{database}{ending}") for ending in ("", "-wal", "-shm")]
+            old = [path for path in paths if path.exists()]
+            if old:
+                moved_to = directory / datetime.now(UTC).strftime("replaced-%Y%m%dT%H%M%S.%fZ")
+                moved_to.mkdir()
                 for path in old:
-                    path.rename(aside / path.name)
-                sync(aside)
+                    path.rename(moved_to / path.name)
+                sync(moved_to)
                 sync(directory)
             draft.rename(database)
             sync(directory)
         finally:
             draft.unlink(missing_ok=True)
-    return found, aside
+    return found, moved_to

@@ -1,5 +1,13 @@
 """The file format, and the migrations that bring an older file up to it.
 
+The tables are:
+
+- `counters`: how many commits there have been, and the number that the next document will get.
+- `collections` and `documents`: the settings, and each live document as it was sent.
+- `head`: the write buffer, which holds the sets of recent documents that are in no segment yet.
+- `segments` and `parts`: the saved segments, and their arrays cut into checksummed blobs.
+- `tombstones`: the positions of the deleted documents in each saved segment.
+
 A released migration never changes. A new format is one more migration that sets `user_version`,
 a higher FORMAT, and a fixture under tests/index/storage/released.
 """

@@ -1,4 +1,8 @@
-"""Sealed segments: their arrays as checksummed parts, and their tombstones."""
+"""Segments in the file.
+
+A saved segment's arrays never change. Each is stored as parts, which are blobs with a checksum.
+A deleted document is recorded by a tombstone, which is its position in the saved segment.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -23,7 +27,11 @@ def save(
     segment: Segment,
     finish: Callable[[], None] = lambda: None,
 ) -> Segment:
-    """Write a segment, and return it with its home. `finish` runs before its entries are read."""
+    """Write a segment, and return a copy that knows which saved segment it is.
+
+    Other threads may still be building its table entries. `finish` must wait for them, and is
+    called once the other arrays have been written.
+    """
     key: int = db.execute(
         "INSERT INTO segments (collection, documents, elements, id_bytes) VALUES (?, ?, ?, ?)",
         [collection, len(segment.numbers), len(segment.sets.values), len(segment.ids.values)],
@@ -43,7 +51,8 @@ def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
     """Return a collection's segments, oldest first."""
     segments = []
     for saved in list_saved(db, collection):
-        if (found := entries(db, saved, tables)) is None:
+        found = entries(db, saved, tables)
+        if found is None:
             raise _damaged(saved, "entries")
         segments.append(_load(db, saved, found))
     return tuple(sorted(segments, key=lambda segment: int(segment.numbers[0])))
@@ -55,7 +64,7 @@ def list_saved(db: Database, collection: int) -> list[SavedSegment]:
 
 
 def entries(db: Database, saved: SavedSegment, tables: int) -> UInt64s | None:
-    """Return None if they are damaged."""
+    """Return the entries of the bucket tables, uint64[tables, documents], or None if damaged."""
     found = _read_array(db, saved.key, "entries", tables * saved.documents, np.uint64)
     return None if found is None else found.reshape(tables, -1)
 
@@ -70,9 +79,15 @@ def replace_entries(db: Database, saved: SavedSegment, rebuilt: UInt64s) -> None
 
 
 def add_tombstones(db: Database, segment: Segment, positions: Int64s) -> None:
-    """Record the deletion of these ascending positions, each in its home."""
+    """Record the deletion of the documents at these positions, which must be in ascending order.
+
+    A segment that was merged only in memory spans several saved segments. Each tombstone goes to
+    the one that holds its document.
+    """
+    if not len(positions):
+        return
     first = 0
-    for key, documents in segment.saved if len(positions) else ():
+    for key, documents in segment.saved:
         start, end = np.searchsorted(positions, [first, first + documents])
         if start < end:
             db.execute(
@@ -88,7 +103,8 @@ def remove(db: Database, segment: Segment) -> None:
 
 def _load(db: Database, saved: SavedSegment, tables: UInt64s) -> Segment:
     def read(name: str, length: int, kind: type) -> NDArray[Any]:
-        if (array := _read_array(db, saved.key, name, length, kind)) is None:
+        array = _read_array(db, saved.key, name, length, kind)
+        if array is None:
             raise _damaged(saved, name)
         return array
 
@@ -123,7 +139,10 @@ def _write_array(db: Database, key: int, name: str, array: NDArray[Any]) -> None
 
 
 def _read_array(db: Database, key: int, name: str, length: int, kind: type) -> NDArray[Any] | None:
-    """Kernels trust these arrays and check no bounds, so every byte is accounted for here."""
+    """Return an array, or None if any part is missing, misplaced or fails its checksum.
+
+    Kernels trust these arrays and check no bounds, so every byte must be verified here.
+    """
     chosen = "FROM parts WHERE segment = ? AND array = ? AND typeof(data) = 'blob'"
     (size,) = db.execute(f"SELECT coalesce(sum(length(data)), 0) {chosen}", [key, name]).fetchone()
     if size != length * np.dtype(kind).itemsize:

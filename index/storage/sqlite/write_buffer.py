@@ -1,4 +1,7 @@
-"""The head's sets, a row each, so that a small write changes few pages."""
+"""The write buffer in the file: the sets of recent documents that are in no saved segment yet.
+
+Each set is a row of the table `head`, so a small write changes few of the file's pages.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -15,10 +18,15 @@ from nearsift.index.storage.sqlite.records import LISTED, json_list
 
 
 def append(db: Database, collection: int, added: Segment) -> None:
-    """One statement, since each takes the GIL back several times from a busy event loop."""
+    """Insert a row for each set. The documents' numbers must be consecutive.
+
+    The sets are sent as one blob, which one statement cuts up. Each further statement would have
+    to take the GIL back several times from a busy event loop.
+    """
     bounds = (added.sets.offsets * added.sets.values.itemsize).tolist()
     spans = [[start + 1, end - start] for start, end in pairwise(bounds)]
-    # The spare byte keeps the blob from being empty, whose substr() is NULL.
+    # In the SQL, `key` is a span's index in the list, and substr() counts from 1.
+    # The extra byte keeps the blob from being empty, because substr() of an empty blob is NULL.
     db.execute(
         "INSERT INTO head SELECT ? + key, ?, "
         "substr(?, json_extract(value, '$[0]'), json_extract(value, '$[1]')) FROM json_each(?)",

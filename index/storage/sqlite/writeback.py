@@ -1,4 +1,4 @@
-"""Sending a file to the disk while SQLite is still writing it, so that its sync finds little left.
+"""Starting to flush a file while SQLite is still writing it, so that its sync has less to do.
 
 This is a hint, and only Linux takes it. Durability rests on SQLite's own sync.
 """
@@ -12,18 +12,23 @@ from typing import IO
 
 # SYNC_FILE_RANGE_WRITE. It does not wait for the disk, so it leaves any error to the sync.
 _START_ONLY = 2
-_SYNC = getattr(ctypes.CDLL(None), "sync_file_range", None) if sys.platform == "linux" else None
+_SYNC_FILE_RANGE = (
+    getattr(ctypes.CDLL(None), "sync_file_range", None) if sys.platform == "linux" else None
+)
 _SECONDS_BETWEEN = 0.004
 
 
 @contextmanager
 def early(file: IO[bytes]) -> Iterator[None]:
-    """The hints come from a thread of their own, because one blocks while the disk is busy."""
+    """Keep asking the system to flush the file, until the block ends.
+
+    A thread of its own does the asking, because the call blocks while the disk is busy.
+    """
     done = threading.Event()
 
     def hint() -> None:
-        while _SYNC is not None and not done.wait(_SECONDS_BETWEEN):
-            _SYNC(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), _START_ONLY)
+        while _SYNC_FILE_RANGE is not None and not done.wait(_SECONDS_BETWEEN):
+            _SYNC_FILE_RANGE(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), _START_ONLY)
 
     thread = threading.Thread(target=hint, name="nearsift-writeback", daemon=True)
     thread.start()
