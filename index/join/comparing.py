@@ -1,4 +1,4 @@
-"""Exact scores of one set against many, and the sets that are the same."""
+"""Exact Jaccard scores of one set against many, and the search for identical sets."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,10 @@ from nearsift.hashing.mixing import permute
 from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
 from nearsift.index.segment import bitmaps
 
-#: The places in `Comparer.state` of the row that the table holds, and of the work done.
-_LOADED, WORK = range(2)
+#: Indexes into `Comparer.state`. The first holds the row whose elements are in the hash table.
+#: The second counts the work done, as pairs looked at plus elements looked up.
+_LOADED = 0
+WORK = 1
 
 
 class Comparer(NamedTuple):
@@ -19,7 +21,9 @@ class Comparer(NamedTuple):
 
     elements: UInt64s
     offsets: Int64s
+    #: Each set's bitmap filter, uint64[n, 4], which rules out most pairs cheaply.
     bitmaps: UInt64s
+    #: A hash table of the elements of the row that is being compared with others.
     table: UInt64s
     #: For each set, the last row that was compared with it.
     visitors: Int64s
@@ -28,16 +32,27 @@ class Comparer(NamedTuple):
 
     @classmethod
     def of(cls, sets: Ragged) -> "Comparer":
-        bitmaps.fill(*sets, summaries := bitmaps.blank(sets))
-        table = np.empty(membership.longest_table(int(sets.sizes().max(initial=0))), np.uint64)
+        filters = bitmaps.blank(sets)
+        bitmaps.fill(*sets, filters)
+        largest_set = int(sets.sizes().max(initial=0))
         return cls(
-            *sets, summaries, table, np.full(len(summaries), -1), np.array([-1, 0]), membership.SALT
+            elements=sets.values,
+            offsets=sets.offsets,
+            bitmaps=filters,
+            table=np.empty(membership.longest_table(largest_set), np.uint64),
+            visitors=np.full(len(filters), -1),
+            state=np.array([-1, 0]),
+            salt=membership.SALT,
         )
 
 
 @inline
 def score(comparer: Comparer, row: int, other: int, floor: float) -> float:
-    """The resemblance, or 0 if it is below `floor` or this row has already met the other."""
+    """Return the Jaccard score of two rows, or 0 if it is below `floor`.
+
+    It is also 0 for a row and itself, and if `row` was the last row to be compared with `other`.
+    So a pair that shares several buckets is scored only once.
+    """
     comparer.state[WORK] += 1
     if comparer.visitors[other] == row or other == row:
         return 0.0
@@ -73,7 +88,11 @@ def first_copies(sets: Ragged) -> Int64s:
 
 @kernel
 def _first_copies(comparer: Comparer, slots: Int64s) -> Int64s:
-    """`slots`, int64[2^n] of -1, becomes a hash table of rows."""
+    """Return int64[n]: for each of the n sets, the first row that is the same set.
+
+    `slots` is scratch space for a hash table of rows. It is int64[2^k], longer than n, and filled
+    with -1. A set's hash is a sum over its elements, so their order does not matter.
+    """
     firsts = np.empty(len(comparer.bitmaps), np.int64)
     for row in range(len(firsts)):
         firsts[row] = row

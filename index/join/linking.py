@@ -1,6 +1,7 @@
-"""The kernels that walk the buckets. Each does a share of the rows, and returns the next.
+"""The kernels that compare the sets within each bucket. A row is one of the n sets.
 
-That lets a caller stream results, and stop when nobody wants them.
+`pair_up`, `keep_first` and `connect` start at a given row, do a limited amount of work, and return
+the row to continue from. That lets a caller stream results, and stop when nobody wants them.
 """
 
 from typing import NamedTuple
@@ -12,12 +13,15 @@ from nearsift.hashing.ragged import Floats, Int64s
 from nearsift.index.join.comparing import WORK, Comparer, score
 from nearsift.index.join.signatures import Buckets
 
-# Some tens of milliseconds.
+# This much work, as `Comparer` counts it, takes some tens of milliseconds.
 _WORK_PER_CALL = 2**23
 
 
 class Edges(NamedTuple):
-    """Verified pairs, of which the first `filled[0]` are in use."""
+    """Pairs of rows that match, of which the first `filled[0]` are in use.
+
+    `lefts` and `rights` are int64[capacity], `scores` is float64[capacity], `filled` is int64[1].
+    """
 
     lefts: Int64s
     rights: Int64s
@@ -25,7 +29,7 @@ class Edges(NamedTuple):
     filled: Int64s
 
     @classmethod
-    def room_for(cls, count: int) -> "Edges":
+    def with_capacity(cls, count: int) -> "Edges":
         return cls(
             np.empty(count, np.int64),
             np.empty(count, np.int64),
@@ -35,7 +39,10 @@ class Edges(NamedTuple):
 
 
 class Links(NamedTuple):
-    """For each row, the partner that it depends on and their score. A kept row's score is 0."""
+    """For each row, the row that it duplicates, int64[n], and their score, float64[n].
+
+    A row that is kept has the score 0.
+    """
 
     matches: Int64s
     scores: Floats
@@ -46,12 +53,14 @@ class Links(NamedTuple):
 
 
 class KeptRows(NamedTuple):
-    """The kept rows of bucket i are kept[starts[i]:ends[i]]. Row i's id is numbered names[i]."""
+    """The rows that `keep_first` has kept so far, by bucket. All arrays are flat int64."""
 
+    #: The kept rows of bucket i are kept[buckets.starts[i]:ends[i]].
     kept: Int64s
     ends: Int64s
+    #: For each row, a number below n that stands for its id. Rows may have the same id.
     names: Int64s
-    #: For each id, the row that is kept under it.
+    #: For each such number, the row that is now kept under that id, or -1.
     holders: Int64s
 
     @classmethod
@@ -61,17 +70,23 @@ class KeptRows(NamedTuple):
 
 
 class Clusters(NamedTuple):
-    """A bucket is a list of clusters, and a cluster a list of memberships of one component."""
+    """The rows that `connect` has seen so far, in linked lists. All arrays are flat int64.
 
-    #: For each bucket, its first cluster, known by its first membership.
+    A component is a group of rows linked by matches. A cluster is some rows of one bucket that
+    are in the same component. Each bucket has a list of clusters, and each cluster has a list of
+    memberships. A membership is one row's place in one bucket: an index into
+    `Buckets.memberships`. A cluster is known by its first membership, and -1 ends a list.
+    """
+
+    #: For each bucket, its first cluster.
     firsts: Int64s
-    #: For each membership: its row, the next of its cluster, and, if it is first, the last of its
-    #: cluster and the next cluster.
+    #: For each membership, its row and the next membership of its cluster.
     rows: Int64s
     nexts: Int64s
+    #: For each cluster, its last membership and the next cluster of its bucket.
     lasts: Int64s
     siblings: Int64s
-    #: For each row, a step towards the earliest of its component.
+    #: For each row, its parent in a union-find forest. A component's root is its earliest row.
     parents: Int64s
 
     @classmethod
@@ -82,7 +97,8 @@ class Clusters(NamedTuple):
 
 
 @inline
-def _goes_on(comparer: Comparer, row: int) -> bool:
+def _should_continue(comparer: Comparer, row: int) -> bool:
+    """Say whether this call should do `row`. If it has worked enough, reset the count."""
     if comparer.state[WORK] < _WORK_PER_CALL:
         return row < len(comparer.visitors)
     comparer.state[WORK] = 0
@@ -100,8 +116,13 @@ def _add(edges: Edges, left: int, right: int, resemblance: float) -> None:
 
 @kernel
 def pair_up(comparer: Comparer, buckets: Buckets, threshold: float, row: int, edges: Edges) -> int:
-    """Add each row's matches among later rows, while `edges` has room for all of a row's."""
-    while _goes_on(comparer, row) and edges.filled[0] + len(comparer.visitors) <= len(edges.scores):
+    """Add to `edges` each row's matches among later rows.
+
+    This stops before a row whose matches might not fit, so `edges` needs a capacity of n or more.
+    """
+    while _should_continue(comparer, row) and edges.filled[0] + len(comparer.visitors) <= len(
+        edges.scores
+    ):
         for membership in range(buckets.offsets[row], buckets.offsets[row + 1]):
             bucket = signed(buckets.memberships[membership])
             for slot in range(buckets.starts[bucket], buckets.starts[bucket + 1]):
@@ -125,19 +146,25 @@ def keep_first(
 ) -> int:
     """Link each row to its best match among those kept before it, or else keep it.
 
-    The first `given` rows are kept regardless. A row that comes with a score is not kept. Keeping
-    a row drops the one with its id, which is also no match for it. Only kept rows are shelved, so
-    a crowd of similar rows costs one comparison each.
+    The first `given` rows are kept without being compared. A row that already has a score in
+    `links` has a match elsewhere, and is not kept.
+
+    A kept row replaces any earlier row with the same id. For that reason two rows with the same id
+    never count as a match.
+
+    Rows are compared only with kept rows. So a large cluster of near-duplicates costs one
+    comparison for each row, not one for each pair.
     """
     matches, scores = links
     kept, ends, names, holders = kept_rows
-    while _goes_on(comparer, row):
+    while _should_continue(comparer, row):
         own = buckets.memberships[buckets.offsets[row] : buckets.offsets[row + 1]]
         for bucket in own:
             slot = buckets.starts[bucket]
             while row >= given and slot < ends[bucket] and scores[row] < 1:
                 other = kept[slot]
                 if holders[names[other]] != other:
+                    # A later row with the same id has replaced it, so it leaves the bucket.
                     ends[bucket] -= 1
                     kept[slot] = kept[ends[bucket]]
                     continue
@@ -165,16 +192,18 @@ def connect(
     edges: Edges,
     clusters: Clusters,
 ) -> int:
-    """Add one edge for each two components that a row joins.
+    """Find the connected components, adding an edge whenever a match joins two of them.
 
-    A cluster of the row's own component is passed over whole, and another is left at its first
-    match. So a crowd of similar rows costs one comparison each.
+    A row is not compared with a cluster that is already in its own component. With any other
+    cluster, it is compared only until the first match. So a large group of near-duplicates costs
+    one comparison for each row, not one for each pair.
     """
     firsts, rows, nexts, lasts, siblings, parents = clusters
-    while _goes_on(comparer, row):
+    while _should_continue(comparer, row):
         for own in range(buckets.offsets[row], buckets.offsets[row + 1]):
             bucket = buckets.memberships[own]
             cluster = firsts[bucket]
+            # The row starts a new cluster at the front of the bucket's list.
             firsts[bucket] = own
             rows[own] = row
             nexts[own] = -1
@@ -192,6 +221,7 @@ def connect(
                         ours = theirs
                     member = nexts[member]
                 if ours == theirs:
+                    # They are in one component, so the row's cluster absorbs this one.
                     nexts[lasts[own]] = cluster
                     lasts[own] = lasts[cluster]
                 else:
@@ -205,9 +235,13 @@ def connect(
 
 @kernel
 def root_trees(edges: Edges, parents: Int64s, links: Links) -> None:
-    """Point each tree of `edges` to its earliest row, and set `parents` to that row.
+    """Fill `links` so that following them from any row leads to its component's earliest row.
 
-    Leaves are taken off one by one. A leaf's one remaining edge is the xor of all that it has had.
+    `edges` and `parents`, int64[n], come from `connect`. The edges form one tree for each
+    component. Afterwards `parents` holds the earliest row of each row's component.
+
+    Leaves are removed one by one, and each is linked along its only remaining edge. Each row keeps
+    the xor of the numbers of its remaining edges. For a leaf, that is the number of its one edge.
     """
     degrees = np.zeros(len(parents), np.int64)
     remaining = np.zeros(len(parents), np.int64)

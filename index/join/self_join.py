@@ -1,4 +1,7 @@
-"""Pairs and groups of rows. Identical sets are collapsed first, and put back in the answer."""
+"""The similar pairs, or the groups of near-duplicates, among some sets. A row is one set.
+
+Of identical sets, only the first is compared with others. Its copies are put back in the answer.
+"""
 
 from collections.abc import Iterator
 
@@ -14,31 +17,33 @@ _PAIRS_PER_PAGE = 2**13
 
 
 class SelfJoin:
-    """It serves one question: `pairs` or `link`."""
+    """Call either `pairs` or `link`, and only once: they use up the same scratch space."""
 
     def __init__(self, sets: Ragged, threshold: float, exact: bool) -> None:
         firsts = first_copies(sets)
-        #: Each distinct set's first row, and each row's distinct set.
+        #: For each distinct set, the first row that has it.
         self._firsts = np.flatnonzero(firsts == np.arange(len(firsts)))
-        self._kinds = np.searchsorted(self._firsts, firsts)
+        #: For each row, the index of its distinct set.
+        self._set_of_row = np.searchsorted(self._firsts, firsts)
         distinct = sets if len(self._firsts) == len(firsts) else sets.take(self._firsts)
         self._buckets = signatures.build(distinct, threshold, exact)
-        self._problem = (Comparer.of(distinct), self._buckets, float(threshold))
+        self._kernel_arguments = (Comparer.of(distinct), self._buckets, float(threshold))
         #: After `link`: for each row, the row that is kept for its group, and its own link.
         self.keeps = np.arange(len(firsts))
         self.links = Links.none(len(firsts))
 
     def pairs(self) -> Iterator[tuple[Int64s, Int64s, Floats]]:
-        """Yield pages, which may be empty, of earlier rows, later rows and scores."""
+        """Yield the pairs in batches of (earlier rows, later rows, scores). Some may be empty."""
         count = len(self._firsts)
-        sizes = np.bincount(self._kinds, minlength=count)
-        copies = Ragged(np.argsort(self._kinds, kind="stable"), np.append(0, sizes.cumsum()))
-        edges = Edges.room_for(count + _PAIRS_PER_PAGE)
+        sizes = np.bincount(self._set_of_row, minlength=count)
+        copies = Ragged(np.argsort(self._set_of_row, kind="stable"), np.append(0, sizes.cumsum()))
+        edges = Edges.with_capacity(count + _PAIRS_PER_PAGE)
         done = 0
         while done < count:
             edges.filled[0] = 0
             start = done
-            done = linking.pair_up(*self._problem, done, edges)
+            done = linking.pair_up(*self._kernel_arguments, done, edges)
+            # A set that has copies is also paired with itself, with the score 1.
             repeated = start + np.flatnonzero(sizes[start:done] > 1)
             filled = edges.filled[0]
             lefts = np.append(edges.lefts[:filled], repeated)
@@ -54,31 +59,44 @@ class SelfJoin:
         links = Links.none(count)
         if linkage == "keep_first":
             kept_rows = KeptRows.of(self._buckets, np.arange(count))
-            while (done := linking.keep_first(*self._problem, done, links, kept_rows, 0)) < count:
+            while True:
+                done = linking.keep_first(*self._kernel_arguments, done, links, kept_rows, 0)
+                if done >= count:
+                    break
                 yield
             keeps = links.matches
         else:
-            edges = Edges.room_for(count)
+            edges = Edges.with_capacity(count)
             clusters = Clusters.of(self._buckets)
-            while (done := linking.connect(*self._problem, done, edges, clusters)) < count:
+            while True:
+                done = linking.connect(*self._kernel_arguments, done, edges, clusters)
+                if done >= count:
+                    break
                 yield
-            linking.root_trees(edges, keeps := clusters.parents, links)
+            linking.root_trees(edges, clusters.parents, links)
+            keeps = clusters.parents
         firsts = self._firsts
-        kinds = self._kinds
-        self.keeps = firsts[keeps[kinds]]
-        self.links = Links(firsts[links.matches[kinds]], links.scores[kinds])
-        # A copy hangs on its first row. But under keep_first a match must be a row that is kept.
-        hanging = firsts[kinds] != np.arange(len(kinds))
+        set_of_row = self._set_of_row
+        self.keeps = firsts[keeps[set_of_row]]
+        self.links = Links(firsts[links.matches[set_of_row]], links.scores[set_of_row])
+        # A copy is linked to the first row with its set. But under keep_first a link must lead to
+        # a kept row. So if that first row is not kept, the copy has the same link as it has.
+        is_copy = firsts[set_of_row] != np.arange(len(set_of_row))
         if linkage == "keep_first":
-            hanging &= self.links.scores == 0
-        self.links.matches[hanging] = firsts[kinds[hanging]]
-        self.links.scores[hanging] = 1
+            is_copy &= self.links.scores == 0
+        self.links.matches[is_copy] = firsts[set_of_row[is_copy]]
+        self.links.scores[is_copy] = 1
 
 
 def _expand(
     copies: Ragged, lefts: Int64s, rights: Int64s, scores: Floats
 ) -> Iterator[tuple[Int64s, Int64s, Floats]]:
-    """Turn pairs of distinct sets into pairs of rows, a page at a time: there may be billions."""
+    """Turn pairs of distinct sets into pairs of rows, in batches, since there may be billions.
+
+    `copies` lists the rows of each distinct set. A pair of sets stands for a grid, with the left
+    set's rows down and the right set's rows across. The cells of all the grids are numbered in
+    order, and a batch is a range of those numbers.
+    """
     widths = copies.sizes_of(rights)
     starts = np.append(0, (copies.sizes_of(lefts) * widths).cumsum())
     for first in range(0, max(1, starts[-1]), _PAIRS_PER_PAGE):
@@ -87,5 +105,6 @@ def _expand(
         down, across = np.divmod(cells - starts[pair], widths[pair])
         ours = copies.values[copies.offsets[lefts[pair]] + down]
         theirs = copies.values[copies.offsets[rights[pair]] + across]
+        # The grid of a set with itself has each pair twice, so only its upper triangle counts.
         once = (lefts[pair] != rights[pair]) | (down < across)
         yield np.minimum(ours, theirs)[once], np.maximum(ours, theirs)[once], scores[pair[once]]

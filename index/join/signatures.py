@@ -1,8 +1,14 @@
 """Which sets need comparing: those that share a signature.
 
-There are two kinds of signature. A set's rarest few elements miss no pair, and are selective
-wherever sets have elements that are rare, as texts do. Bucket keys miss a few, and stay selective
-where all elements are common, as in baskets. The cost of either is known before any comparison.
+There are two kinds of signature:
+
+- Prefix filtering takes a set's rarest few elements. It misses no pair. It leaves few pairs to
+  compare wherever sets have rare elements, as texts do.
+- MinHash LSH takes a set's bucket keys. It misses a few pairs. It leaves few to compare even where
+  all elements are common, as in shopping baskets.
+
+The sets that share a signature form a bucket. The sizes of the buckets give the cost of either kind
+before any sets are compared.
 """
 
 from typing import NamedTuple
@@ -30,7 +36,7 @@ _PAIRS_PER_HASHING = 1000
 
 
 class Buckets(NamedTuple):
-    """Each holds two sets or more."""
+    """The groups of sets that share a signature. Only groups of two or more are kept."""
 
     #: The sets of bucket i are members[starts[i]:starts[i + 1]].
     members: UInt32s
@@ -41,32 +47,40 @@ class Buckets(NamedTuple):
 
     @property
     def pairs(self) -> float:
+        """About how many pairs the buckets hold."""
         return float((np.diff(self.starts).astype(np.float64) ** 2).sum() / 2)
 
 
 def build(sets: Ragged, threshold: float, exact: bool) -> Buckets:
-    """Take the exact signatures unless they would cost much more."""
+    """Group sets by prefix filtering, or by LSH if that is much cheaper and `exact` is false."""
     count = len(sets.offsets) - 1
     bits = min(_MOST_COUNTER_BITS, len(sets.values).bit_length() + 1)
-    entries = _prefixes(*sets, float(threshold), np.zeros(2**bits, np.uint16), np.uint64(32 - bits))
+    shift = np.uint64(32 - bits)
+    entries = _prefixes(*sets, float(threshold), np.zeros(2**bits, np.uint16), shift)
     entries.sort()
-    sure = _group(entries, count)
+    by_prefix = _group(entries, count)
     shape = curve.choose(threshold, RECALL, _MOST_HASHES)
-    if exact or shape is None or sure.pairs <= _PAIRS_PER_HASHING * count:
-        return sure
+    if exact or shape is None or by_prefix.pairs <= _PAIRS_PER_HASHING * count:
+        return by_prefix
     # Only `rehash` finds short sets as often as the curve says.
     entries = tables.build(Hasher("rehash", *shape, seed=1).bucket_keys(sets)).ravel()
-    likely = _group(entries[entries > _LOW_HALF], count)  # The key 0 is an empty set's.
-    return likely if 2 * likely.pairs < sure.pairs else sure
+    by_lsh = _group(entries[entries > _LOW_HALF], count)  # The key 0 is an empty set's.
+    return by_lsh if 2 * by_lsh.pairs < by_prefix.pairs else by_prefix
 
 
 def _group(entries: UInt64s, count: int) -> Buckets:
-    """`entries` hold a signature in the high half and a set in the low. Equal ones adjoin."""
+    """Make the buckets of `count` sets.
+
+    An entry has a signature in its high 32 bits and a set's row in its low 32. Entries with the
+    same signature must be next to each other.
+    """
+    # repeats[i] says whether entry i has the same signature as the one before it.
     repeats = np.zeros(len(entries) + 1, np.bool_)
     repeats[1:-1] = (entries[1:] ^ entries[:-1]) <= _LOW_HALF
     shared = repeats[:-1] | repeats[1:]
     members = entries[shared] & _LOW_HALF
     is_first = ~repeats[:-1][shared]
+    # Sorting pairs of a row and a bucket's number brings each set's buckets together.
     by_set = members << _HALF | (is_first.cumsum(dtype=np.uint64) - np.uint64(1))
     by_set.sort()
     return Buckets(
@@ -81,11 +95,15 @@ def _group(entries: UInt64s, count: int) -> Buckets:
 def _prefixes(
     elements: UInt64s, offsets: Int64s, threshold: float, counters: np.ndarray, shift: np.uint64
 ) -> UInt64s:
-    """Sets uint64[] with offsets int64[n + 1] -> unsorted entries, for `_group`.
+    """Return unsorted entries for `_group`, uint64[], for the rarest elements of each set.
 
-    A set of d elements shares at least threshold * d with any match. So with all elements in one
-    order, its first d - threshold * d + 1 include one of the first of each match's. Any order is
-    right, and rarest first is quickest. `counters`, zeroed uint16[2^(32 - shift)], estimate that.
+    The sets are `elements`, uint64[], with `offsets`, int64[n + 1]. `counters` is scratch space,
+    uint16[2^(32 - shift)], and must be zeroed.
+
+    A set of d elements shares at least threshold * d of them with any match. Put all elements in
+    one order, and call the set's first d - threshold * d + 1 its prefix. Then the prefixes of two
+    sets that match have an element in common. Any order is correct, but rarest first leaves the
+    fewest pairs. The counters estimate how often each element occurs.
     """
     for index in range(len(elements)):
         _prefetch_counter(elements, index, counters, shift)
@@ -103,10 +121,11 @@ def _prefixes(
             uses = np.uint64(counters[signature >> shift])
             ranks[common] = uses << _HALF | signature
             common += signed(uses > 1)
-        # Elements that no other set has come first, and need no entry. Rounding errs to more.
+        # Elements that no other set has are first in the prefix, but need no entry.
+        # The factor just under 1 ensures that rounding can only lengthen the prefix.
         wanted = common - max(1, signed(np.ceil(threshold * size * (1 - 1e-12)))) + 1
         if wanted > 0:
-            _bring_least_forward(ranks[:common], wanted)
+            _move_smallest_to_front(ranks[:common], wanted)
             for index in range(wanted):
                 entries[filled + index] = ranks[index] << _HALF | np.uint64(row)
             filled += wanted
@@ -122,8 +141,11 @@ def _prefetch_counter(
 
 
 @inline
-def _bring_least_forward(values: UInt64s, count: int) -> None:
-    """Quickselect. numba's own allocates, and takes seconds to compile."""
+def _move_smallest_to_front(values: UInt64s, count: int) -> None:
+    """Reorder `values`, uint64[], so that the `count` smallest come first, by quickselect.
+
+    numba's np.partition allocates memory, and takes seconds to compile.
+    """
     low = 0
     high = len(values)
     while low < count < high:

@@ -1,8 +1,11 @@
-"""A set in half a cache line, from which most false candidates can be told without reading it.
+"""Bitmap filters, which rule out most false candidates without reading their sets.
 
-A bitmap is uint64[4]: 224 bits, of which each element flips one, and then the set's size. Each bit
-in which two bitmaps differ needs an element that only one set has, which bounds their overlap. The
-bound never loses a hit, and is tight enough to help for sets of up to about 150 elements.
+A set's bitmap is uint64[4], half a cache line. Each element flips one of the first 224 bits. The
+last 32 bits hold the set's size.
+
+Wherever two bitmaps differ in a bit, there must be an element that only one of the sets has. So the
+number of differing bits gives an upper bound on their overlap. The bound never loses a hit. It is
+tight enough to help for sets of up to about 150 elements.
 """
 
 import numpy as np
@@ -22,13 +25,15 @@ _BITS = np.uint64(64 * WORDS - 32)
 def blank(sets: Ragged) -> UInt64s:
     """Return uint64[sets, WORDS], placed so that no bitmap spans two cache lines."""
     length = WORDS * (len(sets.offsets) - 1)
-    room = np.empty(length + WORDS, np.uint64)
-    return room[-room.ctypes.data // 8 % WORDS :][:length].reshape(-1, WORDS)
+    padded = np.empty(length + WORDS, np.uint64)
+    start = -padded.ctypes.data // 8 % WORDS
+    return padded[start : start + length].reshape(-1, WORDS)
 
 
 @inline
 def summarise(elements: UInt64s, target: UInt64s) -> None:
-    # In four variables: flipping bits in memory would make each element wait for the last.
+    """Write the bitmap of one set, uint64[size], to `target`, uint64[WORDS]."""
+    # The words are kept in variables. In memory, each flip would have to wait for the one before.
     first = second = third = fourth = np.uint64(0)
     for index in range(len(elements)):
         place = (elements[index] * GOLDEN >> _HALF) * _BITS >> _HALF
@@ -46,20 +51,21 @@ def summarise(elements: UInt64s, target: UInt64s) -> None:
 
 @inline
 def may_reach(ours: UInt64s, theirs: UInt64s, floor: float, is_jaccard: bool) -> bool:
-    """False if the two sets cannot score `floor`."""
+    """Given two bitmaps, uint64[WORDS] each, return False if their sets cannot score `floor`."""
     size = size_of(ours)
     other = size_of(theirs)
     differing = count_ones((ours[3] ^ theirs[3]) & _LOW_HALF)
     for word in range(WORDS - 1):
         differing += count_ones(ours[word] ^ theirs[word])
     shared = min(size, other, (size + other - differing) >> 1)
-    # The score's own formula. Rounding is monotonic, so none that equals the floor is lost.
+    # The bound goes through the same formula as the real score. Rounding keeps their order, so a
+    # pair that scores exactly `floor` is never lost.
     return score(shared, size, other, is_jaccard) >= floor
 
 
 @inline
 def score(shared: int, size: int, other: int, is_jaccard: bool) -> float:
-    """The resemblance of two sets, or else the share of the first that the other contains."""
+    """Return the Jaccard score, or else containment: the share of the first set in the other."""
     return shared / (size + is_jaccard * (other - shared))
 
 
@@ -70,6 +76,9 @@ def size_of(bitmap: UInt64s) -> int:
 
 @kernel
 def fill(elements: UInt64s, offsets: Int64s, bitmaps: UInt64s) -> None:
-    """Sets uint64[] with offsets int64[n + 1] -> `blank` bitmaps."""
+    """Write each set's bitmap to `bitmaps`, uint64[n, WORDS], which comes from `blank`.
+
+    The sets are `elements`, uint64[], with `offsets`, int64[n + 1].
+    """
     for row in range(len(bitmaps)):
         summarise(elements[offsets[row] : offsets[row + 1]], bitmaps[row])

@@ -1,4 +1,8 @@
-"""Which segments to merge next, and how: a pure function of their weights."""
+"""Which segments to merge next, and how.
+
+The choice depends only on their weights. A segment's weight is its count of elements and table
+entries, of 8 bytes each. Its live weight is the part that belongs to documents not yet deleted.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,13 +20,16 @@ class Merge(NamedTuple):
 def next_merge(weights: Sequence[int], live_weights: Sequence[int]) -> Merge | None:
     """Pick a run of neighbours, so that documents stay in the order they were written.
 
-    A segment that is a third deleted is rewritten by itself, which reclaims the space. Otherwise
-    no one segment may be most of its run. Each merge then multiplies the size of the segment that
-    a document is in, so it is copied a logarithmic number of times.
+    The first of these rules that applies decides:
 
-    Only a search gains from merging large segments, so the file is spared those. They are cheap
-    enough to start from two, but hold their inputs and output at once, so one may cover no more
-    than a third of the collection.
+    1. A segment that is at least a third deleted is rewritten by itself, to reclaim the space.
+    2. Four or more small segments are merged, and the result is saved.
+    3. Two or more larger ones are merged in memory only. Such a merge helps only searches, so the
+       file is not rewritten, which makes it cheap enough for just two. It holds its inputs and its
+       output at once, so it may cover at most a third of the collection.
+
+    Under rules 2 and 3, no one segment may dominate its run. Each merge then multiplies the size of
+    the segment that a document is in, so a document is copied a logarithmic number of times.
     """
     for position, (weight, live) in enumerate(zip(weights, live_weights, strict=True)):
         if 3 * live <= 2 * weight:
@@ -37,13 +44,17 @@ def next_merge(weights: Sequence[int], live_weights: Sequence[int]) -> Merge | N
 def _longest_run(
     weights: Sequence[int], above: int, within: int, least: int, share: float
 ) -> slice | None:
-    """Of `least` segments or more, each under `share` of a total in (above, within]."""
+    """Return the longest run of `least` or more segments that meets two conditions, if any.
+
+    Its total weight must be over `above` and at most `within`. Each of its segments must weigh
+    less than `share` of that total.
+    """
     best = None
     longest = least - 1
     for start in range(len(weights)):
         total = largest = 0
         for end in range(start + 1, len(weights) + 1):
-            total = total + weights[end - 1]
+            total += weights[end - 1]
             largest = max(largest, weights[end - 1])
             if total > within:
                 break

@@ -1,7 +1,8 @@
-"""The L bucket tables of a segment.
+"""The LSH bucket tables of a segment.
 
-`entries` is uint64[L, n] in C order. Each row is sorted, and an entry is a bucket key in the high
-half and a document's position in the low half, so a bucket is a run of neighbouring entries.
+For L tables and n documents, `entries` is uint64[L, n] in C order, with a row for each table. An
+entry has a bucket key in its high 32 bits and a document's position in its low 32. Each row is
+sorted, so a bucket is a run of neighbouring entries.
 """
 
 from collections.abc import Sequence
@@ -26,7 +27,10 @@ def build(keys: UInt32s) -> UInt64s:
 
 @kernel
 def enter(keys: UInt32s, first_position: int, entries: UInt64s) -> None:
-    """Write the unsorted entries of consecutive documents from their keys, uint32[documents, L]."""
+    """Write the entries of consecutive documents to `entries`, uint64[L, n], unsorted.
+
+    `keys` is uint32[documents, L]. The first of the documents is at `first_position`.
+    """
     for table in range(len(entries)):
         row = entries[table, first_position:]
         for index in range(len(keys)):
@@ -34,38 +38,50 @@ def enter(keys: UInt32s, first_position: int, entries: UInt64s) -> None:
 
 
 def merge(sources: Sequence[tuple[UInt64s, Flags]]) -> UInt64s:
-    """Join entries, keeping the documents flagged live and numbering them in order."""
-    edges = np.cumsum([0, *(np.count_nonzero(live) for _, live in sources)])
-    merged = np.empty((len(sources[0][0]), edges[-1]), np.uint64)
-    for (entries, live), first, end in zip(sources, edges, edges[1:], strict=False):
+    """Merge the tables of several segments, dropping deleted documents and renumbering the rest.
+
+    Each source is a segment's entries, uint64[L, n], and which of its documents are live, bool[n].
+    """
+    bounds = np.cumsum([0, *(np.count_nonzero(live) for _, live in sources)])
+    merged = np.empty((len(sources[0][0]), bounds[-1]), np.uint64)
+    for (entries, live), first, end in zip(sources, bounds, bounds[1:], strict=False):
         if end - first == len(live):
             np.add(entries, np.uint64(first), out=merged[:, first:end])
         else:
             _copy_live(entries, live, merged, first)
-    _merge_runs(merged, edges)
+    _merge_runs(merged, bounds)
     return merged
 
 
 @kernel
 def _copy_live(entries: UInt64s, live: Flags, merged: UInt64s, first: int) -> None:
-    """Write the live entries to merged[:, first:], numbered from `first`."""
-    moved = np.empty(len(live), np.uint32)
+    """Copy the entries of live documents to merged[:, first:], with positions from `first` on.
+
+    `entries` is uint64[L, n], `live` is bool[n], and `merged` is uint64[L, all live documents].
+    """
+    new_positions = np.empty(len(live), np.uint32)
     end = first
     for position in range(len(live)):
-        moved[position] = end
+        new_positions[position] = end
         end += live[position]
     for table in range(len(entries)):
         cursor = np.uint64(first)
         for entry in entries[table]:
             if live[entry & _LOW_HALF]:
-                merged[table, cursor] = entry & ~_LOW_HALF | np.uint64(moved[entry & _LOW_HALF])
+                merged[table, cursor] = entry & ~_LOW_HALF | np.uint64(
+                    new_positions[entry & _LOW_HALF]
+                )
                 cursor += np.uint64(1)
 
 
 @kernel
-def _merge_runs(entries: UInt64s, edges: Int64s) -> None:
-    """Sort rows that are sorted between each two `edges`, by merging neighbours in rounds."""
-    runs = len(edges) - 1
+def _merge_runs(entries: UInt64s, bounds: Int64s) -> None:
+    """Sort each row of `entries`, uint64[L, n], which consists of sorted runs.
+
+    Run i is from bounds[i] to bounds[i + 1], where `bounds` is int64[runs + 1]. Each round merges
+    neighbouring runs in pairs.
+    """
+    runs = len(bounds) - 1
     spare = np.empty(entries.shape[1], np.uint64)
     for table in range(len(entries)):
         source = entries[table]
@@ -74,9 +90,9 @@ def _merge_runs(entries: UInt64s, edges: Int64s) -> None:
         in_spare = False
         while step < runs:
             for run in range(0, runs, 2 * step):
-                start = edges[run]
-                middle = edges[min(run + step, runs)]
-                end = edges[min(run + 2 * step, runs)]
+                start = bounds[run]
+                middle = bounds[min(run + step, runs)]
+                end = bounds[min(run + 2 * step, runs)]
                 _merge_two(source[start:middle], source[middle:end], target[start:end])
             source, target = target, source
             step *= 2
@@ -87,12 +103,16 @@ def _merge_runs(entries: UInt64s, edges: Int64s) -> None:
 
 @inline
 def _merge_two(left: UInt64s, right: UInt64s, target: UInt64s) -> None:
-    """Each step waits for the one before, so the two ends are merged side by side."""
+    """Merge two sorted uint64 arrays into `target`, which is as long as both together.
+
+    Each step of a merge depends on the one before. Merging from both ends at once gives the
+    processor two independent steps to overlap.
+    """
     one = np.uint64(1)
     low_left = low_right = np.uint64(0)
     high_left = np.uint64(len(left))
     high_right = np.uint64(len(right))
-    # In so few steps neither side can run out.
+    # A step takes at most two values from an input, so neither can run out in this many.
     steps = min(len(left), len(right)) // 2
     while steps > 0:
         for _ in range(steps):
@@ -118,7 +138,10 @@ def _merge_two(left: UInt64s, right: UInt64s, target: UInt64s) -> None:
 
 @kernel
 def sort(entries: UInt64s) -> None:
-    """Sort each row by key with a stable radix sort, in linear time however the keys fall."""
+    """Sort each row of `entries`, uint64[L, n], by key.
+
+    It is a stable radix sort, so it takes linear time however the keys are distributed.
+    """
     length = entries.shape[1]
     if length < 2:
         return
@@ -140,6 +163,10 @@ def sort(entries: UInt64s) -> None:
 def _distribute(
     source: UInt64s, target: UInt64s, shift: np.uint64, mask: np.uint64, starts: UInt32s
 ) -> None:
+    """Do one pass of the radix sort, on the digit `entry >> shift & mask`.
+
+    `source` and `target` are uint64[n]. `starts` is scratch space, uint32[mask + 1].
+    """
     for digit in range(len(starts)):
         starts[digit] = 0
     for index in range(len(source)):
