@@ -1,4 +1,7 @@
-"""Bounds on the work and the memory that requests may hold or wait for. All on the event loop."""
+"""Admission control: limits on the work and the memory that requests may hold or wait for.
+
+All of this runs on the event loop, so it needs no locks.
+"""
 
 import asyncio
 from collections import deque
@@ -10,7 +13,8 @@ from nearsift.index.model.limits import Limits
 
 #: A request that has waited this long for memory or its turn is declined.
 SECONDS_OF_PATIENCE = 60.0
-#: A small write holds no thread and little memory, so this many count as one request.
+#: The weight of a small write in the Queue, where other requests weigh 1. It holds no thread and
+#: little memory.
 SMALL_WRITE = 1 / 16
 
 _LARGEST_BODIES_AT_ONCE = 2
@@ -36,7 +40,7 @@ class Queue:
 
 
 class Budget:
-    """An amount that is lent in the order it was asked for."""
+    """A limited resource, such as bytes of memory, that requests borrow in order of arrival."""
 
     def __init__(self, total: int, queue: Queue) -> None:
         self._free = total
@@ -44,10 +48,12 @@ class Budget:
         self._waiting: deque[tuple[int, asyncio.Future[None]]] = deque()
 
     async def borrow(self, amount: int, until: ExitStack) -> None:
+        """Wait until `amount` is free, and hold it until the stack `until` closes."""
         with self._queue.joined():
-            self._waiting.append((amount, turn := asyncio.get_running_loop().create_future()))
-            until.callback(self._settle, amount, turn)
-            self._lend()
+            turn = asyncio.get_running_loop().create_future()
+            self._waiting.append((amount, turn))
+            until.callback(self._give_back, amount, turn)
+            self._grant_waiting()
             try:
                 await asyncio.wait_for(turn, SECONDS_OF_PATIENCE)
             except TimeoutError:
@@ -55,12 +61,12 @@ class Budget:
                     "other requests hold the memory that this one needs"
                 ) from None
 
-    def _settle(self, amount: int, turn: asyncio.Future[None]) -> None:
+    def _give_back(self, amount: int, turn: asyncio.Future[None]) -> None:
         if not turn.cancelled():
             self._free += amount
-        self._lend()
+        self._grant_waiting()
 
-    def _lend(self) -> None:
+    def _grant_waiting(self) -> None:
         while self._waiting:
             amount, turn = self._waiting[0]
             if not turn.cancelled():
@@ -72,11 +78,13 @@ class Budget:
 
 
 class Admission:
-    """A request borrows from these in this order, so no two can wait for each other."""
+    """A request must borrow from these budgets in the order below, which prevents deadlock."""
 
     def __init__(self, limits: Limits) -> None:
         self.queue = Queue(limits.max_queue)
+        #: The bytes of request bodies as they arrive.
         self.received = Budget(_LARGEST_BODIES_AT_ONCE * limits.max_body_bytes, self.queue)
+        #: The bytes of compressed bodies once they are decompressed.
         self.inflated = Budget(_LARGEST_BODIES_AT_ONCE * limits.max_body_bytes, self.queue)
-        #: Each search for duplicates copies its collection's sets.
+        #: Searches for duplicates. Few may run at once, as each copies its collection's sets.
         self.joins = Budget(_JOINS_AT_ONCE, self.queue)

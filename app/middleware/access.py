@@ -1,4 +1,4 @@
-"""Who may do what. It is decided from the request's head, before any of its body is read."""
+"""Who may do what. It is decided from the request line and headers, before the body is read."""
 
 import hashlib
 import hmac
@@ -14,19 +14,21 @@ from nearsift.app.http import errors, pages
 from nearsift.index.model.errors import AccessError, ForbiddenError, quote
 
 PROBES = ("/healthz", "/readyz")
-#: These hold no user's data.
+#: Paths that need no key, because they hold no user's data.
 OPEN = frozenset({*PROBES, "/openapi.json", *pages.FILES})
 
-_READING = ("GET", "HEAD")
+_READ_METHODS = ("GET", "HEAD")
 #: The posts that change nothing. Any other route needs the full key until it is named here.
-_ASKING = re.compile(r"/collections/[^/]+/(search|search/batch|audit|duplicates/(pairs|groups))")
+_READ_ONLY_POSTS = re.compile(
+    r"/collections/[^/]+/(search|search/batch|audit|duplicates/(pairs|groups))"
+)
 
 
 @dataclass(frozen=True)
 class Access:
     api_key: str | None = field(default=None, repr=False)
     read_key: str | None = field(default=None, repr=False)
-    #: Web pages from these may call the API.
+    #: Web pages from these origins may call the API.
     cors_origins: Sequence[str] = ()
 
     @property
@@ -39,7 +41,7 @@ class Guard:
         self._app = app
         self._origins = access.cors_origins
         self._keys = [
-            _digest(key.encode()) if key else b"" for key in (access.api_key, access.read_key)
+            _sha256(key.encode()) if key else b"" for key in (access.api_key, access.read_key)
         ]
         self._check = self._check_key if access.has_key else self._check_origin
 
@@ -55,36 +57,47 @@ class Guard:
     def _check_key(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
         method = scope["method"]
         path = scope["path"]
-        if method in _READING and path in OPEN:
+        if method in _READ_METHODS and path in OPEN:
             return
         scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
         if scheme.lower() != b"bearer":
             raise AccessError("this server needs a key, sent as Authorization: Bearer KEY")
-        # Digests have one length, and both are always compared, so the time tells nothing.
-        is_full, is_read = (hmac.compare_digest(_digest(key.strip()), each) for each in self._keys)
+        # Hashes all have one length, and both are always compared, so timing reveals nothing.
+        given = _sha256(key.strip())
+        is_full, is_read = (hmac.compare_digest(given, each) for each in self._keys)
         if is_full:
             return
         if not is_read:
             raise AccessError("the key is not this server's")
-        # A snapshot holds documents that may since have been deleted.
-        reads = method in _READING and not path.startswith("/snapshots/")
-        if not (reads or (method == "POST" and _ASKING.fullmatch(path))):
+        # Downloading a snapshot needs the full key: it may hold documents that were since deleted.
+        reads = method in _READ_METHODS and not path.startswith("/snapshots/")
+        if not (reads or (method == "POST" and _READ_ONLY_POSTS.fullmatch(path))):
             raise ForbiddenError("this is the read key, and the request needs the full one")
 
     def _check_origin(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
-        """Any page can make a browser post to localhost. The browser then says which page."""
-        if scope["method"] in _READING or b"origin" not in headers:
+        """Protect a server that has no key from cross-site requests.
+
+        Any web page can make a browser post to localhost. The browser then names that page's site
+        in the Origin header.
+        """
+        if scope["method"] in _READ_METHODS or b"origin" not in headers:
             return
-        origin, host = (headers.get(name, b"").decode("latin-1") for name in (b"origin", b"host"))
-        if not (origin in self._origins or "*" in self._origins or _is_own(origin, host)):
+        origin = headers[b"origin"].decode("latin-1")
+        host = headers.get(b"host", b"").decode("latin-1")
+        if not (origin in self._origins or "*" in self._origins or _is_own_page(origin, host)):
             raise ForbiddenError(
                 f"a page from {quote(origin)} may not post to a server without a key: "
                 "set a key, or allow the page with --cors-origin"
             )
 
 
-def _is_own(origin: str, host: str) -> bool:
-    """A stranger can point a public name of their own at this machine, so only others count."""
+def _is_own_page(origin: str, host: str) -> bool:
+    """Say whether the origin is a page that this server itself served.
+
+    It must equal the Host header, but that is not enough: anyone can point a public name of their
+    own at this machine (DNS rebinding). So the name must also be an IP address, have no dot, or
+    end in .localhost.
+    """
     try:
         parts = urlsplit(origin)
         name = parts.hostname or ""
@@ -95,5 +108,5 @@ def _is_own(origin: str, host: str) -> bool:
     return bool(name) and parts.netloc == host
 
 
-def _digest(key: bytes) -> bytes:
+def _sha256(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()

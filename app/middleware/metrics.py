@@ -11,6 +11,7 @@ from prometheus_client.registry import Collector
 from nearsift.index.model.errors import StorageError
 from nearsift.index.model.replies import Collection, Result
 
+# The upper bounds of the histograms' buckets.
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 _CANDIDATES = (0, 1, 3, 10, 30, 100, 300, 1000, 3000, 10_000, 100_000, 1_000_000)
 
@@ -42,6 +43,7 @@ class Metrics:
     def watch(
         self, describe: Callable[[], Sequence[Collection]], queued: Callable[[], float]
     ) -> None:
+        """Report the collections and the queue's length too. Both are read at each scrape."""
         self.registry.register(_Collections(describe))
         meaning = "Requests in hand, as --max-queue counts them."
         Gauge("nearsift_queue_length", meaning, registry=self.registry).set_function(queued)
@@ -62,12 +64,11 @@ class _Collections(Collector):
             for name, text in meanings.items()
         ]
         described: Sequence[Collection] = ()
-        # The other metrics matter most while the store is down.
+        # If the store is down, the scrape must still give the other metrics: they matter most then.
         with suppress(StorageError):
             described = self._describe()
         for each in described:
-            for gauge, value in zip(
-                gauges, (each.count, each.sizes.segments, each.sizes.memory_bytes), strict=True
-            ):
+            values = (each.count, each.sizes.segments, each.sizes.memory_bytes)
+            for gauge, value in zip(gauges, values, strict=True):
                 gauge.add_metric([each.name], value)
         return iter(gauges)

@@ -1,4 +1,4 @@
-"""The outermost layer: each request gets an id, a time and a line in the log."""
+"""The outermost layer: it gives each request an id, times it, and logs it."""
 
 import logging
 import re
@@ -20,7 +20,7 @@ _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
 
 
 def until_replied(scope: Scope) -> ExitStack:
-    """It closes once the reply has ended. Most requests never need one."""
+    """Return a stack that closes when the reply has ended. It is made on first use: few need it."""
     stack: ExitStack = scope.setdefault(_UNTIL_REPLIED, ExitStack())
     return stack
 
@@ -30,7 +30,8 @@ class Observer:
         self._app = app
         self._metrics = metrics
         self._log = log
-        self._ids = map(f"{secrets.token_hex(4)}-{{:x}}".format, count(1))
+        id_template = secrets.token_hex(4) + "-{:x}"
+        self._ids = map(id_template.format, count(1))
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -57,14 +58,19 @@ class Observer:
             self._record(scope, name, status, time.perf_counter() - started)
 
     def _record(self, scope: Scope, name: str, status: int, seconds: float) -> None:
-        """The template stands for the path, which may hold a document's id."""
+        """Record the route's template and not the path, which may hold a document's id."""
         method = scope["method"] if scope["method"] in _METHODS else "other"
         route = getattr(scope.get("route"), "path_format", "other")
         self._metrics.latency(method, route, status).observe(seconds)
         if self._log is not None:
-            level = logging.WARNING if status >= 500 else logging.INFO
+            if status >= 500:
+                level = logging.WARNING
+            elif status < 400 and scope["path"] in (*PROBES, "/metrics"):
+                level = logging.DEBUG
+            else:
+                level = logging.INFO
             self._log.add(
-                logging.DEBUG if scope["path"] in (*PROBES, "/metrics") and status < 400 else level,
+                level,
                 request_id=name,
                 method=method,
                 route=route,

@@ -10,11 +10,16 @@ from nearsift.app.middleware.access import OPEN
 from nearsift.index.model.errors import NotReadyError, OverloadedError
 from nearsift.index.model.limits import Limits
 
-_SECONDS_OF_PATIENCE = 240
+_MOST_SECONDS_TO_WAIT = 240
 
 
 class Starting:
-    """They wait, so that a program which sees the port open or /healthz answer can go ahead."""
+    """Holds early requests until the server is ready.
+
+    A program can therefore send requests as soon as the port is open or /healthz answers. The
+    exceptions are /readyz and /metrics, which are refused at once, and the other paths that need
+    no key, which are served at once.
+    """
 
     def __init__(self, app: ASGIApp, ready: asyncio.Event) -> None:
         self._app = app
@@ -36,4 +41,4 @@ class Starting:
             raise TimeoutError
         if path not in OPEN:
             with self._queue.joined():
-                await asyncio.wait_for(self._ready.wait(), _SECONDS_OF_PATIENCE)
+                await asyncio.wait_for(self._ready.wait(), _MOST_SECONDS_TO_WAIT)

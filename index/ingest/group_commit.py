@@ -1,4 +1,4 @@
-"""One thread that does together everything submitted while it was last busy."""
+"""Group commit: one thread runs, as one batch, everything submitted while it was last busy."""
 
 import queue
 import threading
@@ -18,8 +18,10 @@ _SECONDS_TO_GATHER = 0.003
 
 
 class GroupCommitter(Generic[Item, Result]):
-    """Those who have just been answered tend to come straight back, so it waits a moment for a
-    group as large as the last. A lone submitter never waits.
+    """Runs submitted items in groups, so that they share the cost of a commit.
+
+    Callers that have just been answered tend to submit again at once. So the thread waits a moment
+    for a group as large as the last one. A caller that is alone never waits.
     """
 
     def __init__(self, run: Callable[[Sequence[Item]], Sequence[Result]]) -> None:
@@ -29,6 +31,7 @@ class GroupCommitter(Generic[Item, Result]):
         self._queue: queue.Queue[tuple[Item, Future[Result]] | None] = queue.Queue()
         self._lock = threading.Lock()
         self._closed = False
+        #: The size of group to wait for.
         self._expected = 1
         self._thread = threading.Thread(target=self._serve, name="nearsift-commit", daemon=True)
         self._thread.start()
@@ -53,29 +56,36 @@ class GroupCommitter(Generic[Item, Result]):
             pass
 
     def _serve_group(self) -> bool:
+        """Gather one group and run it. Return False once the None from `close` has been taken."""
         taken = [self._queue.get()]
         deadline = time.monotonic() + _SECONDS_TO_GATHER
         with suppress(queue.Empty):
             while len(taken) < _LARGEST_GROUP and taken[-1] is not None:
-                patience = deadline - time.monotonic() if len(taken) < self._expected else 0
-                taken.append(self._queue.get(timeout=max(0, patience)))
-        if group := [each for each in taken if each and each[1].set_running_or_notify_cancel()]:
-            self._settle(group)
+                seconds_left = deadline - time.monotonic() if len(taken) < self._expected else 0
+                taken.append(self._queue.get(timeout=max(0, seconds_left)))
+        # Items that were cancelled while they waited are left out.
+        group = [each for each in taken if each and each[1].set_running_or_notify_cancel()]
+        if group:
+            self._run_group(group)
         return taken[-1] is not None
 
-    def _settle(self, group: Sequence[tuple[Item, Future[Result]]]) -> None:
-        """A group that fails is halved until the fault is with the items that cause it."""
+    def _run_group(self, group: Sequence[tuple[Item, Future[Result]]]) -> None:
+        """Run a group, and give each future its result.
+
+        If it fails, each half is run by itself, and so on. Only the items at fault get an error.
+        """
         try:
             results = self._run([item for item, _ in group])
         except Exception as error:
             if len(group) == 1:
-                group[0][1].set_exception(error)
+                _, future = group[0]
+                future.set_exception(error)
                 return
         else:
-            # Counted before anyone is answered, or a lone submitter would count twice.
+            # Count before answering. Otherwise a lone caller could submit again and count twice.
             self._expected = len(group) + self._queue.qsize()
             for (_, future), result in zip(group, results, strict=True):
                 future.set_result(result)
             return
-        self._settle(group[: len(group) // 2])
-        self._settle(group[len(group) // 2 :])
+        self._run_group(group[: len(group) // 2])
+        self._run_group(group[len(group) // 2 :])

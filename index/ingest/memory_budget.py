@@ -1,6 +1,7 @@
-"""A bound on the memory of the writes in hand, which a limit on their bodies cannot give.
+"""A limit on the memory that all the writes in progress may use together.
 
-A record of two bytes still takes an entry in every table.
+A limit on the size of request bodies cannot do this, because even a record of two bytes takes an
+entry in every bucket table. So a record is charged a fixed amount, plus an amount for each table.
 """
 
 import threading
@@ -13,33 +14,38 @@ from nearsift.index.model.errors import BodyTooLargeError, OverloadedError
 
 _BYTES_PER_RECORD = 400
 _BYTES_PER_TABLE = 9
-_BLOCK = 256
+_RECORDS_PER_BLOCK = 256
 
 
 class MemoryBudget:
     def __init__(self, most_bytes: int) -> None:
-        self._most = most_bytes
-        self._used = 0
+        self._most_bytes = most_bytes
+        self._used_bytes = 0
         self._lock = threading.Lock()
 
     @contextmanager
     def reserving(self, records: Iterable[Record], tables: int) -> Iterator[Iterable[Record]]:
-        """Take room for the records as they are read. Waiting for it could deadlock."""
-        each = _BYTES_PER_RECORD + _BYTES_PER_TABLE * tables
-        held = 0
+        """Reserve memory for the records as they are read, and free it when the `with` ends.
+
+        If there is too little, the write fails at once. Waiting could deadlock, since two writes
+        might each hold memory that the other needs.
+        """
+        record_bytes = _BYTES_PER_RECORD + _BYTES_PER_TABLE * tables
+        reserved = 0
 
         def blocks(unread: Iterator[Record]) -> Iterator[list[Record]]:
-            nonlocal held
-            while block := list(islice(unread, _BLOCK)):
+            nonlocal reserved
+            while block := list(islice(unread, _RECORDS_PER_BLOCK)):
                 with self._lock:
-                    held += each * len(block)
-                    self._used += each * len(block)
-                if held > self._most:
+                    reserved += record_bytes * len(block)
+                    self._used_bytes += record_bytes * len(block)
+                if reserved > self._most_bytes:
+                    most_records = self._most_bytes // record_bytes
                     raise BodyTooLargeError(
-                        f"one write may have {self._most // each} records, with {tables} tables: "
+                        f"one write may have {most_records} records, with {tables} tables: "
                         "send it in parts"
                     )
-                if self._used > self._most:
+                if self._used_bytes > self._most_bytes:
                     raise OverloadedError("other writes hold the memory that this one needs")
                 yield block
 
@@ -47,4 +53,4 @@ class MemoryBudget:
             yield chain.from_iterable(blocks(iter(records)))
         finally:
             with self._lock:
-                self._used -= held
+                self._used_bytes -= reserved

@@ -10,30 +10,32 @@ _MOST_RESERVED = 2**27
 
 
 class SetBuffer:
-    """Each chunk is copied while it is in the cache, and its memory then serves the next.
+    """Collects chunks of sets into one array, in the order of their rows.
 
-    Joining them all at the end would hold every element twice.
+    A chunk is copied as soon as those before it have arrived. It is then usually still in the
+    processor's cache, and its memory can be reused for the next chunk. Joining all the chunks at
+    the end would hold every element twice.
     """
 
     def __init__(self, rows: int, expected_elements: int) -> None:
-        # Memory that is never written costs nothing, so the expectation may be generous.
+        # Memory that is never written costs nothing, so `expected_elements` may be generous.
         self._values = np.empty(min(expected_elements, _MOST_RESERVED), np.uint64)
         self._offsets = np.zeros(rows + 1, np.int64)
         self._rows = 0
-        self._early: dict[int, Ragged] = {}
+        self._out_of_order: dict[int, Ragged] = {}
         self._lock = threading.Lock()
 
     def add(self, first_row: int, sets: Ragged) -> None:
         with self._lock:
-            self._early[first_row] = sets
-            while self._rows in self._early:
-                self._append(self._early.pop(self._rows))
+            self._out_of_order[first_row] = sets
+            while self._rows in self._out_of_order:
+                self._append(self._out_of_order.pop(self._rows))
 
     def sizes(self) -> Int64s:
         return np.diff(self._offsets)
 
     def sets(self) -> Ragged:
-        """Once every row has been added. The spare room is given back, with no copy."""
+        """Call this once every row has been added. Unused capacity is freed without a copy."""
         if len(self._values) > self._offsets[-1]:
             self._values.resize(self._offsets[-1], refcheck=False)
         return Ragged(self._values, self._offsets)

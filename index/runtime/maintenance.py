@@ -9,9 +9,10 @@ from nearsift.index.runtime import memory
 logger = logging.getLogger("nearsift")
 
 _SECONDS_BEFORE_RETRY = 5
-# Without a rest, every small write would be followed by a look for work, under the write lock.
+# Looking for work takes the write lock. Without a pause, that would follow every small write.
 _SECONDS_OF_REST = 0.05
-# While writes keep coming, the next one has a use for what the last has freed.
+# Freed memory goes back to the system only after this long with no work. While writes keep coming,
+# each reuses what the last one freed.
 _SECONDS_BEFORE_RELEASE = 2
 
 
@@ -19,7 +20,8 @@ class Maintenance:
     def __init__(self, step: Callable[[], bool], every: float | None = None) -> None:
         """`step` does one piece of work, and says whether there may be more.
 
-        It runs when woken, and after `every` seconds without that.
+        It runs after each call of `wake`. If `every` is given, it also runs after about that many
+        idle seconds.
         """
         self._step = step
         self._every = every
@@ -35,7 +37,7 @@ class Maintenance:
         self._wanted.set()
 
     def stop(self) -> None:
-        """Wait for the step in hand, if any."""
+        """End the thread, waiting for any step that is running."""
         self._stopping.set()
         self.wake()
         if self._thread.is_alive():

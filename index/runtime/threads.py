@@ -15,7 +15,7 @@ def usable_cores() -> int:
 
 
 class Threads:
-    """`count` includes the calling thread, which always works too."""
+    """A pool of threads. `count` includes the calling thread, which works beside the helpers."""
 
     def __init__(self, count: int) -> None:
         self.count = count
@@ -35,7 +35,11 @@ class Threads:
 
 
 class Job(Generic[Item, Result]):
-    """The caller takes whatever the helpers have not, so it never queues behind another job."""
+    """Items that the caller and the pool's helper threads take from one queue.
+
+    If the helpers are busy with another job, the caller does every item itself. So it never waits
+    behind that job.
+    """
 
     def __init__(
         self,
@@ -50,7 +54,7 @@ class Job(Generic[Item, Result]):
         self._helpers = [pool.submit(self._take_all) for _ in range(helpers)]
 
     def work_until(self, left: int) -> None:
-        """Take items until only `left` remain for the helpers, or none if there is no helper."""
+        """Work on items until only `left` remain for the helpers. With no helpers, do them all."""
         try:
             while len(self._waiting) > (left if self._helpers else 0):
                 self._take_one()
@@ -66,7 +70,7 @@ class Job(Generic[Item, Result]):
         return [self._results[position] for position in range(len(self._results))]
 
     def cancel(self) -> None:
-        """Drop the items that nobody has taken, and wait for those in hand."""
+        """Drop the items that nobody has taken, and wait for those that are being worked on."""
         self._waiting.clear()
         self._helpers = [helper for helper in self._helpers if not helper.cancel()]
         if self._helpers:
@@ -90,7 +94,7 @@ ALONE = Threads(1)
 
 
 def slices(items: int, parts: int) -> list[slice]:
-    """Cut range(items) into equal parts, at least one."""
+    """Cut range(items) into nearly equal slices. There is always at least one."""
     if parts <= 1:
         return [slice(0, items)]
     return [slice(items * part // parts, items * (part + 1) // parts) for part in range(parts)]
