@@ -14,6 +14,7 @@ import nearsift
 from benchmarks import redis_servers
 from benchmarks.redis_servers import until
 from benchmarks.server import COMMAND, Server
+from nearsift.index.storage.redis import layout
 
 
 @pytest.fixture(scope="module")
@@ -131,8 +132,10 @@ def move_slots(slots, source, target, others):
 def test_answers_stay_right_while_slots_move(clients, nodes):
     first, second = clients
     first.add("old", documents(range(1000)))
+    # Only the slots of shards hold keys, and Valkey is slow to hand over even an empty one.
+    slots = [slot for slot in layout.slots() if slot < 1500]
     with writing(first, "moving") as (acknowledged, refusals), ThreadPoolExecutor(1) as pool:
-        moving = pool.submit(move_slots, range(1500), nodes[0], nodes[1], others=[nodes[2]])
+        moving = pool.submit(move_slots, slots, nodes[0], nodes[1], others=[nodes[2]])
         rounds = 0
         while not moving.done():
             assert_found(second, "old", range(rounds % 20, 1000, 20))
