@@ -8,6 +8,8 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+from starlette.types import Scope
+
 from nearsift.index.model.errors import OverloadedError
 from nearsift.index.model.limits import Limits
 
@@ -16,9 +18,17 @@ SECONDS_OF_PATIENCE = 60.0
 #: The weight of a small write in the Queue, where other requests weigh 1. It holds no thread and
 #: little memory.
 SMALL_WRITE = 1 / 16
+#: The key in a request's scope of the stack that the outermost middleware closes.
+UNTIL_REPLIED = "nearsift.until_replied"
 
 _LARGEST_BODIES_AT_ONCE = 2
 _JOINS_AT_ONCE = 2
+
+
+def until_replied(scope: Scope) -> ExitStack:
+    """Return a stack that closes when the reply has ended. It is made on first use: few need it."""
+    stack: ExitStack = scope.setdefault(UNTIL_REPLIED, ExitStack())
+    return stack
 
 
 class Queue:

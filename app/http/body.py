@@ -11,9 +11,8 @@ from fastapi import Request
 from starlette.requests import ClientDisconnect
 from starlette.types import Message
 
-from nearsift.app.http.admission import Admission
+from nearsift.app.http.admission import Admission, until_replied
 from nearsift.app.http.responses import STALL_SECONDS
-from nearsift.app.middleware.observing import until_replied
 from nearsift.index.formats.compression import GZIP_MAGIC, check_size, unpack
 from nearsift.index.formats.detection import PARQUET_MAGIC
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, locate

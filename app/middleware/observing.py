@@ -5,24 +5,17 @@ import re
 import secrets
 import time
 from collections.abc import Awaitable
-from contextlib import ExitStack
 from itertools import count
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from nearsift.app.http.admission import UNTIL_REPLIED
 from nearsift.app.middleware.access import PROBES
 from nearsift.app.middleware.logs import Log, request_id
 from nearsift.app.middleware.metrics import Metrics
 
-_UNTIL_REPLIED = "nearsift.until_replied"
 _USABLE_ID = re.compile(rb"[\w.:-]{1,64}")
 _METHODS = {"GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS"}
-
-
-def until_replied(scope: Scope) -> ExitStack:
-    """Return a stack that closes when the reply has ended. It is made on first use: few need it."""
-    stack: ExitStack = scope.setdefault(_UNTIL_REPLIED, ExitStack())
-    return stack
 
 
 class Observer:
@@ -53,8 +46,8 @@ class Observer:
         try:
             await self._app(scope, receive, send_with_id)
         finally:
-            if _UNTIL_REPLIED in scope:
-                scope[_UNTIL_REPLIED].close()
+            if UNTIL_REPLIED in scope:
+                scope[UNTIL_REPLIED].close()
             self._record(scope, name, status, time.perf_counter() - started)
 
     def _record(self, scope: Scope, name: str, status: int, seconds: float) -> None:

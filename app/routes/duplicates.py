@@ -2,10 +2,10 @@ from collections.abc import Callable, Generator, Sequence
 
 from fastapi import APIRouter, Request, Response
 
+from nearsift.app.http.admission import until_replied
 from nearsift.app.http.openapi import accepts, described, lines_of, lines_reply
 from nearsift.app.http.responses import JsonLines
 from nearsift.app.http.route import StrictRoute
-from nearsift.app.middleware.observing import until_replied
 from nearsift.app.routes.service import Name, Service
 from nearsift.index.model.requests import GroupsRequest, PairsRequest
 from nearsift.index.storage.backend import Backend

@@ -17,9 +17,8 @@ import filelock
 from sqlite_utils import Database
 
 from nearsift.index.model.errors import DirectoryInUseError, StorageError, StorageFullError
+from nearsift.index.model.names import DATABASE_FILE
 from nearsift.index.storage.sqlite import schema, writeback
-
-FILE_NAME = "nearsift.db"
 
 _FULL = "the disk is full; nothing was written"
 _PAGE_BYTES = 2**14
@@ -48,7 +47,7 @@ _PRAGMAS = (
 
 class File:
     def __init__(self, directory: Path) -> None:
-        self.path = directory.absolute() / FILE_NAME
+        self.path = directory.absolute() / DATABASE_FILE
         self._log = Path(f"{self.path}-wal")
         self._write_lock = threading.Lock()
         self._readers: deque[Database] = deque()
@@ -153,7 +152,7 @@ class File:
 def own(directory: Path) -> Iterator[None]:
     """Be the one process that uses a data directory, which is created if need be."""
     directory.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock((directory / FILE_NAME).with_suffix(".lock"), thread_local=False)
+    lock = filelock.FileLock((directory / DATABASE_FILE).with_suffix(".lock"), thread_local=False)
     try:
         held = lock.acquire(blocking=False)
     except filelock.Timeout:

@@ -9,11 +9,12 @@ import numpy as np
 from sqlite_utils import Database
 
 from nearsift.index.model.errors import ConflictError, StorageError
+from nearsift.index.model.names import DATABASE_FILE
 from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import table_entries
 from nearsift.index.storage.sqlite import backups, catalog, segments, write_buffer
-from nearsift.index.storage.sqlite.file import FILE_NAME, File, own, sync, translated
+from nearsift.index.storage.sqlite.file import File, own, sync, translated
 from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
 from nearsift.index.storage.sqlite.records import Records
 
@@ -21,8 +22,8 @@ _DOCUMENTS_PER_SEGMENT = 20_000
 
 
 def check(directory: Path) -> Inspection:
-    with translated(directory / FILE_NAME), own(directory):
-        return inspect(directory / FILE_NAME)
+    with translated(directory / DATABASE_FILE), own(directory):
+        return inspect(directory / DATABASE_FILE)
 
 
 def rebuild(directory: Path, findings: list[Finding]) -> None:
@@ -62,7 +63,7 @@ def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection,
 
     Return what the snapshot holds, and the folder that the old database was moved to, if any.
     """
-    database = directory / FILE_NAME
+    database = directory / DATABASE_FILE
     draft = directory / "nearsift.restoring"
     moved_to = None
     with translated(database), own(directory):

@@ -12,9 +12,9 @@ from sqlite_utils import Migrations
 
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import StorageError
+from nearsift.index.model.names import DATABASE_FILE
 from nearsift.index.model.queries import Query
 from nearsift.index.storage.sqlite import schema
-from nearsift.index.storage.sqlite.file import FILE_NAME
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint, exported, hits
 
@@ -22,21 +22,23 @@ FORMATS = Path(__file__).parents[1] / "released"
 
 
 def run_sql(folder, script):
-    with closing(sqlite3.connect(folder / FILE_NAME)) as connection:
+    with closing(sqlite3.connect(folder / DATABASE_FILE)) as connection:
         connection.executescript(script)
 
 
 def assert_refused(folder, reason):
-    before = (folder / FILE_NAME).read_bytes()
+    before = (folder / DATABASE_FILE).read_bytes()
     for _ in range(2):  # The first refusal must release the lock.
         with pytest.raises(StorageError, match=f"cannot open .*{reason}"):
             Store(folder)
-    assert (folder / FILE_NAME).read_bytes() == before
+    assert (folder / DATABASE_FILE).read_bytes() == before
 
 
 @pytest.mark.parametrize("version", range(1, schema.FORMAT + 1))
 def test_every_released_format_opens_whole(tmp_path, version):
-    (tmp_path / FILE_NAME).write_bytes(gzip.decompress((FORMATS / f"{version}.db.gz").read_bytes()))
+    (tmp_path / DATABASE_FILE).write_bytes(
+        gzip.decompress((FORMATS / f"{version}.db.gz").read_bytes())
+    )
     expected = json.loads((FORMATS / f"{version}.json").read_text("utf-8"))
     with Store(tmp_path) as store:
         assert [each.name for each in store.describe_all()] == list(expected)
@@ -97,7 +99,7 @@ def test_a_newer_or_damaged_file_is_refused_untouched(store, tmp_path, script, r
 def test_other_files_are_refused_untouched(tmp_path):
     run_sql(tmp_path, "CREATE TABLE recipes (name)")
     assert_refused(tmp_path, "another program's")
-    (tmp_path / FILE_NAME).write_text("a shopping list\n" * 100)
+    (tmp_path / DATABASE_FILE).write_text("a shopping list\n" * 100)
     assert_refused(tmp_path, "not a database")
 
 
@@ -122,8 +124,8 @@ def test_sqlites_lock_on_the_file_outlives_a_checkpoint(store, tmp_path):
     store.maintain()
     visit = "import sqlite3, sys; c = sqlite3.connect(sys.argv[1]); "
     visit += "c.execute('SELECT * FROM counters').fetchall(); c.close()"
-    subprocess.run([sys.executable, "-c", visit, tmp_path / FILE_NAME], check=True)
-    assert (tmp_path / f"{FILE_NAME}-wal").exists()
+    subprocess.run([sys.executable, "-c", visit, tmp_path / DATABASE_FILE], check=True)
+    assert (tmp_path / f"{DATABASE_FILE}-wal").exists()
 
 
 def test_a_closed_store_says_so(store):
