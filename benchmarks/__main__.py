@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import (
+    baseline,
     corpus,
     crowds,
     duplicates,
@@ -21,6 +22,7 @@ from benchmarks import (
     scripts,
     serving,
     sketching,
+    startup,
 )
 from benchmarks.harness import stolen_seconds, timed
 from benchmarks.report import Report
@@ -28,6 +30,7 @@ from benchmarks.trial import Task
 
 #: Each section, and the file that it needs.
 SECTIONS = {
+    "startup": None,
     "sketching": None,
     "texts": "texts",
     "sets": "vectors",
@@ -42,6 +45,7 @@ SECTIONS = {
     "dedupe": "texts",
     "redis": "texts",
     "cluster": "texts",
+    "baseline": "texts",
 }
 
 
@@ -50,11 +54,18 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--texts", type=Path, help=corpus.TEXTS)
     parser.add_argument("--vectors", type=Path, help=corpus.VECTORS)
     parser.add_argument("--baskets", type=Path, help=corpus.BASKETS)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--baseline", type=Path, help="a virtual environment with another version")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--scale", type=int, default=2_000_000, help="the larger collection")
     parser.add_argument("--plot", type=Path, default=Path("docs/plots/frontier.svg"))
     options = parser.parse_args()
+    if options.only is None:
+        options.only = [each for each in SECTIONS if each != "baseline" or options.baseline]
+    if "baseline" in options.only and options.baseline is None:
+        parser.error("the section baseline needs --baseline")
+    if options.baseline and not (options.baseline / "bin" / "nearsift").is_file():
+        parser.error(f"{options.baseline} is not a virtual environment with nearsift in it")
     if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
         parser.error("the benchmarks need Linux and two cores")
     if options.rounds < 1 or options.scale < 10:
@@ -80,7 +91,18 @@ def main() -> int:
     rounds = options.rounds
     texts = functools.cache(lambda: corpus.read(options.texts))
     task = functools.cache(lambda: Task(list(texts().values())))
+
+    def every_task() -> dict[str, Task]:
+        """One for each file that is given."""
+        tasks = {"texts": task()}
+        if options.vectors:
+            tasks["vectors"] = Task(corpus.read_libsvm(options.vectors))
+        if options.baskets:
+            tasks["baskets"] = Task(corpus.read_baskets(options.baskets))
+        return tasks
+
     sections: dict[str, Callable[[], None]] = {
+        "startup": lambda: startup.run(report, options.baseline),
         "sketching": lambda: sketching.run(report),
         "texts": lambda: peers.run_texts(report, task(), rounds),
         "sets": lambda: peers.run_sets(report, Task(corpus.read_libsvm(options.vectors)), rounds),
@@ -95,6 +117,7 @@ def main() -> int:
         "dedupe": lambda: duplicates.run(report, texts(), rounds),
         "redis": lambda: redis_store.run(report, task(), rounds),
         "cluster": lambda: redis_store.run_spread(report, task(), texts()),
+        "baseline": lambda: baseline.run(report, every_task(), options.baseline, rounds),
     }
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for section in options.only:

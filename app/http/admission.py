@@ -14,7 +14,7 @@ from nearsift.index.model.errors import OverloadedError
 from nearsift.index.model.limits import Limits
 
 #: A request that has waited this long for memory or its turn is declined.
-SECONDS_OF_PATIENCE = 60.0
+MOST_SECONDS_TO_WAIT = 60.0
 #: The weight of a small write in the Queue, where other requests weigh 1. It holds no thread and
 #: little memory.
 SMALL_WRITE = 1 / 16
@@ -65,7 +65,7 @@ class Budget:
             until.callback(self._give_back, amount, turn)
             self._grant_waiting()
             try:
-                await asyncio.wait_for(turn, SECONDS_OF_PATIENCE)
+                await asyncio.wait_for(turn, MOST_SECONDS_TO_WAIT)
             except TimeoutError:
                 raise OverloadedError(
                     "other requests hold the memory that this one needs"

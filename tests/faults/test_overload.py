@@ -44,7 +44,7 @@ def test_a_full_queue_is_declined_and_the_probes_still_answer(api, monkeypatch):
 
 
 def test_a_budget_is_lent_in_order_and_comes_back_whole(monkeypatch):
-    monkeypatch.setattr(admission, "SECONDS_OF_PATIENCE", 0.05)
+    monkeypatch.setattr(admission, "MOST_SECONDS_TO_WAIT", 0.05)
 
     async def scene():
         budget = Budget(10, Queue(9))
