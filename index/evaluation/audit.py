@@ -33,14 +33,17 @@ def audit(snapshot: Snapshot, request: AuditRequest, threads: Threads) -> Audit:
 
 
 def _sample(snapshot: Snapshot, request: AuditRequest) -> tuple[Ragged, Int64s]:
-    """The choice depends on the order of the live documents, and not on their segments."""
+    """Return the sets and numbers of a random sample of the live documents.
+
+    The sample depends on the order of the documents, but not on how they are split into segments.
+    """
     size = min(request.sample, snapshot.count)
     chosen = np.zeros(snapshot.count, np.bool_)
-    chosen[np.random.default_rng(request.seed).choice(snapshot.count, size, replace=False)] = True
+    generator = np.random.default_rng(request.seed)
+    chosen[generator.choice(snapshot.count, size, replace=False)] = True
     segments = snapshot.segments
-    masks = np.split(
-        chosen, np.cumsum([segment.live_count for segment in segments[:-1]], dtype=int)
-    )
+    boundaries = np.cumsum([segment.live_count for segment in segments[:-1]], dtype=int)
+    masks = np.split(chosen, boundaries)
     picks = [
         (each, np.flatnonzero(each.live)[mask]) for each, mask in zip(segments, masks, strict=True)
     ]

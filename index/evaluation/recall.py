@@ -1,4 +1,4 @@
-"""What the bucket tables find of what an exact search finds, and how sure that figure is."""
+"""Recall, the share of the true matches that the LSH tables find, and its confidence interval."""
 
 import math
 from collections.abc import Sequence
@@ -15,21 +15,24 @@ from nearsift.index.segment.snapshot import Snapshot
 
 CONFIDENCE = 0.95
 _Z = 1.959964
-# Every match of a chunk is in memory at once, and a crowd may be most of a collection.
+# Chunks are small because all their matches are in memory at once. In a cluster of
+# near-duplicates, one query may match most of the collection.
 _QUERIES_PER_CHUNK = 32
 
 
 class Counts(NamedTuple):
-    """Each is int64[queries]."""
+    """What some searches found. Each field is int64[queries]."""
 
     candidates: Int64s
     matches: Int64s
-    #: The matches that score 1. Any tables find these.
+    #: The matches that score 1. The tables find these with any settings.
     copies: Int64s
 
     @classmethod
     def join(cls, parts: Sequence["Counts"]) -> "Counts":
-        return cls(*map(np.concatenate, zip(cls(*np.empty((3, 0), np.int64)), *parts, strict=True)))
+        # The empty part makes this work when there are no others.
+        empty = cls(*np.empty((3, 0), np.int64))
+        return cls(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
 
 class Estimate(NamedTuple):
@@ -46,7 +49,7 @@ def count(
     method: Method,
     threads: Threads,
 ) -> Counts:
-    """Search for the sets of the documents with these numbers, each leaving itself out."""
+    """Search for the sets of the documents with these numbers. No document matches itself."""
     views = snapshot.views
 
     def count_chunk(start: int) -> Counts:
@@ -64,12 +67,15 @@ def count(
 def per_query(true: Int64s, found: Int64s, sampled_share: float = 0) -> Estimate | None:
     """The mean share of a query's matches that is found, or None if no query has any.
 
-    A query's matches are often alike, and are then missed together, so it counts as one trial.
-    No share from 0 to 1 varies more than a coin with its mean, so Wilson's interval for a coin
-    errs on the wide side. It has a continuity correction, and shrinks to nothing as the queries
-    become the whole population.
+    A query's matches are often alike, and are then missed together. So each query counts as one
+    trial, however many matches it has.
+
+    The interval is Wilson's, with a continuity correction. It is made for trials that give 0 or 1.
+    A share between 0 and 1 with the same mean cannot vary more, so the interval errs on the wide
+    side. It shrinks to nothing as `sampled_share`, the share of the population queried, nears 1.
     """
-    if not (trials := int(np.count_nonzero(true))):
+    trials = int(np.count_nonzero(true))
+    if not trials:
         return None
     mean = float(np.mean(found[true > 0] / true[true > 0]))
     if sampled_share >= 1:
@@ -86,15 +92,17 @@ def per_pair(true: Int64s, found: Int64s) -> Estimate:
 
 
 def trials_to_show(recall: float) -> int:
-    """So many queries, with nothing missed, put the low end of `per_query` at `recall`."""
-    # _lower_bound(1, size) = recall, which is a quadratic in the root of the size.
+    """Return how many queries with no miss put the low end of `per_query` at `recall`."""
+    # This solves _lower_bound(1, size) = recall, a quadratic in the square root of the size.
     miss = 1 - recall
     spread = _Z * math.sqrt(recall * miss)
     return math.ceil(((spread + math.sqrt(spread**2 + 2 * miss)) / (2 * miss)) ** 2)
 
 
 def _lower_bound(mean: float, size: float) -> float:
-    if (share := mean - 0.5 / size) <= 0:
+    """Return the low end of Wilson's interval, with a continuity correction."""
+    share = mean - 0.5 / size
+    if share <= 0:
         return 0.0
     pull = _Z**2 / size
     return (share + pull / 2 - math.sqrt(pull * (share * (1 - share) + pull / 4))) / (1 + pull)

@@ -3,7 +3,7 @@
 import math
 import random
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -28,34 +28,36 @@ from nearsift.index.segment.snapshot import Snapshot
 
 Item = TypeVar("Item")
 
-# Documents are searched for until one of these is reached. The last bounds the work on a crowd.
+# Documents are used as queries until one of these three limits is reached. The limit on matches
+# bounds the work on a large cluster of near-duplicates.
 _ENOUGH_MATCHED = 3000
 _MOST_QUERIES = 20_000
 _MOST_MATCHES = 3_000_000
 _QUERIES_PER_ROUND = 128
 _TIMED_QUERIES = 1000
-#: The K to try, and for each the L, relative to what the curve says.
-_DEPTH_STEPS = (-3, -2, -1, 0, 1)
+#: The values of K to try, as offsets from the K of the wanted settings.
+_K_OFFSETS = (-3, -2, -1, 0, 1)
+#: The values of L to try for each K, as multiples of the L that the LSH curve asks for.
 _TABLE_FACTORS = (0.35, 0.5, 0.7, 1, 1.4, 2, 3)
-#: Timings are noisy, so any this close to the best count as equal, and memory decides.
+#: Timings are noisy, so times within this factor of the best count as equal. Memory then decides.
 _CLOSE = 1.25
 
 
 @dataclass(frozen=True)
 class Trial:
     settings: Settings
-    #: Of the matches that are not exact copies. None if there are none.
+    #: The recall of the matches that are not exact copies. None if there are no such matches.
     per_query: recall.Estimate | None
     per_pair: recall.Estimate | None
     candidates: float
-    #: For one document or query, on one thread and in memory.
+    #: These costs are for one document or one query, measured on one thread and in memory.
     build_seconds: float
     search_seconds: float
     memory_bytes: float
 
     @property
     def sure_recall(self) -> float:
-        """The lower of the two intervals' low ends."""
+        """The lowest recall that either confidence interval allows."""
         return min(each.low if each else 0 for each in (self.per_query, self.per_pair))
 
 
@@ -80,11 +82,12 @@ class Tuner:
         self._threads = threads
         self._limits = Limits()
         self._sets = to_sets(contents, wanted, self._limits)
-        #: With fewer `matched`, even a perfect trial would not show the wanted recall.
+        #: If `matched` is below this, even a trial with no miss cannot show the wanted recall.
         self.needed = recall.trials_to_show(wanted.recall)
         self._true = self._true_matches()
-        #: How many documents were searched for, and had a match other than an exact copy.
+        #: How many documents were used as queries.
         self.queries = len(self._true)
+        #: How many of the queries have a match other than an exact copy.
         self.matched = int(np.count_nonzero(self._true))
 
     @property
@@ -92,37 +95,43 @@ class Tuner:
         return self.matched >= self.needed
 
     def ladders(self, schemes: Sequence[Scheme]) -> list[list[Settings]]:
-        """For each scheme and K, the settings to try, by rising L."""
+        """Return a sweep for each scheme and K: the settings to try, in order of rising L."""
         wanted = self.wanted
-        ladders = []
-        depths = sorted({max(1, wanted.hashes_per_table + step) for step in _DEPTH_STEPS})
+        k_values = sorted({max(1, wanted.hashes_per_table + offset) for offset in _K_OFFSETS})
+        factors = _TABLE_FACTORS if self.can_judge else (1,)
+        sweeps = []
         for scheme in schemes:
-            for depth in depths:
-                by_curve = curve.tables_needed(wanted.threshold, wanted.recall, depth)
-                counts = [by_curve * each for each in (_TABLE_FACTORS if self.can_judge else [1])]
-                most = self._limits.max_hashes // depth
-                rungs = sorted({math.ceil(count) for count in counts if count <= most})
-                ladders.append([self._settings(scheme, depth, count) for count in rungs])
-        return ladders
+            for k in k_values:
+                by_curve = curve.tables_needed(wanted.threshold, wanted.recall, k)
+                counts = [by_curve * factor for factor in factors]
+                most_tables = self._limits.max_hashes // k
+                l_values = sorted({math.ceil(count) for count in counts if count <= most_tables})
+                sweeps.append([self._settings(scheme, k, tables) for tables in l_values])
+        return sweeps
 
-    def run(self, ladders: list[list[Settings]], done: Callable[[], None]) -> list[Trial]:
-        """Climb each ladder until the recall is met, and call `done` after each."""
+    def run(self, sweeps: list[list[Settings]], done: Callable[[], None]) -> list[Trial]:
+        """Try each sweep's settings until one meets the recall. Call `done` after each sweep."""
 
-        def climb(ladder: list[Settings]) -> Iterator[Trial]:
-            for settings in ladder:
-                yield (trial := self._measure(settings))
+        def run_sweep(sweep: list[Settings]) -> list[Trial]:
+            trials = []
+            for settings in sweep:
+                trial = self._measure(settings)
+                trials.append(trial)
                 if self.meets(trial):
                     break
             done()
+            return trials
 
-        climbs = self._threads.map(lambda ladder: list(climb(ladder)), ladders)
-        return [trial for each in climbs for trial in each]
+        return [trial for trials in self._threads.map(run_sweep, sweeps) for trial in trials]
 
     def meets(self, trial: Trial) -> bool:
         return trial.sure_recall >= self.wanted.recall
 
     def choose(self, trials: Sequence[Trial], growth: float) -> Trial | None:
-        """The quickest to add a document and search once, in `growth` times the sample."""
+        """Of the trials that meet the recall, pick the quickest to add a document and search once.
+
+        The search time is scaled to a collection that is `growth` times as large as the sample.
+        """
         good = list(filter(self.meets, trials))
         costs = [each.build_seconds + growth * each.search_seconds for each in good]
         quick = [
@@ -131,13 +140,17 @@ class Tuner:
         return min(quick, key=lambda each: (each.memory_bytes, each.candidates), default=None)
 
     def by_curve(self, schemes: Sequence[Scheme]) -> Settings:
-        """What to use without evidence: `rehash` follows the curve for sets of any size."""
+        """Return the settings to use when the sample gives no evidence.
+
+        `rehash` is preferred, because it follows the LSH curve for sets of any size.
+        """
         scheme = "rehash" if "rehash" in schemes else schemes[0]
         return msgspec.structs.replace(self.wanted, scheme=scheme)
 
-    def _settings(self, scheme: Scheme, depth: int, count: int) -> Settings:
-        # `recall` is left to be what the curve gives at the threshold, which is all it promises.
-        shape = {"scheme": scheme, "hashes_per_table": depth, "tables": count, "recall": None}
+    def _settings(self, scheme: Scheme, k: int, tables: int) -> Settings:
+        # `recall` is left unset, so it becomes the LSH curve's value at the threshold. The setting
+        # promises no more than that.
+        shape = {"scheme": scheme, "hashes_per_table": k, "tables": tables, "recall": None}
         return RequestedSettings.parse(self.wanted.as_dict() | shape).resolve(self._limits)
 
     def _true_matches(self) -> Int64s:
@@ -148,7 +161,8 @@ class Tuner:
         end = min(snapshot.count, _MOST_QUERIES)
         for start in range(0, end, _QUERIES_PER_ROUND):
             rows = np.arange(start, min(start + _QUERIES_PER_ROUND, end))
-            rounds.append(counts := self._count(snapshot, rows, Method.EXACT, self._threads))
+            counts = self._count(snapshot, rows, Method.EXACT, self._threads)
+            rounds.append(counts)
             matched += int(np.count_nonzero(counts.matches - counts.copies))
             matches += int(counts.matches.sum())
             if matched >= max(_ENOUGH_MATCHED, 4 * self.needed):
@@ -165,11 +179,11 @@ class Tuner:
         return recall.count(snapshot, sets, rows + 1, self.wanted.threshold, method, threads)
 
     def _measure(self, settings: Settings) -> Trial:
-        """Times are this thread's own, so trials may run side by side."""
+        """Run one trial. It counts only this thread's CPU time, so trials may run in parallel."""
         # Kernels are compiled on first use, which must not be timed.
-        self._count(
-            _in_memory(self._sets.take(np.arange(1)), settings), np.arange(1), Method.BUCKETS, ALONE
-        )
+        first_row = np.arange(1)
+        one_document = _in_memory(self._sets.take(first_row), settings)
+        self._count(one_document, first_row, Method.BUCKETS, ALONE)
         started = time.thread_time()
         snapshot = _in_memory(self._sets, settings)
         built = time.thread_time()
@@ -178,14 +192,14 @@ class Tuner:
         tasks = planner.uniform_tasks(Method.BUCKETS, DEFAULT_LIMIT, settings.threshold, timed + 1)
         ranked = ranking.rank(snapshot.views, sets, bucket_keys(sets, settings), tasks)
         searched = time.thread_time()
-        asking = np.flatnonzero(self._true)
-        counts = self._count(snapshot, asking, Method.BUCKETS, ALONE)
-        true = self._true[asking]
+        matched_rows = np.flatnonzero(self._true)
+        counts = self._count(snapshot, matched_rows, Method.BUCKETS, ALONE)
+        true = self._true[matched_rows]
         found = counts.matches - counts.copies
         return Trial(
             settings,
             recall.per_query(true, found),
-            recall.per_pair(true, found) if len(asking) else None,
+            recall.per_pair(true, found) if len(matched_rows) else None,
             candidates=float(ranked.candidates.mean()),
             build_seconds=(built - started) / snapshot.count,
             search_seconds=(searched - built) / len(timed),

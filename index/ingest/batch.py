@@ -1,4 +1,4 @@
-"""Hashing the documents of one write. Helpers go on with it while the rows are inserted."""
+"""Hashing the documents of one write. Other threads keep hashing while the rows are inserted."""
 
 import operator
 from collections.abc import Callable
@@ -27,14 +27,18 @@ from nearsift.index.segment.sets import (
     too_many_elements,
 )
 
-# A millisecond or two. A chunk's arrays stay in the cache, and the allocator reuses them.
+# A chunk of this cost takes a millisecond or two to hash. Its arrays are small enough to stay in
+# the processor's cache, and for the allocator to reuse them.
 _CHUNK_COST = 2**19
-# Only so much hashing may be left for the time when the write holds the lock.
+# The most hashing that may still be left to do when the write takes the lock.
 _OVERLAPPED_COST = 2**26
 
 
 class Batch:
-    """Documents with distinct ids: their `rows` at once, and their `segment` when asked."""
+    """The documents that a write will store. If an id is repeated, its last document is kept.
+
+    `rows` is ready at once. The methods that need the sets wait for the hashing to finish.
+    """
 
     def __init__(
         self, checked: CheckedRecords, settings: Settings, limits: Limits, threads: Threads
@@ -63,14 +67,18 @@ class Batch:
         self._oversized: list[int] = []
         if may_be_oversized(contents, lengths, limits):
             self._oversized = np.flatnonzero(self.sizes() > limits.max_elements).tolist()
-        late = [Problem(at, too_many_elements(limits)) for at in checked.positions(self._oversized)]
-        self._problems = sorted(checked.problems + late)[:MOST_PROBLEMS]
+        size_problems = [
+            Problem(position, too_many_elements(limits))
+            for position in checked.positions(self._oversized)
+        ]
+        self._problems = sorted(checked.problems + size_problems)[:MOST_PROBLEMS]
         if self._problems and not checked.skip_invalid:
             self._hashing.cancel()
             raise InvalidBatchError(self._problems)
         self._skipped: dict[int, Skipped] = {}
         self._choose_rows()
-        self._hashing.work_until(_OVERLAPPED_COST // max(_CHUNK_COST, int(costs.max(initial=0))))
+        cost_per_chunk = max(_CHUNK_COST, int(costs.max(initial=0)))
+        self._hashing.work_until(_OVERLAPPED_COST // cost_per_chunk)
 
     def __enter__(self) -> Self:
         return self
@@ -79,24 +87,24 @@ class Batch:
         self._hashing.cancel()
 
     def sizes(self) -> Int64s:
-        """The size of each good record's set, kept or not."""
+        """Return the size of each valid record's set, including the records that are left out."""
         self._hashing.results()
         return self._sets.sizes()
 
     def sets(self) -> Ragged:
-        """Those of `rows`."""
+        """Return the sets of the documents in `rows`."""
         self._hashing.results()
         sets = self._sets.sets()
         return sets if self._kept is None else sets.take(np.array(self._kept, np.int64))
 
     def skip(self, find_similar: Callable[[list[str], Ragged], dict[int, Skipped]]) -> None:
-        """Leave out the records that `find_similar` picks, given all the good ids and sets."""
+        """Leave out the records that `find_similar` picks, given all the valid ids and sets."""
         rows = np.delete(np.arange(len(self.sizes())), self._oversized)
         ids = self._checked.rows.ids
         sets = self._sets.sets()
-        picked = find_similar(
-            [ids[row] for row in rows], sets.take(rows) if self._oversized else sets
-        )
+        if self._oversized:
+            sets = sets.take(rows)
+        picked = find_similar([ids[row] for row in rows], sets)
         self._skipped = {int(rows[at]): each for at, each in picked.items()}
         self._choose_rows()
 
@@ -117,7 +125,11 @@ class Batch:
         )
 
     def segment(self, first_number: int) -> Segment:
-        """Its ids and sets can be read at once. Helpers work on the rest until `finish`."""
+        """Return the documents as a segment, whose ids and sets can be read at once.
+
+        Other threads are still filling its tables and bitmap filters. Call `finish` before
+        reading those.
+        """
         self._hashing.results()
         numbers = np.arange(first_number, first_number + len(self._checked.contents))
         ids = join_ids(self._checked.rows.ids)
@@ -145,13 +157,13 @@ class Batch:
 
 
 def _chunks(costs: Int64s) -> list[slice]:
-    """Cut documents into runs of about equal cost, at least one."""
+    """Cut the documents into runs of about equal cost. There is always at least one run."""
     starts = np.flatnonzero(np.diff(costs.cumsum() // _CHUNK_COST)) + 1
     return [slice(*ends) for ends in pairwise([0, *starts.tolist(), len(costs)])]
 
 
 def _last_of_each(ids: list[str], skipped: list[int]) -> list[int] | None:
-    """Return the rows that remain of those not skipped, or None if all do."""
+    """Return the last row of each id, ignoring skipped rows. Return None if that is every row."""
     if not skipped and len(set(ids)) == len(ids):
         return None
     rows = sorted(set(range(len(ids))).difference(skipped))

@@ -1,4 +1,4 @@
-"""Checking the records of a write, in all that needs no hashing."""
+"""The checks on a write's records that need no hashing."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -22,14 +22,14 @@ _FEW_CHARACTERS = 2**16
 
 @dataclass
 class CheckedRecords:
-    """The good records of a write, and why the others are not."""
+    """The valid records of a write, and what is wrong with the others."""
 
     skip_invalid: bool
     rows: Rows = field(default_factory=lambda: Rows([], [], [], []))
     contents: list[Content] = field(default_factory=list)
-    #: Where each failed record stood among them all.
+    #: The position of each invalid record among all the write's records.
     failures: list[int] = field(default_factory=list)
-    #: The first MOST_PROBLEMS of the failed.
+    #: The problems of the first MOST_PROBLEMS invalid records.
     problems: list[Problem] = field(default_factory=list)
 
     @property
@@ -38,18 +38,18 @@ class CheckedRecords:
 
     @property
     def is_small(self) -> bool:
-        """Is it quick enough to hash that other writes may wait for it?"""
+        """Is this write so quick to hash that other writes may wait for it?"""
         if len(self.contents) > _FEW_DOCUMENTS:
             return False
         return sum(map(len, self.contents)) <= _FEW_CHARACTERS
 
     def outcome(self, sizes: Int64s) -> Outcome:
-        """If none of the good records, whose sets have these sizes, is over the limit."""
+        """Return the outcome, given the sizes of the valid records' sets. None may be too large."""
         empty = len(sizes) - int(np.count_nonzero(sizes))
         return Outcome(len(sizes), empty, len(self.failures), self.problems)
 
     def positions(self, rows: Sequence[int]) -> list[int]:
-        """Where some good records stood among them all."""
+        """Convert indexes among the valid records to positions among all the write's records."""
         if not rows:
             return []
         every = np.arange(len(self.contents) + len(self.failures))
@@ -73,7 +73,7 @@ def check(records: Iterable[Record], limits: Limits, skip_invalid: bool) -> Chec
 
 
 def join(requests: Sequence[CheckedRecords]) -> CheckedRecords:
-    """The good records of several writes, as one write that any further problem refuses."""
+    """Combine the valid records of several writes. Any further problem refuses them all."""
     whole = CheckedRecords(skip_invalid=False)
     for checked in requests:
         whole.rows.extend(checked.rows)
@@ -89,9 +89,10 @@ def _check_each(records: Sequence[Record], limits: Limits, checked: CheckedRecor
                 raise record
             rows.append(to_row(record, limits))
         except InvalidDocumentError as error:
-            checked.failures.append(len(checked.contents) + len(checked.failures))
+            position = len(checked.contents) + len(checked.failures)
+            checked.failures.append(position)
             if len(checked.problems) < MOST_PROBLEMS:
-                checked.problems.append(Problem(checked.failures[-1], error.message))
+                checked.problems.append(Problem(position, error.message))
         else:
             checked.contents.append(content_of(record))
     checked.rows.extend(Rows.of(rows))

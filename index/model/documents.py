@@ -14,7 +14,8 @@ Token = str | int
 #: A document as SQLite holds it: id, text, tokens as JSON, metadata as JSON.
 Row = tuple[str, str | None, str | None, str | None]
 
-# Segments end each id with a newline, and SQLite's JSON functions stop at a NUL.
+# An id may have no control character. Segments end each id with a newline, and SQLite's JSON
+# functions stop at a NUL.
 _CONTROL = re.compile("[\x00-\x1f\x7f]")
 
 
@@ -30,7 +31,7 @@ Record = Document | InvalidDocumentError
 
 
 class Rows(NamedTuple):
-    """Rows, column by column."""
+    """The rows of several documents, with a list for each column."""
 
     ids: list[str]
     texts: list[str | None]
@@ -61,18 +62,19 @@ class _HasContent(Protocol):
 
 
 def content_of(holder: _HasContent) -> str | list[Token]:
-    """What the set of a document or a query is made from."""
+    """Return the text or tokens that the set of a document or a query is made from."""
     return holder.tokens or holder.text or ""
 
 
 def to_row(document: Document, limits: Limits) -> Row:
-    """Check a document, apart from the size of its set, and return what is stored of it."""
+    """Check a document and return its row. The size of its set is not checked here."""
     document_id = str(document.id)
     if not document_id:
         raise InvalidDocumentError("the id is empty")
     if not document_id.isprintable() and _CONTROL.search(document_id):
         raise InvalidDocumentError(f"the id {quote(document_id)} has a control character")
-    if len(document_id if document_id.isascii() else document_id.encode()) > limits.max_id_bytes:
+    id_bytes = len(document_id) if document_id.isascii() else len(document_id.encode())
+    if id_bytes > limits.max_id_bytes:
         raise InvalidDocumentError(f"the id is longer than {limits.max_id_bytes} bytes")
     if (document.text is None) == (document.tokens is None):
         raise InvalidDocumentError('give exactly one of "text" and "tokens"')
@@ -92,7 +94,10 @@ def from_row(row: Row) -> Document:
 
 
 def plain_rows(documents: Sequence[Document], limits: Limits) -> Rows | None:
-    """A short cut to `to_row` for the usual case: nothing but texts, under printable ASCII ids."""
+    """A fast path for `to_row` in the usual case. Return None if it does not apply.
+
+    It applies if every document has only a text and a valid id of printable ASCII.
+    """
     texts = [each.text for each in documents if each.tokens is None and each.metadata is None]
     if len(texts) < len(documents) or NoneType in set(map(type, texts)):
         return None
@@ -113,6 +118,7 @@ def _encode_metadata(metadata: dict[str, Any], limits: Limits) -> str:
         raise InvalidDocumentError(too_deep) from None
     if len(encoded) > limits.max_metadata_bytes:
         raise InvalidDocumentError(f"the metadata is larger than {limits.max_metadata_bytes} bytes")
+    # Counting brackets is cheap, and the depth cannot exceed their number.
     brackets = encoded.count(b"{") + encoded.count(b"[")
     if brackets > limits.max_metadata_depth and _depth(metadata) > limits.max_metadata_depth:
         raise InvalidDocumentError(too_deep)

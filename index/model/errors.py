@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
-#: A "message", and the "file", "line", "record" or "field" that it is about.
+#: Holds a "message", and the "file", "line", "record" or "field" that the message is about.
 Detail = dict[str, str | int]
 
-#: Only so many of a write's bad records are described.
+#: The most bad records of one write that are described.
 MOST_PROBLEMS = 100
 
 _LONGEST_QUOTE = 60
@@ -14,7 +14,7 @@ _LONGEST_QUOTE = 60
 
 class NearsiftError(Exception):
     code = "internal_error"
-    #: How many documents a load in several batches had written before this.
+    #: For a load in several batches, how many documents were written before this error.
     indexed = 0
 
     def __init__(self, message: str, details: Sequence[Detail] = ()) -> None:
@@ -64,7 +64,7 @@ class RequestTimeoutError(InvalidRequestError):
 
 
 class Problem(NamedTuple):
-    """Why the record at a position of a batch, counted from 0, cannot be stored."""
+    """Why a record cannot be stored. `position` is its index in the batch, counted from 0."""
 
     position: int
     message: str
@@ -133,14 +133,15 @@ class NotSupportedError(NearsiftError):
 
 
 class UnreachableError(NearsiftError):
-    """A client got no answer, or none from nearsift. No server sends this code."""
+    """A client got no answer, or an answer that is not nearsift's. No server sends this code."""
 
     code = "unreachable"
 
 
 def from_code(code: str, message: str, details: Sequence[Detail]) -> NearsiftError:
-    """The error that a server has reported. A code that this release lacks is kept as it is."""
+    """Rebuild an error that a server reported. A code unknown to this release is kept as it is."""
     kinds: list[type[NearsiftError]] = [NearsiftError]
+    # The list grows during the loop, which walks the exception tree breadth first.
     for kind in kinds:
         if kind.code == code:
             return kind(message, details)
@@ -157,6 +158,7 @@ def summary(detail: Detail) -> str:
 
 
 def refusal(details: Sequence[Detail]) -> InvalidDocumentError:
+    """Return the error that refuses a write because of these bad records."""
     message = summary(details[0])
     if len(details) > 1:
         at_least = "at least " if len(details) == MOST_PROBLEMS else ""

@@ -9,7 +9,8 @@ def _limit(default: int, ceiling: int, meaning: str) -> int:
 
 @dataclass(frozen=True)
 class Limits:
-    # SQLite holds at most 10^9 bytes in a row, and hashing.schemes at most 2^18 hashes.
+    # Two ceilings come from elsewhere. SQLite holds at most 10^9 bytes in a row, which bounds a
+    # body. hashing.schemes makes at most 2^18 hashes.
     max_body_bytes: int = _limit(100 * 2**20, 900 * 2**20, "Request body, after decompression.")
     max_elements: int = _limit(1_000_000, 10**9, "Distinct elements in a document or query.")
     max_id_bytes: int = _limit(512, 2**13, "Length of an id in UTF-8.")

@@ -1,4 +1,4 @@
-"""Strict models, and pydantic's complaints about them reworded as ours."""
+"""Strict pydantic models, and the translation of their validation errors into ours."""
 
 from collections.abc import Sequence
 from typing import ClassVar, Self
@@ -32,9 +32,10 @@ class Strict(BaseModel):
 
 
 def summarise(errors: Sequence[ErrorDetails]) -> tuple[str, list[Detail]]:
-    """Return a message and details that name the fields and do not repeat their values."""
+    """Return a message and its details. They name the bad fields, but do not repeat the values."""
     details = list(map(_detail, errors[:_MOST_DETAILS]))
-    return "; ".join(f"{each['field']}: {each['message']}" for each in details[:3]), details
+    message = "; ".join(f"{each['field']}: {each['message']}" for each in details[:3])
+    return message, details
 
 
 def _detail(error: ErrorDetails) -> Detail:
