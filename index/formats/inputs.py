@@ -24,6 +24,8 @@ _MOST_NAMED = 5
 
 
 class Place(NamedTuple):
+    """Where a record was read, for use in messages."""
+
     file: str
     reader: Reader
     line: int
@@ -47,19 +49,20 @@ class Inputs:
         progress: Progress = unwatched,
         opened: IO[bytes] | None = None,
     ) -> None:
-        """The path - is standard input. `opened` is read in place of the path, and left open."""
+        """The path "-" is standard input. If given, `opened` is read instead, and left open."""
         self._paths = paths
         self._options = options
         self._progress = progress
         self._opened = opened
         #: The format of the file that was read last.
         self.format: Format = "lines"
+        #: Counts the files by their format, and by whether ids were made for them.
         self._kinds: Counter[tuple[str, bool]] = Counter()
         self._skipped: Counter[str] = Counter()
         self._remarks: list[str] = []
 
     def whole_text(self) -> str:
-        """The text of the one record that there is."""
+        """Return the text of an input that has exactly one record."""
         ((place, record),) = self
         if not isinstance(record, Document):
             raise refusal([place.detail(record.message)])
@@ -70,7 +73,7 @@ class Inputs:
 
     @contextmanager
     def records(self, label: str) -> Iterator[Located]:
-        """Read them all, as one stage of the job's progress."""
+        """Read all the records, and report that as one stage of the job's progress."""
         has_size = all(Path(each).is_file() or Path(each).is_dir() for each in self._paths)
         size = None
         if has_size and "-" not in self._paths and self._progress is not unwatched:
@@ -79,14 +82,16 @@ class Inputs:
             yield self._read_all(advance, in_bytes=size is not None)
 
     def remarks(self) -> list[str]:
-        """How the files were read, so that a wrong guess shows."""
-        lines = [
-            f"Read {counted(files, 'file')} as {kind}"
-            + (". There were no ids, so they were made." if made else ".")
-            for (kind, made), files in self._kinds.items()
-        ]
-        more = [(reason, n - _MOST_NAMED) for reason, n in self._skipped.items() if n > _MOST_NAMED]
-        return lines + self._remarks + [f"Skipped {n:,} more: {reason}." for reason, n in more]
+        """Say how the files were read, so that the user can notice a wrong guess."""
+        lines = []
+        for (kind, made_ids), files in self._kinds.items():
+            note = " There were no ids, so they were made." if made_ids else ""
+            lines.append(f"Read {counted(files, 'file')} as {kind}.{note}")
+        lines += self._remarks
+        for reason, files in self._skipped.items():
+            if files > _MOST_NAMED:
+                lines.append(f"Skipped {files - _MOST_NAMED:,} more: {reason}.")
+        return lines
 
     def _files(self) -> Iterator[tuple[str, bool]]:
         """Yield each name, and whether it was found in a folder."""
@@ -100,23 +105,26 @@ class Inputs:
         for name, in_folder in self._files():
             shown = "standard input" if name == "-" else _decoded(name)
             with self._open(name) as stream:
-                done = count = 0
+                reported = 0
+                count = 0
                 try:
                     for count, placed in enumerate(self._read(stream, name, shown, in_folder), 1):
                         yield placed
                         if count % _RECORDS_PER_UPDATE == 0:
                             now = stream.tell() if in_bytes else count
-                            advance(now - done)
-                            done = now
+                            advance(now - reported)
+                            reported = now
                 except InvalidRequestError as error:
                     if not (in_folder and isinstance(error, NotTextError)):
-                        joint = ", " if error.details else ": "
-                        raise type(error)(shown + joint + error.message, error.details) from None
+                        separator = ", " if error.details else ": "
+                        message = shown + separator + error.message
+                        raise type(error)(message, error.details) from None
                     self._skip(shown, "not text")
                 else:
                     if not count:
                         self._skip(shown, "no records")
-                advance((Path(name).stat().st_size if in_bytes else count) - done)
+                total = Path(name).stat().st_size if in_bytes else count
+                advance(total - reported)
 
     def _open(self, name: str) -> AbstractContextManager[IO[bytes]]:
         if self._opened is not None:
@@ -131,11 +139,11 @@ class Inputs:
                 options = replace(options, id_field=None, text_field=())
         reader = Reader(stream, options)
         self.format = reader.format
-        is_named = reader.format == "text" and name != "-"
-        self._kinds[reader.format, reader.makes_ids and not is_named] += 1
+        id_is_path = reader.format == "text" and name != "-"
+        self._kinds[reader.format, reader.makes_ids and not id_is_path] += 1
         for position, (line, record) in enumerate(reader):
-            if is_named and isinstance(record, Document):
-                # Only a whole path is never another file's, and stays when the file is edited.
+            if id_is_path and isinstance(record, Document):
+                # An absolute path is unique to the file, and stays the same when it is edited.
                 record.id = _decoded(os.path.abspath(name))  # noqa: PTH100
             yield Place(shown, reader, line, position), record
 
@@ -151,7 +159,7 @@ def open_path(name: str) -> AbstractContextManager[IO[bytes]]:
 
 
 def _walk(top: str) -> Iterator[str]:
-    """Every regular file in order, except the hidden and those of a data directory."""
+    """Yield every regular file in order, except hidden files and those of a data directory."""
 
     def fail(error: OSError) -> None:
         raise error
@@ -167,4 +175,5 @@ def _walk(top: str) -> Iterator[str]:
 
 
 def _decoded(name: str) -> str:
+    """Return a file's name as valid Unicode, with any bytes that are not UTF-8 escaped."""
     return name.encode(errors="surrogateescape").decode(errors="backslashreplace")

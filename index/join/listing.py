@@ -1,4 +1,7 @@
-"""A collection's pairs and groups, in pages. An empty page is a moment at which to stop."""
+"""A collection's duplicate pairs and groups, in pages.
+
+A page may be empty. That gives the caller a chance to stop during a long computation.
+"""
 
 from collections.abc import Generator
 from itertools import pairwise
@@ -18,7 +21,8 @@ _GROUPS_PER_PAGE = 1000
 def pairs(snapshot: Snapshot, request: PairsRequest) -> Generator[list[Pair], None, None]:
     yield []
     join, ids = _prepare(snapshot, request)
-    del snapshot  # Its segments may be merged away while a slow client reads.
+    # Let go of the segments, which merges may replace while a slow client reads.
+    del snapshot
     for earlier, later, scores in join.pairs():
         yield list(map(Pair, ids[earlier], ids[later], scores.tolist()))
 
@@ -30,6 +34,7 @@ def groups(snapshot: Snapshot, request: GroupsRequest) -> Generator[list[Group],
     for _ in join.link(request.linkage):
         yield []
     matches, scores = join.links
+    # The members are the rows with a score. Sort them by the row that their group keeps.
     rows = np.flatnonzero(scores)
     rows = rows[np.argsort(join.keeps[rows], kind="stable")]
     keeps, starts = np.unique(join.keeps[rows], return_index=True)
@@ -46,7 +51,7 @@ def groups(snapshot: Snapshot, request: GroupsRequest) -> Generator[list[Group],
 
 
 def _prepare(snapshot: Snapshot, request: PairsRequest) -> tuple[SelfJoin, np.ndarray]:
-    """Rows are the live documents in the order they were written."""
+    """Return the join and each row's id. The rows are the live documents, in order of writing."""
     live = [(segment, np.flatnonzero(segment.live)) for segment in snapshot.segments]
     ids = split_ids(gather([(segment.ids, rows) for segment, rows in live]).values)
     sets = gather([(segment.sets, rows) for segment, rows in live])

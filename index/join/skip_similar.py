@@ -1,4 +1,4 @@
-"""Which records of a write are too like what is stored, as if they were added one by one."""
+"""Finding the near-duplicates among a write's records, as if they were added one by one."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ from nearsift.index.segment.sets import bucket_keys
 from nearsift.index.segment.snapshot import Snapshot
 
 _QUERIES_PER_CHUNK = 1024
-#: In place of a row, for a match that is a stored document which the write does not name.
+#: Used in place of a row when the match is a stored document whose id is not in the write.
 _STORED = -1
 
 
@@ -30,19 +30,21 @@ def find_similar(
     ids: Sequence[str],
     sets: Ragged,
 ) -> dict[int, Skipped]:
-    """Return the rows to leave out. `numbers` has those of the ids that are stored.
+    """Return the rows to leave out. `numbers` maps each id already stored to its document number.
 
-    A record is no duplicate of the document that it replaces, nor of one that an earlier record
-    has replaced. So the stored documents that the write names go in front of its records, where
-    they can be replaced in turn, and only the others are searched.
+    A record is not a duplicate of the document that it replaces. Nor is it a duplicate of a
+    document that an earlier record has replaced. So the stored documents fall into two kinds:
+
+    - Those whose ids are not in the write are searched in the snapshot.
+    - Those whose ids are in the write are put in front of its records, as extra rows. The
+      `keep_first` kernel then replaces each of them when it keeps a record with the same id.
     """
     named = sorted(numbers, key=numbers.__getitem__)
     ordered = np.array([numbers[each] for each in named], np.int64)
     found = [(segment, segment.find(ordered)) for segment in snapshot.segments]
     *sealed, buffer = (segment.without(positions) for segment, positions in found)
-    partners, scores = _best_stored(
-        replace(snapshot, sealed=tuple(sealed), buffer=buffer), sets, threshold, threads
-    )
+    untouched = replace(snapshot, sealed=tuple(sealed), buffer=buffer)
+    stored_matches, scores = _best_stored(untouched, sets, threshold, threads)
 
     every_id = [*named, *ids]
     given = len(named)
@@ -58,24 +60,21 @@ def find_similar(
 
     matches = links.matches[given:].tolist()
     scores = links.scores[given:]
-    return {
-        row: Skipped(
-            ids[row],
-            partners[row] if matches[row] == _STORED else every_id[matches[row]],
-            float(scores[row]),
-        )
-        for row in np.flatnonzero(scores).tolist()
-    }
+    skipped = {}
+    for row in np.flatnonzero(scores).tolist():
+        match_id = stored_matches[row] if matches[row] == _STORED else every_id[matches[row]]
+        skipped[row] = Skipped(ids[row], match_id, float(scores[row]))
+    return skipped
 
 
 def _best_stored(
     snapshot: Snapshot, sets: Ragged, threshold: float, threads: Threads
 ) -> tuple[dict[int, str], np.ndarray]:
-    """The id of each row's best match, if it has one, and its score or 0."""
+    """Return the id and the score of each row's best match. With no match, the score is 0."""
     count = len(sets.offsets) - 1
     method = planner.method_for_duplicates(threshold, snapshot.settings.threshold)
     views = snapshot.views_for(exact_searches=count if method is Method.EXACT else 0)
-    partners: dict[int, str] = {}
+    match_ids: dict[int, str] = {}
     scores = np.zeros(count)
 
     def search(part: slice) -> None:
@@ -85,7 +84,7 @@ def _best_stored(
         ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), tasks)
         matched = rows[np.diff(ranked.offsets) > 0]
         scores[matched] = ranked.scores
-        partners.update(zip(matched.tolist(), split_ids(ranked.ids), strict=True))
+        match_ids.update(zip(matched.tolist(), split_ids(ranked.ids), strict=True))
 
     threads.map(search, slices(count, count // _QUERIES_PER_CHUNK))
-    return partners, scores
+    return match_ids, scores

@@ -1,4 +1,4 @@
-"""Texts and token lists, in any mix, as sets."""
+"""Turning texts and token lists, in any mix, into sets."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -14,14 +14,15 @@ from nearsift.index.model.documents import Token
 #: A text, a list of tokens, or the uint64 elements of a stored set.
 Content = str | list[Token] | np.ndarray
 
-# No record is this long.
+# No record is this long, so this limit cuts no set short.
 _UNCUT = 2**31 - 1
 
 
 def sets_of(contents: Sequence[Content], unit: Unit, size: int, most: int = _UNCUT) -> Ragged:
-    """Return the sets in order. A text's may be cut short at `most` elements."""
+    """Return the sets in order. The set of a text may be cut short at `most` elements."""
     kinds = list(map(type, contents))
     if len(set(kinds)) > 1:
+        # Convert each kind by itself, and then restore the order.
         groups = [[row for row, kind in enumerate(kinds) if kind is each] for each in set(kinds)]
         parts = [sets_of([contents[row] for row in rows], unit, size, most) for rows in groups]
         return concatenate(parts).take(np.argsort(np.concatenate(groups)))

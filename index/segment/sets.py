@@ -1,4 +1,4 @@
-"""A collection's settings applied to texts and token lists."""
+"""Making sets and bucket keys from texts and token lists, with a collection's settings."""
 
 import functools
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _hasher = functools.lru_cache(maxsize=256)(Hasher)
 
 
 def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> Ragged:
-    """Return the sets in order. One that is over the limit may be cut short, but stays over it."""
+    """Return the sets in order. A set over the limit may be cut short, but stays over it."""
     return sets_of(contents, settings.shingle.unit, settings.shingle.size, limits.max_elements + 1)
 
 
@@ -31,7 +31,7 @@ def table_entries(sets: Ragged, settings: Settings) -> UInt64s:
 
 
 def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
-    """Roughly the time to hash contents of these lengths, in units of one character's."""
+    """Estimate the time to hash contents of these lengths. One character costs one unit."""
     hashes = settings.hashes_per_table * settings.tables
     if settings.scheme == "classic":
         return lengths * (1 + hashes // 16) + hashes
@@ -39,13 +39,17 @@ def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
 
 
 def expected_elements(contents: Sequence[Content], lengths: Int64s, settings: Settings) -> int:
-    """More than the sets are likely to have in all, judging by the first content's kind."""
+    """Overestimate the total size of the sets, assuming that all contents are like the first."""
     words = bool(contents) and isinstance(contents[0], str) and settings.shingle.unit == "word"
     return int(lengths.sum()) // (3 if words else 1) + len(contents)
 
 
 def may_be_oversized(contents: Sequence[Content], lengths: Int64s, limits: Limits) -> bool:
-    """Could any set be over the limit? Only folding makes more elements than a content is long."""
+    """Could any set be over the limit?
+
+    A set has no more elements than its content has characters or tokens, unless Unicode folding
+    expands a text. Only characters outside ASCII can expand.
+    """
     for row in np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist():
         content = contents[row]
         foldable = len(content.encode()) - len(content) if isinstance(content, str) else 0

@@ -6,7 +6,8 @@ from nearsift.index.model.replies import Collection, Sizes
 from nearsift.index.model.settings import Settings
 from nearsift.index.segment.snapshot import Snapshot
 
-_SHORT_SET = 20  # The Redis store's scripts count by this too.
+# A set with fewer elements is short. The Redis store's scripts use the same number.
+_SHORT_SET = 20
 
 
 def describe(snapshot: Snapshot) -> Collection:
@@ -23,7 +24,7 @@ def describe(snapshot: Snapshot) -> Collection:
 
 
 def warnings(settings: Settings, filled: int, short: int) -> list[str]:
-    """For a collection with so many sets that are not empty, and so many of them short."""
+    """`filled` counts the sets that are not empty, and `short` those of them that are short."""
     warnings = []
     if settings.scheme in ("improved", "rotation") and 2 * short > filled:
         warnings.append(
@@ -31,7 +32,8 @@ def warnings(settings: Settings, filled: int, short: int) -> list[str]:
             'matches than expected_recall says. A collection with "scheme": "rehash" '
             "does not have this loss."
         )
-    if (reached := settings.expected_recall(settings.threshold)) < settings.recall:
+    reached = settings.expected_recall(settings.threshold)
+    if reached < settings.recall:
         warnings.append(
             f"These hashes_per_table and tables give a recall of {reached:.4g} at the threshold, "
             f"below the {settings.recall} asked for."

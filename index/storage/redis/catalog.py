@@ -1,4 +1,4 @@
-"""Which collections there are. Every request asks, so no server has a copy to go stale."""
+"""The list of collections. Every request reads it from Redis, so no server has a stale copy."""
 
 import functools
 import secrets
@@ -22,11 +22,15 @@ from nearsift.index.storage.redis.layout import FORMAT, CatalogEntry, slot_of
 from nearsift.index.storage.redis.network import Command, Network
 
 _SLOT = slot_of(b"catalog")
-#: One hash. For each collection it has an entry under its name, and its last number under "#name".
-#: "-epoch" holds when that was dropped, and "!" shows that there has been a collection.
+#: The catalog is one Redis hash, with these fields:
+#:
+#: - "<name>" holds a collection's entry.
+#: - "#<name>" holds that collection's last document number.
+#: - "-<epoch>" holds the time at which the collection with that epoch was dropped.
+#: - "!" shows that a collection has existed at some time.
 _KEY = b"nearsift:{catalog}"
 _NOT_NAMES = ("#", "-", "!")
-#: An entry is an epoch of so many bytes, which the scripts know too, and then JSON.
+#: An entry is an epoch of this length, followed by JSON. The Lua scripts use the same length.
 _EPOCH_BYTES = 12
 _SECONDS_OF_LEASE = 60
 
@@ -52,7 +56,7 @@ class Catalog:
         return collection, collection.epoch == epoch
 
     def take_numbers(self, name: str, count: int) -> CatalogEntry:
-        """They end at the `last_number` of what is returned."""
+        """Reserve `count` document numbers. They end at the returned entry's `last_number`."""
         return self._open(name, b"", count)
 
     def names(self) -> list[str]:
@@ -69,7 +73,7 @@ class Catalog:
         self._run(scripts.DROP, 1, _KEY, name, self.find(name).epoch, acknowledged=True)
 
     def dropped(self) -> dict[bytes, float]:
-        """The epochs whose keys may remain, and when each was dropped."""
+        """Return when each dropped collection whose keys may remain was dropped, by its epoch."""
         found = self._run("HGETALL", _KEY)
         pairs = zip(found[::2], found[1::2], strict=True)
         return {field[1:]: float(value) for field, value in pairs if field.startswith(b"-")}
@@ -79,22 +83,17 @@ class Catalog:
 
     @contextmanager
     def lease(self, collection: CatalogEntry) -> Iterator[Callable[[], None]]:
-        """Take turns with other servers. The function extends the turn, or raises if it is over."""
+        """Hold the collection's lease, a lock that all servers share and that expires.
+
+        Yield a function that extends the lease. It raises StorageError if the lease has expired.
+        """
         key = b"nearsift:{catalog}:lease:" + collection.epoch
         holder = secrets.token_hex()
 
         def hold(seconds: int, anew: bool = False) -> bool:
-            return bool(
-                self._run(
-                    scripts.LEASE,
-                    1,
-                    key,
-                    holder,
-                    1000 * seconds,
-                    int(anew),
-                    acknowledged=seconds > 0,
-                )
-            )
+            """Extend the lease, or with `anew` take it. Zero seconds releases it."""
+            arguments = (holder, 1000 * seconds, int(anew))
+            return bool(self._run(scripts.LEASE, 1, key, *arguments, acknowledged=seconds > 0))
 
         def extend() -> None:
             if not hold(_SECONDS_OF_LEASE):
@@ -112,9 +111,8 @@ class Catalog:
                 hold(0)
 
     def _open(self, name: str, entry: bytes, count: int) -> CatalogEntry:
-        return _parse_entry(
-            name, *self._run(scripts.OPEN, 1, _KEY, name, entry, count, acknowledged=True)
-        )
+        reply = self._run(scripts.OPEN, 1, _KEY, name, entry, count, acknowledged=True)
+        return _parse_entry(name, *reply)
 
     def _run(self, *words: Any, acknowledged: bool = False) -> Any:
         return self._network.run([Command(_SLOT, words)], acknowledged)[0]
@@ -123,9 +121,9 @@ class Catalog:
 def _parse_entry(name: str, entry: bytes | None, last_number: bytes | int | None) -> CatalogEntry:
     if entry is None:
         raise CollectionNotFoundError(f"there is no collection {quote(name)}")
-    return CatalogEntry(
-        name, entry[:_EPOCH_BYTES], _settings(name, entry[_EPOCH_BYTES:]), int(last_number or 0)
-    )
+    epoch = entry[:_EPOCH_BYTES]
+    settings = _settings(name, entry[_EPOCH_BYTES:])
+    return CatalogEntry(name, epoch, settings, int(last_number or 0))
 
 
 @functools.lru_cache(1024)

@@ -1,7 +1,8 @@
 """Searches on Redis, which only supplies documents.
 
-They are made a segment here, and searched by the code that searches SQLite's. Any superset of a
-query's candidates gives the same answer that way, so the two stores cannot disagree.
+The fetched documents become a segment in memory. The code that searches the SQLite store's segments
+then searches that segment. Any superset of a query's candidates gives the same answer, so the two
+stores cannot disagree.
 """
 
 import time
@@ -69,21 +70,22 @@ class Searcher:
     def search(self, collection: CatalogEntry, queries: Sequence[Query]) -> list[Result]:
         started = time.perf_counter()
         ids = [str(query.id) for query in queries if query.id is not None]
-        subjects = reading.by_id(self._network, collection, ids)
+        query_documents = reading.by_id(self._network, collection, ids)
         for name in ids:
-            if name not in subjects:
+            if name not in query_documents:
                 raise DocumentNotFoundError.of(collection.name, name)
         places: dict[Method, list[int]] = {method: [] for method in Method}
         for at, query in enumerate(queries):
             places[planner.method_of(query)].append(at)
 
         results: dict[int, Result] = {}
-        if exact := places[Method.EXACT]:
-            answers = self._by_scan(collection, [queries[at] for at in exact], subjects)
+        exact = places[Method.EXACT]
+        if exact:
+            answers = self._by_scan(collection, [queries[at] for at in exact], query_documents)
             results.update(zip(exact, answers, strict=True))
         for start in range(0, len(places[Method.BUCKETS]), _QUERIES_PER_ROUND):
             some = places[Method.BUCKETS][start : start + _QUERIES_PER_ROUND]
-            answers = self._by_buckets(collection, [queries[at] for at in some], subjects)
+            answers = self._by_buckets(collection, [queries[at] for at in some], query_documents)
             results.update(zip(some, answers, strict=True))
             hits = sum(len(each.hits) for each in results.values())
             searcher.check_hits(hits, queries, self._limits)
@@ -92,38 +94,41 @@ class Searcher:
         return ordered
 
     def candidates(self, collection: CatalogEntry, sets: Ragged) -> dict[str, Stored]:
-        """Two rounds, however many sets and tables: the pages, and the documents they name."""
+        """Fetch the documents that may share a bucket with any of the sets.
+
+        This takes two round trips, however many sets and tables there are. The first reads the
+        pages, and the second reads the documents that those pages name.
+        """
         probe = Probe(collection, bucket_keys(sets, collection.settings))
-        return reading.by_reference(
-            self._network, collection, probe.references(reading.values(self._network, probe.pages))
-        )
+        references = probe.references(reading.values(self._network, probe.pages))
+        return reading.by_reference(self._network, collection, references)
 
     def everything(self, collection: CatalogEntry) -> Local:
-        """The whole collection in this server's memory, without its texts."""
+        """Fetch the whole collection into this server's memory, without its texts."""
         pages = reading.scan(self._network, self._catalog, collection)
         records = {each.id: each._replace(original=b"") for page in pages for each in page}
         return Local(collection, records.values())
 
     def _by_buckets(
-        self, collection: CatalogEntry, queries: Sequence[Query], subjects: dict[str, Stored]
+        self, collection: CatalogEntry, queries: Sequence[Query], query_documents: dict[str, Stored]
     ) -> list[Result]:
         contents = [content_of(query) for query in queries if query.id is None]
-        stored = [subjects[str(query.id)] for query in queries if query.id is not None]
+        stored = [query_documents[str(query.id)] for query in queries if query.id is not None]
         sets = concatenate(
             [to_sets(contents, collection.settings, self._limits), sets_of_records(stored)]
         )
-        records = self.candidates(collection, sets) | subjects
+        records = self.candidates(collection, sets) | query_documents
         return self._answer(Local(collection, records.values()), queries)
 
     def _by_scan(
-        self, collection: CatalogEntry, queries: Sequence[Query], subjects: dict[str, Stored]
+        self, collection: CatalogEntry, queries: Sequence[Query], query_documents: dict[str, Stored]
     ) -> list[Result]:
         """Read the whole collection, and search each page together with the best hits so far."""
-        best = dict(subjects)
+        best = dict(query_documents)
         seen = 0
         results = self._answer(Local(collection, best.values(), with_tables=False), queries)
         for page in reading.scan(self._network, self._catalog, collection):
-            pool = best | {record.id: record for record in page} | subjects
+            pool = best | {record.id: record for record in page} | query_documents
             results = self._answer(Local(collection, pool.values(), with_tables=False), queries)
             best = {hit.id: pool[hit.id] for result in results for hit in result.hits}
             seen += len(page)
@@ -137,6 +142,7 @@ class Searcher:
 
 
 def _without_tables(settings: Settings) -> Settings:
+    """An exact search reads no hash table, so build only the smallest that is allowed."""
     return msgspec.structs.replace(settings, hashes_per_table=1, tables=1)
 
 

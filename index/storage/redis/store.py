@@ -41,8 +41,12 @@ class RedisStore(Backend):
         replicas: int = 0,
         background: bool = True,
     ) -> None:
-        """It can be made while Redis is down. Without `background`, only `maintain` reclaims."""
-        self._network = network = Network(url, replicas)
+        """This succeeds even while Redis is down.
+
+        Without `background`, the memory of old records is reclaimed only by calls to `maintain`.
+        """
+        network = Network(url, replicas)
+        self._network = network
         super().__init__(limits, threads)
         self._catalog = Catalog(network)
         self._searcher = Searcher(network, self._catalog, self.limits, self._threads)
@@ -83,7 +87,8 @@ class RedisStore(Backend):
 
     def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
         check_name(name)
-        collection, created = self._catalog.create(name, settings := requested.resolve(self.limits))
+        settings = requested.resolve(self.limits)
+        collection, created = self._catalog.create(name, settings)
         check_same(name, collection.settings, settings)
         return self._describe(collection), created
 
@@ -118,15 +123,14 @@ class RedisStore(Backend):
         return self._writers.submit(self.delete, name, ids)
 
     def get(self, name: str, document_id: str) -> Document:
-        if not (found := reading.by_id(self._network, self._catalog.find(name), [document_id])):
+        found = reading.by_id(self._network, self._catalog.find(name), [document_id])
+        if not found:
             raise DocumentNotFoundError.of(name, document_id)
         return found[document_id].document()
 
     def page(self, name: str, after: str, limit: int) -> list[Document]:
-        return [
-            each.document()
-            for each in reading.page(self._network, self._catalog.find(name), after, limit)
-        ]
+        records = reading.page(self._network, self._catalog.find(name), after, limit)
+        return [each.document() for each in records]
 
     def export(self, name: str) -> Generator[list[Document], None, None]:
         for records in reading.scan(self._network, self._catalog, self._catalog.find(name)):
@@ -154,15 +158,12 @@ class RedisStore(Backend):
         counts = reading.counts(self._network, collection)
         settings = collection.settings
         stored = counts["bytes"] + counts["filled"] * settings.tables * pages.ENTRY.itemsize
+        levels = pages.level_count(collection) if collection.last_number else 0
         return Collection(
             collection.name,
             **settings.as_dict(),
             count=counts["documents"],
-            sizes=Sizes(
-                counts["elements"],
-                pages.level_count(collection) if collection.last_number else 0,
-                stored,
-            ),
+            sizes=Sizes(elements=counts["elements"], segments=levels, memory_bytes=stored),
             warnings=warnings(settings, counts["filled"], counts["short"]),
         )
 

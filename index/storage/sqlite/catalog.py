@@ -26,13 +26,19 @@ class Catalog:
     def __init__(self, file: File) -> None:
         self._file = file
         with file.reading() as db:
-            #: As of the last commit. It is replaced whole, so reading it takes no lock.
+            #: The state as of the last commit. It is replaced whole, so reading it takes no lock.
             self.state = State(_commits(db), _load(db))
+        #: The state of the latest commit to have begun. A reader may see that commit in the file
+        #: before `state` is replaced.
         self._committing = self.state
 
     @contextmanager
     def writing(self, large: bool = False) -> Iterator[tuple[Database, dict[str, Snapshot]]]:
-        """Run one transaction. Changes to the dict are published once it is durable, or never."""
+        """Run one transaction, and yield its connection and a copy of the snapshots by name.
+
+        Changes to that copy are published once the transaction is durable. If the transaction
+        fails, they are discarded.
+        """
         with self._file.writing(large) as db:
             collections = dict(self.state.collections)
             with self._file.transaction():
@@ -45,10 +51,11 @@ class Catalog:
 
     @contextmanager
     def reading(self) -> Iterator[tuple[Database, Mapping[str, Snapshot]]]:
-        """Hold a read transaction together with the snapshots of the very commit that it sees.
+        """Hold a read transaction, together with the snapshots of the commit that it sees.
 
-        That commit is the last published or the one about to be, unless this thread was paused
-        for a whole further write. Then it starts again; it never waits.
+        That is normally the last commit to be published, or the commit about to be published.
+        It can be older if this thread was paused for the whole of another write. In that case
+        the transaction starts again. A reader never waits for a writer.
         """
         for _ in range(_MOST_TRIES):
             with self._file.reading() as db:

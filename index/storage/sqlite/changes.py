@@ -17,7 +17,8 @@ from nearsift.index.storage.sqlite import segments, write_buffer
 from nearsift.index.storage.sqlite.file import roomy_cache
 from nearsift.index.storage.sqlite.records import Records
 
-#: A head is rebuilt by each small write, so it is sealed at this weight: about 250 documents.
+#: Each small write rebuilds the write buffer, so the buffer must stay small. It is saved as a
+#: segment when it reaches this weight (elements plus table entries), about 250 documents.
 BUFFER_WEIGHT = 2**15
 _FEW_ROWS = 100
 
@@ -39,19 +40,22 @@ def drop(db: Database, snapshot: Snapshot) -> None:
 def upsert(db: Database, snapshot: Snapshot, batch: Batch) -> Snapshot:
     if not batch.rows.ids:
         return snapshot
-    # SQLite would reuse the highest number after a delete, while a segment still holds it.
+    # Numbers come from a counter of our own. SQLite would reuse the highest number after a delete,
+    # while a segment still holds that number.
     (first,) = db.execute("SELECT next_number FROM counters").fetchone()
     with roomy_cache(db) if len(batch.rows.ids) > _FEW_ROWS else nullcontext():
         if snapshot.count:
             snapshot, _ = delete(db, snapshot, batch.rows.ids)
         Records(db, snapshot.key).insert(batch.rows, first)
     snapshot = _add(db, snapshot, batch.segment(first), batch.finish)
-    # After the segment, which would push this page to the log before the commit changes it again.
+    # Update the counter last. Otherwise saving the segment would push the counter's page to the
+    # log, and the commit would then change that page and log it again.
     db.execute("UPDATE counters SET next_number = ?", [first + len(batch.rows.ids)])
     return snapshot
 
 
 def _add(db: Database, snapshot: Snapshot, added: Segment, finish: Callable[[], None]) -> Snapshot:
+    """Save a large segment by itself, or add a small one to the write buffer."""
     if added.weight >= BUFFER_WEIGHT:
         snapshot = _flush_buffer(db, snapshot)
         saved = segments.save(db, snapshot.key, added, finish)
@@ -65,7 +69,7 @@ def _add(db: Database, snapshot: Snapshot, added: Segment, finish: Callable[[], 
 
 
 def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapshot, set[str]]:
-    """Also return the ids that existed."""
+    """Return the new snapshot, and those of the ids that existed."""
     records = Records(db, snapshot.key)
     found = records.numbers(ids)
     if not found:
@@ -89,7 +93,7 @@ def swap(
     sources: Sequence[Segment],
     merged: Segment,
 ) -> Snapshot:
-    """Put a merged segment in place of its sources, with the deletes made since it was begun."""
+    """Replace the sources with their merged segment. Apply the deletes made during the merge."""
     run = _run_of(snapshot, sources)
     pairs = zip(sources, snapshot.sealed[run], strict=True)
     still_live = np.concatenate([now.live[then.live] for then, now in pairs])
@@ -100,7 +104,7 @@ def swap(
 
 
 def swap_in_memory(snapshot: Snapshot, sources: Sequence[Segment], merged: Segment) -> Snapshot:
-    """The same for a fused segment, which changes nothing in the file."""
+    """Like `swap`, for a segment that was merged only in memory. The file does not change."""
     run = _run_of(snapshot, sources)
     live = np.concatenate([now.live for now in snapshot.sealed[run]])
     return snapshot.spliced(run, [merged.without(np.flatnonzero(~live))])
@@ -118,7 +122,7 @@ def _flush_buffer(db: Database, snapshot: Snapshot) -> Snapshot:
 
 
 def _save(db: Database, snapshot: Snapshot, segment: Segment) -> list[Segment]:
-    """Return the segment with its home, or nothing if none of it is live."""
+    """Save the segment and return it in a list. If it has no live document, save nothing."""
     if not segment.live_count:
         return []
     return [segments.save(db, snapshot.key, segment)]

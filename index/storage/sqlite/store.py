@@ -91,7 +91,8 @@ class Store(Backend):
         check_name(name)
         settings = requested.resolve(self.limits)
         with self._catalog.writing() as (db, collections):
-            if created := name not in collections:
+            created = name not in collections
+            if created:
                 collections[name] = changes.create(db, name, settings)
             check_same(name, collections[name].settings, settings)
         return describe(collections[name]), created
@@ -119,12 +120,14 @@ class Store(Backend):
         return self.delete_soon(name, ids).result()
 
     def delete_soon(self, name: str, ids: Iterable[str | int]) -> Future[Deleted]:
-        return self._writer.delete_soon(name, list(dict.fromkeys(map(str, ids))))
+        distinct = list(dict.fromkeys(map(str, ids)))
+        return self._writer.delete_soon(name, distinct)
 
     def get(self, name: str, document_id: str) -> Document:
         with self._catalog.reading() as (db, collections):
             records = Records(db, find(collections, name).key)
-            if (number := records.numbers([document_id]).get(document_id)) is None:
+            number = records.numbers([document_id]).get(document_id)
+            if number is None:
                 raise DocumentNotFoundError.of(name, document_id)
             return records.fetch([number])[number]
 
@@ -135,7 +138,7 @@ class Store(Backend):
     def export(self, name: str) -> Generator[list[Document], None, None]:
         """Yield the documents of one commit, in the order they were written, in pages.
 
-        The log cannot be reset until the generator is finished or closed.
+        The write-ahead log cannot be reset until the generator is finished or closed.
         """
         with self._catalog.reading() as (db, collections):
             snapshot = find(collections, name)
@@ -173,7 +176,9 @@ class Store(Backend):
         return find(self._catalog.state.collections, name)
 
     def _merge(self, name: str) -> bool:
-        if (before := self._catalog.state.collections.get(name)) is None:
+        """Do the collection's next merge. Return False if none is due."""
+        before = self._catalog.state.collections.get(name)
+        if before is None:
             return False
         weights = [segment.weight for segment in before.sealed]
         merge = next_merge(weights, [segment.live_weight for segment in before.sealed])
@@ -182,7 +187,9 @@ class Store(Backend):
         sources = before.sealed[merge.run]
         merged = Segment.merge(sources) if merge.saved else Segment.merge_in_memory(sources)
         with self._catalog.writing(large=merge.saved) as (db, collections):
-            if (now := collections.get(name)) and now.key == before.key:
+            now = collections.get(name)
+            # The collection may have been dropped, or even created again, during the merge.
+            if now and now.key == before.key:
                 if merge.saved:
                     collections[name] = changes.swap(db, now, sources, merged)
                 else:

@@ -1,4 +1,4 @@
-"""Upserts and deletes. A large one has a transaction to itself; small ones share theirs."""
+"""Upserts and deletes. A large upsert has its own transaction. The others use group commit."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
@@ -27,6 +27,7 @@ from nearsift.index.storage.upsert import Destination, default_settings
 
 class _Write(NamedTuple):
     name: str
+    #: The records to upsert, or the ids to delete.
     change: CheckedRecords | list[str]
 
 
@@ -53,7 +54,7 @@ class Writer:
         return _Destination(name, self._catalog, self._limits, self.upsert_soon, self._committed)
 
     def _commit(self, writes: Sequence[_Write]) -> list[Outcome | Deleted]:
-        """One transaction. Each collection sees its writes in the order they were submitted."""
+        """Run the writes in one transaction. Each collection gets its writes in their order."""
         order = sorted(range(len(writes)), key=lambda at: writes[at].name)
         results: dict[int, Outcome | Deleted] = {}
         with self._catalog.writing() as (db, collections):
@@ -72,11 +73,15 @@ class Writer:
         name: str,
         requests: list[CheckedRecords],
     ) -> list[Outcome]:
-        """Hash and insert the writes as one. If that is refused, each is tried again alone."""
+        """Hash and insert several writes as one batch.
+
+        One refused write fails the whole batch. `GroupCommitter` then retries smaller groups.
+        """
         snapshot = collections.get(name) or changes.create(db, name, default_settings(self._limits))
         whole = requests[0]
         if len(requests) > 1:
-            if refused := [checked for checked in requests if checked.refused]:
+            refused = [checked for checked in requests if checked.refused]
+            if refused:
                 raise InvalidBatchError(refused[0].problems)
             whole = join(requests)
         with Batch(whole, snapshot.settings, self._limits, self._threads) as batch:
@@ -84,11 +89,12 @@ class Writer:
             if len(requests) == 1:
                 return [batch.outcome()]
             ends = list(accumulate(len(checked.contents) for checked in requests))
-            return list(map(CheckedRecords.outcome, requests, np.split(batch.sizes(), ends[:-1])))
+            sizes_by_request = np.split(batch.sizes(), ends[:-1])
+            return list(map(CheckedRecords.outcome, requests, sizes_by_request))
 
 
 class _Destination(Destination):
-    """A transaction of its own. It holds the one write lock, so every write is exclusive."""
+    """Gives a write its own transaction. There is one write lock, so every write is exclusive."""
 
     def __init__(
         self,
@@ -142,7 +148,7 @@ def _kind(write: _Write) -> tuple[str, type]:
 def _delete_all(
     db: Database, collections: dict[str, Snapshot], name: str, requests: list[list[str]]
 ) -> list[Deleted]:
-    """An id that several requests name is deleted by the first, and missing for the rest."""
+    """If several requests name an id, the first deletes it and the others report it missing."""
     every_id = list(dict.fromkeys(each for ids in requests for each in ids))
     collections[name], found = changes.delete(db, find(collections, name), every_id)
     deletions = []
