@@ -57,11 +57,12 @@ def create_app(
         redirect_slashes=False,
         docs_url=None,
         redoc_url=None,
-        # Left on, this looks for a provider in every request, which costs as much as a search.
+        # Telemetry would look for a provider in every request, which costs as much as a search.
         telemetry={"tracing": False, "metrics": False, "logs": False},
     )
     app.state.ready = asyncio.Event()
-    # Routes are tried in order, so the busiest come first. `include_router` would match each twice.
+    # Routes are tried in order, so the busiest come first. They are added directly, because with
+    # `include_router` each route would be matched twice.
     modules = (search, documents, collections, duplicates, snapshots, probes)
     routes = [cast(APIRoute, route) for module in modules for route in module.router.routes]
     for route in routes:
@@ -73,7 +74,7 @@ def create_app(
     build_inner = app.build_middleware_stack
 
     def build() -> ASGIApp:
-        """Outside FastAPI's own layers, so that a 500 too gets its headers and its line."""
+        """Put our middleware outside FastAPI's, so that even a 500 gets headers and a log line."""
         layers: ASGIApp = Guard(Starting(build_inner(), app.state.ready), rules)
         if rules.cors_origins:
             headers = ["authorization", "content-type", "content-encoding", "x-request-id"]

@@ -25,7 +25,7 @@ from nearsift.index.runtime.warm_up import warm_up
 from nearsift.index.storage.backend import Backend
 
 _SECONDS_TO_FINISH_REQUESTS = 8
-_SECONDS_A_TURN = 0.0002
+_GIL_SWITCH_SECONDS = 0.0002
 _UNGUARDED = """
 *** WARNING: nearsift is listening on {host} without a key. ***
 *** Anyone who can reach it can read, change and delete all its data. Set NEARSIFT_API_KEY. ***
@@ -51,7 +51,8 @@ def _stop(*_: object) -> None:
 
 def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
     """The port opens at once, for the probes, while another thread opens the store."""
-    # uvicorn raises the signal again once it has stopped. Unhandled, that would skip the closing.
+    # uvicorn raises the signal again once it has stopped. Without a handler, that would end the
+    # process before the store is closed.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     ready: Future[Backend] = Future()
@@ -82,9 +83,8 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
         log = stack.enter_context(closing(Log(setup.log_level)))
         logging.basicConfig(handlers=[log], level=logging.WARNING)
         opened = stack.enter_context(ExitStack())
-        if not (
-            setup.access.has_key or ipaddress.ip_address(listener.getsockname()[0]).is_loopback
-        ):
+        address = ipaddress.ip_address(listener.getsockname()[0])
+        if not (setup.access.has_key or address.is_loopback):
             print(_UNGUARDED.format(host=setup.host), file=sys.stderr, flush=True)
         config = uvicorn.Config(
             create_app(ready, setup.version, setup.access, log),
@@ -101,18 +101,19 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
         server.run([listener])
     if failures:
         raise failures[0]
-    # The database is closed. Python would now wait for any thread that is in a long search, or
-    # pull the compiler from under one that is still starting.
+    # The database is closed, so exit at once. A normal exit would wait for any thread that is in
+    # a long search. It could also tear down the compiler while the starting thread still uses it.
     os._exit(0)
 
 
 def _shorten_pauses() -> None:
-    """Keep a load on another thread from holding up searches."""
-    # A full collection would otherwise walk all of numba's objects, for a tenth of a second.
+    """Keep a bulk write on another thread from holding up searches."""
+    # Otherwise a full garbage collection walks all of numba's objects, for a tenth of a second.
     gc.collect()
     gc.freeze()
-    # The event loop gives up the GIL several times a request, and by default waits 5 ms for each.
-    sys.setswitchinterval(_SECONDS_A_TURN)
+    # The event loop gives up the GIL several times a request. By default, it would wait 5 ms each
+    # time to get the GIL back.
+    sys.setswitchinterval(_GIL_SWITCH_SECONDS)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The one error shape, for every status."""
+"""Turning exceptions into error replies, which have the same shape for every status."""
 
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -62,6 +62,7 @@ def install(app: FastAPI) -> None:
 
 
 def reply_to(error: NearsiftError) -> Response:
+    # The most specific class that has a status decides.
     status = next(STATUSES[kind] for kind in type(error).__mro__ if kind in STATUSES)
     return _reply(status, error.code, error.message, error.details, _HEADERS.get(status))
 

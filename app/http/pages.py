@@ -8,7 +8,7 @@ from starlette.responses import FileResponse
 
 _OURS = Path(__file__).parents[1] / "static"
 _SWAGGER = Path(str(resources.files("fastapi_swagger.resources")))
-# Not from the system's table, which on Windows may call JavaScript plain text.
+# The system's table of media types is not used. On Windows it may call JavaScript plain text.
 _TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -22,7 +22,7 @@ _HEADERS = {
     "cache-control": "no-cache",
 }
 
-#: Each file by its path. These hold no user's data.
+#: Each file by the path of its URL. These files hold no user's data.
 FILES = {
     "/": _OURS / "index.html",
     "/docs": _OURS / "docs.html",

@@ -1,7 +1,7 @@
 """Queries from a request's body.
 
-msgspec reads a good one in a fraction of pydantic's time. pydantic then judges only what msgspec
-has refused, because it names every field at fault.
+msgspec reads a valid query in a fraction of pydantic's time, so it goes first. A body that msgspec
+refuses goes to pydantic, whose errors name every field at fault.
 """
 
 import msgspec

@@ -10,7 +10,8 @@ from starlette.responses import Response, StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
 NDJSON = "application/x-ndjson"
-#: A client that takes or sends nothing for this long is cut off: it holds a transaction or memory.
+#: A client that receives or sends nothing for this long is cut off, because its request holds a
+#: transaction or memory.
 STALL_SECONDS = 60.0
 
 _ENCODER = msgspec.json.Encoder()
@@ -31,7 +32,8 @@ class JsonLines(StreamingResponse):
     def __init__(self, pages: Generator[Sequence[object], None, None]) -> None:
         """Reads the first page, so that an early error can still be the reply."""
         self._pages = pages
-        super().__init__(map(_ENCODER.encode_lines, chain([next(pages, [])], pages)))
+        first_page = next(pages, [])
+        super().__init__(map(_ENCODER.encode_lines, chain([first_page], pages)))
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_or_give_up(message: Message) -> None:

@@ -19,7 +19,7 @@ MEDIA_TYPES: dict[str, Format] = {
     "application/x-libsvm": "libsvm",
     "application/vnd.apache.parquet": "parquet",
 }
-# Browsers on Windows give a CSV file the last of these.
+# Browsers on Windows label a CSV file as application/vnd.ms-excel.
 _ALIASES = {"application/csv": "text/csv", "application/vnd.ms-excel": "text/csv"}
 _JSON_TYPES = re.compile(r"(application|text)/(x-)?(json|ndjson|jsonl|json-?lines)")
 # These say nothing about the format. The first is curl's default.
@@ -34,7 +34,7 @@ _CHARSET = re.compile(r';\s*charset\s*=\s*"?([^\s";]+)', re.IGNORECASE)
 
 
 def labelled(content_type: str, options: Options) -> tuple[Options, Guess]:
-    """Add what Content-Type says to the options, and say how to guess what it leaves open."""
+    """Return the options with Content-Type applied, and how to guess an unnamed format."""
     media_type = content_type.partition(";")[0].strip().lower()
     # JSON is Unicode whatever its label says, and clients do mislabel it.
     if media_type in _OPAQUE_TYPES or _JSON_TYPES.fullmatch(media_type):
@@ -61,11 +61,11 @@ class Upload:
 
     def records(self) -> Iterator[Record]:
         self._reader = Reader(io.BytesIO(self._data), self._options, self._guess)
-        note = self._lines.append
+        note_line = self._lines.append
         for line, record in self._reader:
-            note(line)
+            note_line(line)
             yield record
 
     def details(self, problems: Sequence[Problem]) -> list[Detail]:
-        """Say where each problem with the `records` is."""
+        """Add to each problem its place in the body. `records` must have been read first."""
         return [self._reader.detail(self._lines[at], at, message) for at, message in problems]

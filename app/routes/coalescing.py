@@ -11,7 +11,10 @@ _Waiting = tuple[Query, asyncio.Future[Result | None]]
 
 
 class Coalescer:
-    """Searches that arrive in one turn of the loop are answered as one batch. None waits longer."""
+    """Answers the searches that arrive in one iteration of the event loop as one batch.
+
+    No search waits longer than that for others to join it.
+    """
 
     def __init__(self, store: Backend) -> None:
         self._store = store
@@ -27,7 +30,8 @@ class Coalescer:
         return future
 
     def _answer(self, name: str) -> None:
-        waiting = [each for each in self._waiting.pop(name) if not each[1].cancelled()]
+        arrived = self._waiting.pop(name)
+        waiting = [(query, future) for query, future in arrived if not future.cancelled()]
         try:
             results = self._store.search_within_budget(name, [query for query, _ in waiting])
         except Exception as error:

@@ -83,10 +83,21 @@ async def add_documents(
     service = Service.of(request)
     limit = service.store.limits.max_body_bytes
     named = None if format == "auto" else format
-    asked = Options(named, id_field, text_field or (), encoding, delimiter, quoting, True, limit)
+    asked = Options(
+        named,
+        id_field,
+        text_field or (),
+        encoding,
+        delimiter,
+        quoting,
+        over_http=True,
+        most_bytes=limit,
+    )
     options, guess = labelled(request.headers.get("content-type", ""), asked)
     body = await service.body(request)
-    upload = Upload(body.raw, options, by_content if format == "auto" else guess)
+    if format == "auto":
+        guess = by_content
+    upload = Upload(body.raw, options, guess)
     try:
         outcome = await service.upsert(
             collection, body, upload.records, on_error == "skip", skip_similar
@@ -114,7 +125,7 @@ async def put_document(request: Request, collection: Name, id: Id) -> Response:
     """Add or replace one whole document, creating the collection if need be."""
     service = Service.of(request)
     body = await service.body(request)
-    outcome = await service.upsert(collection, body, lambda: [_named(body.json(), id)])
+    outcome = await service.upsert(collection, body, lambda: [_document_with_id(body.json(), id)])
     return _written(outcome, [])
 
 
@@ -151,8 +162,8 @@ async def export_documents(request: Request, collection: Name) -> Response:
     return await Service.of(request).read(lambda store: JsonLines(store.export(collection)))
 
 
-def _named(fields: object, document_id: str) -> Document:
-    """The document in a PUT's body, under the id in its path."""
+def _document_with_id(fields: object, document_id: str) -> Document:
+    """Return the document in a PUT's body, with the id from the request's path."""
     unknown = False
     if isinstance(fields, dict):
         fields = {"id": document_id, **fields}

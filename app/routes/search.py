@@ -43,11 +43,12 @@ async def search(request: Request, collection: Name) -> Response:
     """Find the most similar documents. Hits go by exact score, then by id."""
     service = Service.of(request)
     body = await service.body(request)
-    if body.is_small and (
-        result := await service.coalescer.search(collection, queries.read_one(body))
-    ):
-        service.metrics.searched([result])
-        return Json(result)
+    if body.is_small:
+        result = await service.coalescer.search(collection, queries.read_one(body))
+        if result:
+            service.metrics.searched([result])
+            return Json(result)
+    # The search is too much work for the event loop, so it runs on a thread.
     return await service.read(
         lambda _: Json(_search(service, collection, [queries.read_one(body)])[0])
     )
@@ -86,5 +87,6 @@ async def audit(request: Request, collection: Name) -> Response:
 
 
 def _search(service: Service, collection: str, asked: list[Query]) -> list[Result]:
-    service.metrics.searched(results := service.store.search(collection, asked))
+    results = service.store.search(collection, asked)
+    service.metrics.searched(results)
     return results

@@ -25,8 +25,8 @@ class Service:
         self.metrics = metrics
         self.coalescer = Coalescer(store)
         self.admission = Admission(store.limits)
-        # Apart, so that writers queueing for the write lock never use up the readers' threads,
-        # and no queue of either holds up a probe.
+        # The pools are separate, so that writers waiting for the write lock never use up the
+        # readers' threads. Nor can a queue of reads or writes hold up a probe.
         self._readers = ThreadPoolExecutor(32, "nearsift-read")
         self._writers = ThreadPoolExecutor(16, "nearsift-write")
         self._probers = ThreadPoolExecutor(4, "nearsift-probe")
@@ -52,7 +52,7 @@ class Service:
         return await self._run(self._probers, work)
 
     async def commit(self, submit: Callable[[Backend], Future[Result]]) -> Result:
-        """Small writes wait for their shared commit without a thread each."""
+        """Submit a small write, and wait for its group commit without holding a thread."""
         with self.admission.queue.joined(SMALL_WRITE):
             return await asyncio.wrap_future(submit(self.store))
 
@@ -76,6 +76,6 @@ class Service:
         )
 
     def close(self) -> None:
-        """A search whose client has been cut off is not waited for."""
+        """Wait only for the running writes. The client of a running search has been cut off."""
         for pool in (self._readers, self._probers, self._writers):
             pool.shutdown(wait=pool is self._writers, cancel_futures=True)

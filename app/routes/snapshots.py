@@ -35,9 +35,8 @@ async def create_snapshot(request: Request) -> Response:
 
 @router.get("", **described(reply(replies.Snapshots, {"snapshots": [_EXAMPLE]})))
 async def list_snapshots(request: Request) -> Response:
-    return Json(
-        replies.Snapshots(await Service.of(request).read(lambda store: store.backups.list()))
-    )
+    found = await Service.of(request).read(lambda store: store.backups.list())
+    return Json(replies.Snapshots(found))
 
 
 @router.get("/{name}", response_class=Response, **described(_FILE))
