@@ -61,7 +61,7 @@ class Client(Database):
     def _write(
         self, name: str, documents: list[Document], skip: bool, similar: float | None
     ) -> Outcome:
-        # Every document has an id, so writing it twice is the same as once.
+        # The request is safe to repeat. Every document has an id, so a second write replaces it.
         path = f"/{name}/documents?on_error={'skip' if skip else 'fail'}"
         if similar is not None:
             path += f"&skip_similar={similar!r}"
@@ -80,7 +80,7 @@ class Client(Database):
         )
 
     def _get(self, name: str, document_id: str) -> Document:
-        # An id of dots alone would be taken for a step in the path.
+        # Dots are escaped, or the ids "." and ".." would be read as relative paths.
         path = f"/{name}/documents/{quote(document_id, safe='').replace('.', '%2E')}"
         return self._connection.call("GET", path, None, Document)
 
@@ -94,11 +94,8 @@ class Client(Database):
 
     def _search(self, name: str, queries: list[Query]) -> list[Result]:
         if len(queries) == 1:
-            return [
-                self._connection.call(
-                    "POST", f"/{name}/search", _ENCODER.encode(queries[0]), Result
-                )
-            ]
+            body = _ENCODER.encode(queries[0])
+            return [self._connection.call("POST", f"/{name}/search", body, Result)]
         body = _ENCODER.encode(Queries(queries))
         return self._connection.call("POST", f"/{name}/search/batch", body, Results).results
 

@@ -31,7 +31,8 @@ from nearsift.index.model.replies import (
 
 OnError = Literal["fail", "skip"]
 
-# With the largest limit, so many queries stay within the default bound on a batch's hits.
+# A batch is split so that its queries' limits add up to at most this. That keeps it within the
+# default of `max_batch_hits`.
 _HITS_PER_BATCH = 1_000_000
 _QUERIES_PER_BATCH = 2000
 
@@ -91,8 +92,9 @@ class Database(abc.ABC):
     ) -> Written:
         """Add or replace documents, creating the collection with defaults if need be.
 
-        Each is {"id", "text" or "tokens", "metadata"}. They are written in batches of up to 8 MiB
-        or 50,000, each durable and all or nothing. An error's `indexed` counts those before it.
+        Each document is a mapping with "id", either "text" or "tokens", and optional "metadata".
+        Documents are written in batches of up to 8 MiB or 50,000 documents. Each batch is durable
+        and all or nothing. If an error is raised, its `indexed` counts the documents written.
         """
         check_name(collection)
         if on_error not in ("fail", "skip"):
@@ -107,9 +109,11 @@ class Database(abc.ABC):
             lambda number, message: {"record": number, "message": message},
         )
         try:
-            return load.run(enumerate(map(to_record, each_of(documents, "documents")), 1))
+            records = map(to_record, each_of(documents, "documents"))
+            return load.run(enumerate(records, 1))
         except NearsiftError as error:
-            if indexed := load.written.indexed:
+            indexed = load.written.indexed
+            if indexed:
                 error.indexed = indexed
                 error.add_note(
                     f"{indexed:,} documents were written, up to record {load.reached:,}."
@@ -120,7 +124,8 @@ class Database(abc.ABC):
         """Add each row of a sparse matrix as the set of its nonzero columns."""
         rows = rows_of(matrix)
         names = list(each_of(ids, "ids"))
-        if len(names) != (count := len(matrix.indptr) - 1):
+        count = len(matrix.indptr) - 1
+        if len(names) != count:
             raise InvalidRequestError(f"there are {len(names)} ids for {count} rows")
         pairs = zip(names, rows, strict=True)
         return self.add(collection, ({"id": name, "tokens": row} for name, row in pairs))
@@ -171,6 +176,7 @@ class Database(abc.ABC):
             step = _HITS_PER_BATCH // max(query.limit for query in block)
             for start in range(0, len(block), step):
                 results += self._search(collection, block[start : start + step])
+        # An empty batch is still sent, so that a missing collection raises its error.
         return results or self._search(collection, [])
 
     def search_csr(
@@ -196,7 +202,7 @@ class Database(abc.ABC):
         exact: bool = False,
         linkage: Linkage = "connected",
     ) -> Iterator[Group]:
-        """Yield groups of similar documents. Each keeps its earliest."""
+        """Yield groups of similar documents. A group's `keep` is its earliest document."""
         check_name(collection)
         return self._groups(collection, _request(threshold=threshold, exact=exact, linkage=linkage))
 
@@ -244,7 +250,7 @@ class Database(abc.ABC):
 
 
 def batch_writer(db: Database, collection: str, skip_similar: float | None) -> Write:
-    """Return what a `Load` calls with each batch. `add` and the jobs on files both load so."""
+    """Return the function that a `Load` calls with each batch, for `add` and the file jobs."""
     write = db._write  # noqa: SLF001
     return lambda documents, skip: write(collection, documents, skip, skip_similar)
 

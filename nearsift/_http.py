@@ -1,4 +1,4 @@
-"""Requests to a server: what is sent again, and what its errors become."""
+"""Sending requests to a server, retrying them, and turning its errors into exceptions."""
 
 import random
 import time
@@ -23,10 +23,10 @@ Reply = TypeVar("Reply")
 _SECONDS_TO_CONNECT = 10
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 30
-#: After these the request is known not to have been applied.
+#: After these errors and statuses, the request is known not to have been applied.
 _UNSENT = (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.PoolTimeout)
 _DECLINED = (429, 503)
-#: After these it may have been.
+#: After these statuses, the request may have been applied.
 _LOST = (502, 504)
 
 
@@ -47,10 +47,12 @@ class Connection:
         # Messages leave out any password in the URL.
         self._shown = f"{address.scheme}://{address.netloc.decode()}"
         self._retries = max(0, retries)
+        headers = {"content-type": "application/json"}
+        if api_key:
+            headers["authorization"] = f"Bearer {api_key}"
         self._http = httpx2.Client(
             timeout=httpx2.Timeout(timeout, connect=min(timeout, _SECONDS_TO_CONNECT)),
-            headers={"content-type": "application/json"}
-            | ({"authorization": f"Bearer {api_key}"} if api_key else {}),
+            headers=headers,
         )
 
     def close(self) -> None:
@@ -64,7 +66,7 @@ class Connection:
         reply: type[Reply],
         repeatable: bool = True,
     ) -> Reply:
-        with self._understanding():
+        with self._translating_errors():
             response = self._send(method, path, body, repeatable, stream=False)
             return msgspec.json.decode(response.content, type=reply)
 
@@ -74,10 +76,10 @@ class Connection:
         decoder = msgspec.json.Decoder(item)
         pending = bytearray()
         with (
-            self._understanding(),
+            self._translating_errors(),
             closing(self._send(method, path, body, True, stream=True)) as response,
         ):
-            # Not iter_lines, which would also split at a U+2028 inside a text.
+            # iter_lines is not used, because it would also split at a U+2028 inside a text.
             for chunk in response.iter_bytes():
                 cut = chunk.rfind(b"\n") + 1
                 if cut:
@@ -92,25 +94,29 @@ class Connection:
         if self._http.is_closed:
             raise UnreachableError("the client is closed")
         request = self._http.build_request(method, self._base + path, content=body)
+        retried_statuses = _DECLINED + _LOST if repeatable else _DECLINED
         for attempt in range(self._retries + 1):
             is_last = attempt == self._retries
-            asked = ""
+            retry_after = ""
             try:
                 response = self._http.send(request, stream=stream)
             except httpx2.TransportError as error:
                 # A server that is slow would only be slower for being asked again.
                 is_slow = isinstance(error, httpx2.ReadTimeout | httpx2.WriteTimeout)
-                if is_last or is_slow or not (repeatable or isinstance(error, _UNSENT)):
+                is_safe = repeatable or isinstance(error, _UNSENT)
+                if is_last or is_slow or not is_safe:
                     raise
             else:
                 if response.is_success:
                     return response
                 response.read()
-                if is_last or response.status_code not in _DECLINED + _LOST * repeatable:
+                if is_last or response.status_code not in retried_statuses:
                     raise self._refusal(response)
-                asked = response.headers.get("retry-after", "")
+                retry_after = response.headers.get("retry-after", "")
             pause = _FIRST_PAUSE * 2 ** min(attempt, 10) * random.uniform(0.5, 1)
-            time.sleep(min(_LONGEST_PAUSE, float(asked) if asked.isdecimal() else pause))
+            if retry_after.isdecimal():
+                pause = float(retry_after)
+            time.sleep(min(_LONGEST_PAUSE, pause))
         raise AssertionError
 
     def _refusal(self, response: httpx2.Response) -> NearsiftError:
@@ -124,7 +130,7 @@ class Connection:
         return from_code(fault.code, fault.message, fault.details)
 
     @contextmanager
-    def _understanding(self) -> Iterator[None]:
+    def _translating_errors(self) -> Iterator[None]:
         try:
             yield
         except _UNSENT as error:

@@ -19,7 +19,8 @@ from nearsift.index.model.replies import Outcome, Written
 
 Place = TypeVar("Place")
 
-#: Writes documents in one transaction, skipping the bad if asked. Else raises InvalidBatchError.
+#: Writes documents in one transaction. If the second argument is true, it skips bad documents.
+#: Otherwise a bad document makes it raise InvalidBatchError.
 Write = Callable[[list[Document], bool], Outcome]
 
 BATCH_DOCUMENTS = 50_000
@@ -34,7 +35,7 @@ class Load(Generic[Place]):
         describe: Callable[[Place, str], Detail],
         lists_similar: bool = True,
     ) -> None:
-        """Without `lists_similar`, what is skipped as similar is only counted."""
+        """Without `lists_similar`, records skipped as similar are counted but not listed."""
         self._write = write
         self._skip = skip
         self._describe = describe
@@ -42,7 +43,7 @@ class Load(Generic[Place]):
         self._lists_similar = lists_similar
         self.similar = 0
         self.written = Written(0, 0, 0, [])
-        #: Where the last record of the last batch that was acknowledged stood.
+        #: The place of the last record in the last acknowledged batch.
         self.reached: Place | None = None
         self.is_sending = False
 
@@ -51,12 +52,13 @@ class Load(Generic[Place]):
         size = 0
         encode = msgspec.json.Encoder().encode
         for placed in records:
-            if isinstance(record := placed[1], Document):
+            place, record = placed
+            if isinstance(record, Document):
                 length = len(encode(record)) + 1
             elif self._skip:
                 length = len(record.message)
             else:
-                raise refusal([self._describe(placed[0], record.message)])
+                raise refusal([self._describe(place, record.message)])
             if batch and (size + length > self._most_bytes or len(batch) == BATCH_DOCUMENTS):
                 self._send(batch)
                 batch = []
@@ -83,10 +85,9 @@ class Load(Generic[Place]):
         self.is_sending = False
         problems = [Problem(good[at], text) for at, text in outcome.problems]
         if len(good) < len(batch):
-            unread = ((at, record) for at, (_, record) in enumerate(batch))
-            problems += [
-                Problem(at, each.message) for at, each in unread if not isinstance(each, Document)
-            ]
+            for at, (_, record) in enumerate(batch):
+                if not isinstance(record, Document):
+                    problems.append(Problem(at, record.message))
         written = self.written
         written.indexed += outcome.indexed
         self.similar += len(outcome.skipped)
@@ -100,7 +101,10 @@ class Load(Generic[Place]):
             self.reached = batch[-1][0]
 
     def _send_smaller(self, batch: list[tuple[Place, Record]], error: BodyTooLargeError) -> None:
-        """The server has a lower limit than ours."""
+        """Send a batch again in smaller parts, because the server's limit is lower than ours.
+
+        A single document that is too large becomes a bad record.
+        """
         if len(batch) > 1:
             size = sum(
                 len(msgspec.json.encode(each)) for _, each in batch if isinstance(each, Document)
@@ -109,4 +113,5 @@ class Load(Generic[Place]):
             self.run(batch)
         else:
             cause = error.message.partition(":")[0]
-            self.run([(batch[0][0], InvalidDocumentError(f"the document is too large: {cause}"))])
+            place, _ = batch[0]
+            self.run([(place, InvalidDocumentError(f"the document is too large: {cause}"))])

@@ -1,4 +1,4 @@
-"""Python's values as the API's. Both back ends take what comes out of here, so they agree."""
+"""Converting Python values to the API's types. Both back ends get these, so they behave alike."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Protocol, TypeVar
@@ -14,7 +14,7 @@ _FAULTS = (msgspec.MsgspecError, TypeError, ValueError, OverflowError, Recursion
 
 
 class CsrMatrix(Protocol):
-    """Such as scipy.sparse.csr_array. Where it has `data`, stored zeros are left out."""
+    """A matrix such as scipy.sparse.csr_array. If it has `data`, its stored zeros are left out."""
 
     @property
     def indptr(self) -> Any: ...
@@ -24,12 +24,13 @@ class CsrMatrix(Protocol):
 
 
 def convert(value: object, kind: type[Value], error: type[InvalidRequestError]) -> Value:
-    """Check a value as its JSON would be checked. Sets, tuples and numpy values are welcome."""
+    """Check a value as its JSON would be checked. Sets, tuples and numpy values are accepted."""
     try:
         try:
             converted = msgspec.convert(value, kind)
             msgspec.json.encode(converted)
         except _FAULTS:
+            # Try again with built-in types. Making those is slower, so it is not tried first.
             plain = msgspec.to_builtins(value, builtin_types=(bytes, bytearray), enc_hook=_plain)
             converted = msgspec.convert(plain, kind)
             msgspec.json.encode(converted)

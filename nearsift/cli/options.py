@@ -34,7 +34,7 @@ def from_environment(name: str, **settings: Any) -> Decorator:
 
 
 class _Text(click.ParamType[str]):
-    """Under an ASCII locale, Python leaves the bytes of an argument undecoded."""
+    """Decodes an argument as UTF-8. Under an ASCII locale, Python leaves its bytes undecoded."""
 
     name = "text"
 
@@ -49,8 +49,9 @@ class _Key(click.ParamType[str]):
     name = "key"
 
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        # One read from a file often ends in a line break.
-        if not KEY_FORM.fullmatch(key := value.strip()):
+        # A key that was read from a file often ends in a line break.
+        key = value.strip()
+        if not KEY_FORM.fullmatch(key):
             self.fail("it should be printable ASCII, without spaces", param, ctx)
         return key
 
@@ -59,7 +60,8 @@ class _Score(click.FloatRange):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        if math.isnan(score := super().convert(value, param, ctx)):
+        score = super().convert(value, param, ctx)
+        if math.isnan(score):
             self.fail("it should be a number", param, ctx)
         return score
 
@@ -78,9 +80,8 @@ class _JsonObject(click.ParamType[dict[str, Any]]):
 
 def _shingle(_: click.Context, __: click.Parameter, value: str) -> Shingle:
     unit, _colon, size = value.partition(":")
-    if unit not in ("word", "char") or not (
-        size.isdecimal() and 1 <= int(size[:9]) <= LARGEST_SHINGLE
-    ):
+    is_valid_size = size.isdecimal() and 1 <= int(size[:9]) <= LARGEST_SHINGLE
+    if unit not in ("word", "char") or not is_valid_size:
         raise click.BadParameter("it should be like word:3 or char:4, with a size up to 64")
     return Shingle(cast(Unit, unit), int(size[:9]))
 
@@ -141,7 +142,7 @@ def linkage(default: Linkage) -> Decorator:
 
 
 def targeted(command: Command) -> Command:
-    """Pass --data or --url as `target`."""
+    """Add the options --data, --url and --api-key. The command gets them as `target`."""
 
     @data
     @from_environment("url", metavar="URL", help="A server to use in place of a data directory.")
@@ -165,7 +166,7 @@ def targeted(command: Command) -> Command:
 
 
 def reading_files(command: Command) -> Command:
-    """Pass the options that say how to read a file as `reading`."""
+    """Add the options that say how to read a file. The command gets them as `reading`."""
 
     @click.option("--format", type=click.Choice(get_args(Format)), help="By default, detected.")
     @click.option(

@@ -12,7 +12,8 @@ import msgspec
 from nearsift.index.model.progress import Advance, Progress, unwatched
 from nearsift.index.model.wording import counted
 
-# Control characters, which a terminal would obey, and those that reorder a line.
+# These are escaped: control characters, which a terminal would obey, characters that break or
+# reorder a line, and surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -50,20 +51,20 @@ def contents(documents: int, collections: int) -> str:
 
 
 def progress() -> Progress:
-    """Bars on a terminal, and nothing elsewhere."""
+    """Show progress bars if standard error is a terminal, and nothing otherwise."""
     return _bar if sys.stderr.isatty() else unwatched
 
 
 @contextmanager
 def _bar(label: str, total: int | None) -> Iterator[Advance]:
-    """Without a total, it shows a count."""
+    """Show a progress bar, or a running count if there is no total."""
     steps: Iterable[int] = count() if total is None else range(total)
     with click.progressbar(steps, label=label, show_pos=total is None, file=sys.stderr) as bar:
         yield bar.update
 
 
 def compile_kernels() -> None:
-    """Do a first run's compiling before the command's own work, and say why it waits."""
+    """On a first run, compile the kernels before the command starts, and explain the wait."""
     from nearsift.index.runtime import compiling
 
     compiling.compile_missing(say)
