@@ -41,7 +41,7 @@ class Queue:
     @contextmanager
     def joined(self, weight: float = 1) -> Iterator[None]:
         if self.length + weight > self._most:
-            raise OverloadedError("the server has too many requests in hand")
+            raise OverloadedError("the server has too many requests in progress")
         self.length += weight
         try:
             yield

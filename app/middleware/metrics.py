@@ -45,7 +45,7 @@ class Metrics:
     ) -> None:
         """Report the collections and the queue's length too. Both are read at each scrape."""
         self.registry.register(_Collections(describe))
-        meaning = "Requests in hand, as --max-queue counts them."
+        meaning = "Requests in progress, as --max-queue counts them."
         Gauge("nearsift_queue_length", meaning, registry=self.registry).set_function(queued)
 
 

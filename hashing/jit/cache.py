@@ -112,11 +112,7 @@ def _inputs_of_compiling() -> Iterator[bytes]:
     from llvmlite import binding
 
     for top in _SOURCES:
-        for source in sorted(top.rglob("*.py")):
-            # An editor's lock file may be a dangling link with a name like a module's.
-            if source.stem.isidentifier():
-                yield os.fsencode(source.relative_to(top.parent))
-                yield source.read_bytes()
+        yield from _sources_in(str(top))
     yield (numba_folder() / "_version.py").read_bytes()
     variables = {
         name: value
@@ -128,6 +124,20 @@ def _inputs_of_compiling() -> Iterator[bytes]:
     with suppress(RuntimeError):  # LLVM cannot list the features of every processor.
         processor.append(binding.get_host_cpu_features().flatten())
     yield ascii([variables, versions, processor]).encode()
+
+
+def _sources_in(folder: str) -> Iterator[bytes]:
+    """Yield the name and text of each module. Every start does this, and pathlib is slower."""
+    with os.scandir(folder) as entries:
+        for entry in sorted(entries, key=lambda each: each.name):
+            if entry.is_dir() and entry.name != "__pycache__":
+                yield os.fsencode(entry.name + "/")
+                yield from _sources_in(entry.path)
+                yield b"../"
+            elif entry.name.endswith(".py") and entry.is_file():
+                yield os.fsencode(entry.name)
+                with open(entry.path, "rb", buffering=0) as source:  # noqa: PTH123
+                    yield source.read()
 
 
 def _checksum(name: str, data: bytes) -> bytes:

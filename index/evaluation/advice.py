@@ -67,9 +67,9 @@ def advise(
         raise InvalidRequestError("there are no documents to tune on")
     with closing(Threads(usable_cores())) as threads:
         tuner = Tuner(sample.contents, wanted, threads)
-        ladders = tuner.ladders(list(dict.fromkeys(schemes)))
-        with progress("Measuring", len(ladders)) as advance:
-            trials = tuner.run(ladders, lambda: advance(1))
+        sweeps = tuner.sweeps(list(dict.fromkeys(schemes)))
+        with progress("Measuring", len(sweeps)) as advance:
+            trials = tuner.run(sweeps, lambda: advance(1))
     chosen = None
     settings = None
     if not tuner.can_judge:

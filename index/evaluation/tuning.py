@@ -94,7 +94,7 @@ class Tuner:
     def can_judge(self) -> bool:
         return self.matched >= self.needed
 
-    def ladders(self, schemes: Sequence[Scheme]) -> list[list[Settings]]:
+    def sweeps(self, schemes: Sequence[Scheme]) -> list[list[Settings]]:
         """Return a sweep for each scheme and K: the settings to try, in order of rising L."""
         wanted = self.wanted
         k_values = sorted({max(1, wanted.hashes_per_table + offset) for offset in _K_OFFSETS})

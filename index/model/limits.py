@@ -20,6 +20,6 @@ class Limits:
     max_batch_queries: int = _limit(10_000, 10**7, "Queries in a batch.")
     max_batch_hits: int = _limit(1_000_000, 10**9, "Hits in the reply to a batch.")
     max_write_bytes: int = _limit(
-        2**31, 2**44, "Memory for the records and tables of all writes in hand."
+        2**31, 2**44, "Memory for the records and tables of all writes in progress."
     )
     max_queue: int = _limit(256, 10**6, "Requests that have or wait for a thread or memory.")

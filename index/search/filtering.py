@@ -41,7 +41,7 @@ def rank_filtered(rank: Callable[[int], Ranking], read: Read, query: Query) -> R
         if len(kept) == query.limit or len(ranked.numbers) < depth:
             break
         tested = depth
-        depth = depth * _DEEPENING
+        depth *= _DEEPENING
     rows = np.array(kept, np.int64)
     ids = Ragged(ranked.ids, np.append(0, np.flatnonzero(ranked.ids == ID_END) + 1)).take(rows)
     ends = np.array([0, len(rows)])

@@ -10,6 +10,7 @@ Heap = tuple[Floats, Int64s]
 
 @inline
 def place_of(segment: int, position: int) -> int:
+    """Name a document by the index of its segment and its position there."""
     return segment << 32 | position
 
 
@@ -20,7 +21,7 @@ def locate(place: int) -> tuple[int, int]:
 
 @inline
 def entry_score(heap: Heap, size: int) -> float:
-    """No lower score can enter."""
+    """The lowest score that could still enter the heap."""
     scores, _ = heap
     return scores[0] if size == len(scores) else 0.0
 
@@ -87,8 +88,8 @@ def _worse(segments: Int64s, score: float, place: int, rival: float, its_place: 
 @subroutine
 def _id_follows(segments: Int64s, place: int, other: int) -> bool:
     """Two live ids differ, at the latest where the shorter one ends."""
-    (segment, position) = locate(place)
-    (rival, its_position) = locate(other)
+    segment, position = locate(place)
+    rival, its_position = locate(other)
     ours = view(segments, segment)
     theirs = view(segments, rival)
     left = ours.ids[ours.id_offsets[position] : ours.id_offsets[position + 1]]

@@ -1,6 +1,6 @@
 """An inverted index of a segment's elements, which spares an exact search from reading every set.
 
-It is one more table in the form of `index.tables`, with an entry for each element of each set.
+It is one more table in the form of `tables`, with an entry for each element of each set.
 That takes half as much memory again as a segment of texts, so it is built only once exact searches
 have shown that it will pay, and is never stored.
 """
@@ -26,7 +26,7 @@ class Postings:
     """Shared by the versions of a segment that differ only in what is deleted."""
 
     def __init__(self) -> None:
-        #: Entries uint64[1, elements] and their radix_table, or both empty.
+        #: Entries uint64[1, elements] and their radix table, or both empty.
         self.arrays = _NOTHING
         self._searches = 0
         self._building = threading.Lock()

@@ -1,8 +1,9 @@
 """Finding a bucket in a table's sorted entries.
 
-A radix table, uint64[L, slots + 1], cuts each table's keys into equal ranges. The low half of a
-slot says where its entries start. The high half is a Bloom filter of their keys: most keys of a
-query are absent from most segments, and the filter says so without a second cache miss.
+A radix table, uint64[L, slots + 1], cuts each table's keys into equal ranges, a slot for each.
+The low half of a slot says where its entries start. The high half is a Bloom filter of their keys.
+Most keys of a query are absent from most segments, and the filter shows that without a second
+cache miss.
 """
 
 import numpy as np
@@ -54,7 +55,7 @@ def bloom_bits(key: np.uint64) -> np.uint64:
 
 @inline
 def count_below(slot: UInt64s, least: np.uint64) -> int:
-    """Bisect, so that a crowded bucket costs nothing to the others in its slot."""
+    """Count the entries below `least`. It bisects, in case the slot holds a very large bucket."""
     low = 0
     high = len(slot)
     if high > _SCANNED and slot[_SCANNED] >= least:
@@ -70,7 +71,7 @@ def count_below(slot: UInt64s, least: np.uint64) -> int:
 
 @kernel
 def fill(entries: UInt64s, radix_table: UInt64s) -> None:
-    """Sorted entries uint64[tables, n] -> the same tables of a `blank` radix_table."""
+    """Sorted entries uint64[tables, n] -> the same tables of a `blank` radix table."""
     width = radix_table.shape[1]
     for table in range(len(entries)):
         row = entries[table]
@@ -80,9 +81,8 @@ def fill(entries: UInt64s, radix_table: UInt64s) -> None:
         # Count each slot's entries in its low half, then turn the counts into starts.
         for index in range(len(row)):
             key = row[index] >> _HALF
-            slots[slot_of(key, width)] = (slots[slot_of(key, width)] | bloom_bits(key)) + np.uint64(
-                1
-            )
+            at = slot_of(key, width)
+            slots[at] = (slots[at] | bloom_bits(key)) + np.uint64(1)
         start = np.uint64(0)
         for slot in range(width):
             count = slots[slot] & _LOW_HALF

@@ -15,24 +15,35 @@ ID_END = 10
 
 
 class SavedSegment(NamedTuple):
-    """A segment in the file, which holds so many consecutive documents of one in memory."""
+    """A segment in the database file. One segment in memory may cover several, end to end."""
 
     key: int
     documents: int
 
 
 class Segment(NamedTuple):
-    """Every array is contiguous, as kernels read them by address. A delete makes a new `live`."""
+    """A document's *position* is its index in these arrays.
 
-    saved: tuple[SavedSegment, ...]  # none until it is saved
-    numbers: Int64s  # each document's place in the order of writing; ascending
-    ids: Ragged  # UTF-8
+    Every array is contiguous, because kernels read them by address.
+    Deleting a document makes a new segment, which shares every array but `live`.
+    """
+
+    #: Where it is in the file. This is empty until it is saved.
+    saved: tuple[SavedSegment, ...]
+    #: Each document's place in the order of writing, ascending.
+    numbers: Int64s
+    #: UTF-8, each followed by ID_END.
+    ids: Ragged
     sets: Ragged
+    #: The bucket tables. See `tables` and `radix`.
     entries: UInt64s
     radix_table: UInt64s
+    #: A bitmap filter of each set. See `bitmaps`.
     bitmaps: UInt64s
+    #: False for a deleted document.
     live: Flags
     live_count: int
+    #: The `weight` of the live documents alone.
     live_weight: int
     postings: Postings
 
@@ -45,7 +56,7 @@ class Segment(NamedTuple):
 
     @classmethod
     def unfinished(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
-        """The directory and the bitmaps are left to be filled."""
+        """The caller must still fill the radix table and the bitmaps."""
         id_offsets = np.concatenate([[0], np.flatnonzero(ids == ID_END) + 1])
         return cls(
             (),
@@ -86,7 +97,11 @@ class Segment(NamedTuple):
 
     @classmethod
     def merge_in_memory(cls, segments: Sequence["Segment"]) -> "Segment":
-        """Join saved segments, with the deleted live again so that each keeps its place."""
+        """Join saved segments, without changing the file.
+
+        Every document must keep its position, so the deleted ones are copied too, as live.
+        The caller marks them as deleted again.
+        """
         whole = cls.merge([each._replace(live=np.ones_like(each.live)) for each in segments])
         return whole._replace(saved=tuple(saved for each in segments for saved in each.saved))
 
@@ -115,7 +130,7 @@ class Segment(NamedTuple):
         return sum(array.nbytes for array in (*self.arrays, *self.postings.arrays))
 
     def find(self, numbers: Int64s) -> Int64s:
-        """Return the positions of those of the ascending `numbers` that are in this range."""
+        """Return the positions of the documents that are here. `numbers` must ascend."""
         if not len(self.numbers):
             return numbers[:0]
         first, end = np.searchsorted(numbers, [self.numbers[0], self.numbers[-1] + 1])

@@ -20,7 +20,7 @@ class Snapshot:
     settings: Settings
     #: The saved segments, oldest first.
     sealed: tuple[Segment, ...]
-    #: The latest small writes. Its sets are saved, but its tables live in memory only.
+    #: The write buffer, with the latest small writes. Its sets are saved, but not its tables.
     buffer: Segment
 
     @property

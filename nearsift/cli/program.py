@@ -2,33 +2,53 @@
 
 import errno
 import gc
+import importlib
 import os
 import sys
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import click
 
 from nearsift import __version__
 from nearsift.cli import output
-from nearsift.cli.commands import (
-    audit,
-    check,
-    collections,
-    dedupe,
-    delete,
-    duplicates,
-    export,
-    index,
-    reindex,
-    restore,
-    search,
-    serve,
-    tune,
-)
 from nearsift.index.model.errors import NearsiftError
 
+_NAMES = (
+    "audit",
+    "check",
+    "collections",
+    "dedupe",
+    "delete",
+    "duplicates",
+    "export",
+    "index",
+    "reindex",
+    "restore",
+    "search",
+    "serve",
+    "tune",
+)
 _INTERRUPTED = 130
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
+
+
+class _Modules(Mapping[str, click.Command]):
+    """The commands by name. Each is imported from its module when it is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        if name not in _NAMES:
+            raise KeyError(name)
+        command: click.Command = getattr(
+            importlib.import_module(f"nearsift.cli.commands.{name}"), name
+        )
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_NAMES)
+
+    def __len__(self) -> int:
+        return len(_NAMES)
 
 
 class _Commands(click.Group):
@@ -60,21 +80,7 @@ def _cause(error: Exception) -> str:
 @click.group(
     cls=_Commands,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    commands=[
-        serve.serve,
-        index.index,
-        export.export,
-        delete.delete,
-        search.search,
-        duplicates.duplicates,
-        dedupe.dedupe,
-        collections.collections,
-        reindex.reindex,
-        tune.tune,
-        audit.audit,
-        check.check,
-        restore.restore,
-    ],
+    commands=_Modules(),
 )
 @click.version_option(__version__, prog_name="nearsift")
 def main() -> None:

@@ -74,4 +74,4 @@ def _note_progress(error: BaseException, load: Load[Place]) -> None:
     else:
         error.add_note("Nothing was indexed.")
     if load.is_sending and isinstance(error, UnreachableError | KeyboardInterrupt):
-        error.add_note("The batch in hand may have been written as well.")
+        error.add_note("The batch in progress may have been written as well.")

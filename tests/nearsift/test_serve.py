@@ -133,7 +133,7 @@ def test_an_id_in_a_path_is_decoded_once(tmp_path):
 
 def test_help_imports_nothing_heavy():
     script = (
-        "import sys, nearsift.cli; "
+        "import sys, nearsift.cli; list(nearsift.cli.main.commands.values()); "
         "print({'numba', 'numpy', 'fastapi', 'pydantic', 'httpx2', 'pyarrow'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"

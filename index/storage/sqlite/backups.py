@@ -72,7 +72,7 @@ class Backups:
             path.unlink()
 
 
-def unseal(path: Path) -> None:
+def verify_and_strip_checksum(path: Path) -> None:
     """Verify a copy of a snapshot and cut off its checksum. A plain database has none."""
     with path.open("r+b") as file:
         end = max(0, path.stat().st_size - _TRAILER_BYTES)

@@ -14,7 +14,7 @@ from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.snapshot import Snapshot
 from nearsift.index.storage.sqlite import segments, write_buffer
-from nearsift.index.storage.sqlite.file import roomy_cache
+from nearsift.index.storage.sqlite.file import large_cache
 from nearsift.index.storage.sqlite.records import Records
 
 #: Each small write rebuilds the write buffer, so the buffer must stay small. It is saved as a
@@ -43,7 +43,7 @@ def upsert(db: Database, snapshot: Snapshot, batch: Batch) -> Snapshot:
     # Numbers come from a counter of our own. SQLite would reuse the highest number after a delete,
     # while a segment still holds that number.
     (first,) = db.execute("SELECT next_number FROM counters").fetchone()
-    with roomy_cache(db) if len(batch.rows.ids) > _FEW_ROWS else nullcontext():
+    with large_cache(db) if len(batch.rows.ids) > _FEW_ROWS else nullcontext():
         if snapshot.count:
             snapshot, _ = delete(db, snapshot, batch.rows.ids)
         Records(db, snapshot.key).insert(batch.rows, first)

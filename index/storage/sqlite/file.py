@@ -37,8 +37,8 @@ _PRAGMAS = (
     "secure_delete = FAST",
     f"cache_size = -{_CACHE_KIB}",
     f"journal_size_limit = {_LOG_BYTES}",
-    # Normally `tidy` checkpoints, after a write has been answered. SQLite does so by itself only
-    # if `tidy` falls far behind.
+    # Normally `vacuum_and_checkpoint` does this after a write has been answered.
+    # SQLite checkpoints by itself only if that falls far behind.
     f"wal_autocheckpoint = {16 * _LOG_BYTES // _PAGE_BYTES}",
     # Nobody else writes, and a checkpoint must not wait for a reader.
     "busy_timeout = 0",
@@ -53,7 +53,7 @@ class File:
         self._readers: deque[Database] = deque()
         self._closed = False
         with ExitStack() as stack, translated(self.path):
-            stack.enter_context(own(self.path.parent))
+            stack.enter_context(lock_directory(self.path.parent))
             closed_last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)
@@ -114,7 +114,7 @@ class File:
                 else:
                     self._readers.append(db)
 
-    def tidy(self) -> bool:
+    def vacuum_and_checkpoint(self) -> bool:
         """Give free pages back and checkpoint the log. Say whether there is more to do."""
         with self.writing() as db:
             (free,) = db.execute("PRAGMA freelist_count").fetchone()
@@ -149,7 +149,7 @@ class File:
 
 
 @contextmanager
-def own(directory: Path) -> Iterator[None]:
+def lock_directory(directory: Path) -> Iterator[None]:
     """Be the one process that uses a data directory, which is created if need be."""
     directory.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock((directory / DATABASE_FILE).with_suffix(".lock"), thread_local=False)
@@ -172,7 +172,7 @@ def sync(path: Path) -> None:
 
 
 @contextmanager
-def roomy_cache(db: Database) -> Iterator[None]:
+def large_cache(db: Database) -> Iterator[None]:
     """Enlarge the page cache, so that changed pages stay out of the log until the commit.
 
     A page that is already in the log is costly to change again: SQLite then reads back all that

@@ -14,7 +14,7 @@ from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import table_entries
 from nearsift.index.storage.sqlite import backups, catalog, segments, write_buffer
-from nearsift.index.storage.sqlite.file import File, own, sync, translated
+from nearsift.index.storage.sqlite.file import File, lock_directory, sync, translated
 from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
 from nearsift.index.storage.sqlite.records import Records
 
@@ -22,7 +22,7 @@ _DOCUMENTS_PER_SEGMENT = 20_000
 
 
 def check(directory: Path) -> Inspection:
-    with translated(directory / DATABASE_FILE), own(directory):
+    with translated(directory / DATABASE_FILE), lock_directory(directory):
         return inspect(directory / DATABASE_FILE)
 
 
@@ -66,12 +66,12 @@ def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection,
     database = directory / DATABASE_FILE
     draft = directory / "nearsift.restoring"
     moved_to = None
-    with translated(database), own(directory):
+    with translated(database), lock_directory(directory):
         if database.exists() and not replace:
             raise ConflictError(f"{directory} has data: name another directory, or add --replace")
         try:
             shutil.copyfile(snapshot, draft)
-            backups.unseal(draft)
+            backups.verify_and_strip_checksum(draft)
             found = inspect(draft)
             if found.findings:
                 raise StorageError(f"it is damaged: {found.findings[0].message}")

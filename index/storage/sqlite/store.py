@@ -164,10 +164,10 @@ class Store(Backend):
         return searcher.search_within_budget(snapshot, queries, self.limits)
 
     def maintain(self) -> bool:
-        """Do the next merge, if one is due, and tidy the file. Say whether there may be more."""
+        """Do the next merge, if one is due, and shrink the file. Say if there may be more."""
         with self._merge_lock:
             merged = any(map(self._merge, list(self._catalog.state.collections)))
-            return self._file.tidy() or merged
+            return self._file.vacuum_and_checkpoint() or merged
 
     def _destination(self, name: str) -> Destination:
         return self._writer.destination(name)

@@ -24,16 +24,16 @@ def check(data: Path, rebuild: bool) -> None:
     output.compile_kernels()
     try:
         found = recovery.check(data)
-        if rebuild and (mendable := [each for each in found.findings if each.collection]):
-            recovery.rebuild(data, mendable)
-            output.show(*(f"Rebuilt: {each.message}." for each in mendable))
+        if rebuild and (repairable := [each for each in found.findings if each.collection]):
+            recovery.rebuild(data, repairable)
+            output.show(*(f"Rebuilt: {each.message}." for each in repairable))
             found = recovery.check(data)
     except StorageError as error:
         raise StorageError(f"cannot check {data}: {error.message}") from None
     output.show(*(f"{each.message}." for each in found.findings[:_MOST_SHOWN]))
     if found.findings:
-        is_mendable = all(each.collection for each in found.findings)
-        remedy = "--rebuild mends this" if is_mendable else "restore a snapshot"
+        is_repairable = all(each.collection for each in found.findings)
+        remedy = "--rebuild repairs this" if is_repairable else "restore a snapshot"
         raise StorageError(
             f"{data} is damaged, in {counted(len(found.findings), 'place')}: {remedy}"
         )

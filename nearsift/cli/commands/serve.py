@@ -125,5 +125,7 @@ def _open(
     try:
         store.check()
     except StorageError as error:
-        output.say(f"Warning: {error.message.rstrip('.')}. /readyz gives 503 until that is mended.")
+        output.say(
+            f"Warning: {error.message.rstrip('.')}. /readyz gives 503 until that is repaired."
+        )
     return store
