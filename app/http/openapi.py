@@ -126,6 +126,9 @@ def _reply_schemas() -> dict[str, Any]:
     """These come from the types that the routes encode, made exact where a type is loose."""
     _, found = msgspec.json.schema_components([*_REPLIES, Settings], ref_template=_REFERENCE)
     found["Collection"]["properties"] |= found.pop("Settings")["properties"]
+    # Not every tool reads the schema of a tuple.
+    interval = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
+    found["Audit"]["properties"]["recall_interval"] = {"anyOf": [interval, {"type": "null"}]}
     found["Detail"] = _DETAIL
     found["Fault"]["properties"]["details"]["items"] = reference("Detail")
     found["Written"]["properties"]["errors"]["items"] = reference("Detail")
