@@ -92,14 +92,49 @@ def fold_into(text: Bytes, fold_table: UInt64s, target: Bytes) -> int:
     return length
 
 
+def fold_with_origins(text: str) -> tuple[Bytes, Int64s, Int64s]:
+    """Fold one text as `fold_into` would, leaving an ASCII text as it is.
+
+    Also return, for each folded byte, where the characters that it came from start and end.
+    """
+    starts = np.arange(len(text))
+    ends = starts + 1
+    if text.isascii():
+        return np.frombuffer(text.encode(), np.uint8), starts, ends
+    points = _code_points(text)
+    is_contextual = table()[points] >= _CONTEXTUAL
+    if is_contextual.any():
+        # A cluster is a character with all that depend on it. Each is folded by itself.
+        is_first = ~is_contextual & (kinds()[points] != Kind.IGNORED)
+        is_first[0] = True
+        starts = np.flatnonzero(is_first)
+        ends = np.append(starts[1:], len(text))
+        clusters = map(text.__getitem__, map(slice, starts.tolist(), ends.tolist()))
+        folded = list(map(functools.cache(_fold_cluster), clusters))
+        lengths = list(map(len, folded))
+        starts = starts.repeat(lengths)
+        ends = ends.repeat(lengths)
+        points = _code_points("".join(folded))
+    entries = table()[points].view(np.uint8).reshape(-1, 8)
+    widths = entries[:, 7] & _MOST_ENTRY_BYTES
+    return entries[np.arange(8) < widths[:, None]], starts.repeat(widths), ends.repeat(widths)
+
+
+def _fold_cluster(cluster: str) -> str:
+    return cluster if cluster.isascii() else _fold_in_context(cluster)
+
+
+def _code_points(text: str) -> UInt32s:
+    return np.frombuffer(text.encode("utf-32-le"), np.uint32)
+
+
 def _fold(text: str) -> str:
     # Case folding can undo composition, hence the second pass.
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _fold_in_context(text: str) -> str:
-    points = np.frombuffer(text.encode("utf-32-le"), np.uint32)
-    visible, boundaries = _find_boundaries(points, kinds(), table())
+    visible, boundaries = _find_boundaries(_code_points(text), kinds(), table())
     text = visible.tobytes().decode("utf-32-le")
     pieces = []
     start = 0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearsift.hashing.jit.functions import Intrinsic
-from nearsift.hashing.ragged import Bytes
+from nearsift.hashing.ragged import Bytes, Int64s, UInt64s
 
 #: The number of bits that are set in a word.
 count_ones: Callable[[np.uint64], int] = Intrinsic("count_ones")
@@ -24,3 +24,12 @@ load_word: Callable[[Bytes, int], np.uint64] = Intrinsic("load_word")
 store_word: Callable[[Bytes, int, np.uint64], None] = Intrinsic("store_word")
 #: Start fetching an item into the cache. A position out of bounds is harmless.
 prefetch: Callable[[NDArray[Any], int], None] = Intrinsic("prefetch")
+#: The index of a word's lowest set bit.
+trailing_zeros: Callable[[np.uint64], int] = Intrinsic("trailing_zeros")
+
+# These two treat the 64 counters from a position, a multiple of 64, as one vector.
+#: (counters, position, bitsets, starts). Add to each counter its bit in each of several bitsets.
+#: `starts` holds the index in `bitsets` of each one's first word.
+add_bits: Callable[[NDArray[Any], int, UInt64s, Int64s], None] = Intrinsic("add_bits")
+#: (counters, position, least). A word with a bit set for each counter that is at least `least`.
+at_least: Callable[[NDArray[Any], int, int], np.uint64] = Intrinsic("at_least")

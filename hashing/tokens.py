@@ -21,16 +21,17 @@ def token_sets(lists: Sequence[Sequence[str | int]]) -> Ragged:
     try:
         elements = np.frombuffer(array("Q", tokens), np.uint64)  # type: ignore[type-var]
     except (TypeError, OverflowError):
-        elements = _string_elements(*pack(list(map(str.encode, map(str, tokens))), BLOCK))
+        strings, offsets = pack(list(map(str.encode, map(str, tokens))), BLOCK)
+        elements = elements_at(strings, offsets[:-1], offsets[1:])
     return Ragged(*_drop_repeats(elements, offsets_of(lists), membership.SALT))
 
 
 @kernel
-def _string_elements(strings: Bytes, offsets: Int64s) -> UInt64s:
-    """Padded UTF-8 uint8[] with offsets int64[n + 1] -> uint64[n]."""
-    elements = np.empty(len(offsets) - 1, np.uint64)
+def elements_at(strings: Bytes, starts: Int64s, ends: Int64s) -> UInt64s:
+    """Padded UTF-8 uint8[], and where n strings in it start and end, int64[n] -> uint64[n]."""
+    elements = np.empty(len(starts), np.uint64)
     for row in range(len(elements)):
-        elements[row] = element_of(strings, offsets[row], offsets[row + 1] - offsets[row])
+        elements[row] = element_of(strings, starts[row], ends[row] - starts[row])
     return elements
 
 

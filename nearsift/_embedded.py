@@ -18,11 +18,13 @@ from nearsift.index.storage.sqlite.store import Store
 
 
 class Embedded(Database):
-    def __init__(self, path: Path, threads: int | None = None, merging: bool = True) -> None:
-        """Without `merging`, a short visit leaves at once and does not wait for a merge."""
+    def __init__(
+        self, path: Path, threads: int | None = None, merging: bool = True, searching: bool = True
+    ) -> None:
+        """A short visit turns off `merging` and `searching`, to wait for no background work."""
         if threads is not None and threads < 1:
             raise InvalidRequestError("threads: should be at least 1")
-        self._opened = Store(path, threads=threads, background=merging)
+        self._opened = Store(path, threads=threads, background=merging, builds_lists=searching)
         # Also run when the object is dropped, so that the directory can be opened again.
         self._closer = weakref.finalize(self, self._opened.close)
 

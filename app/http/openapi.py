@@ -129,6 +129,8 @@ def _reply_schemas() -> dict[str, Any]:
     # Not every tool reads the schema of a tuple.
     interval = {"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}
     found["Audit"]["properties"]["recall_interval"] = {"anyOf": [interval, {"type": "null"}]}
+    found["Result"]["properties"]["method"] = {"type": "string", "enum": ["buckets", "lists"]}
+    found["Result"]["required"].append("method")
     found["Detail"] = _DETAIL
     found["Fault"]["properties"]["details"]["items"] = reference("Detail")
     found["Written"]["properties"]["errors"]["items"] = reference("Detail")

@@ -16,13 +16,14 @@ _QUERIES = {
     "text": {"text": "Green tea grows on the hills of the south.", "include": ["text"]},
     "tokens": {"tokens": ["oak", "elm"], "threshold": 0.6, "exact": True},
     "id": {"id": "a1", "limit": 5, "filter": {"lang": "en", "year": {"gte": 2020}}},
-    "passage": {"text": "tea grows on", "measure": "containment"},
+    "passage": {"text": "tea grows on", "measure": "containment", "include": ["passage"]},
 }
 _RESULT = {
     "hits": [{"id": "a2", "score": 0.8125}],
     "candidates": 37,
     "expected_recall": 0.9904,
     "took_ms": 0.1,
+    "method": "buckets",
 }
 _AUDIT = {
     "threshold": 0.5,
@@ -35,6 +36,8 @@ _AUDIT = {
     "confidence": 0.95,
     "expected_recall": 0.9904,
     "candidates": 104.2,
+    "top_k": 10,
+    "top_k_recall": 1.0,
 }
 
 

@@ -75,9 +75,7 @@ class Task:
     def measure(self, hasher: Hasher) -> Point:
         """A hit that ties with the tenth true neighbour counts as one of the ten."""
         views = Views([Segment.nameless(self._indexed, hasher.bucket_keys(self._indexed))])
-        tasks = planner.uniform_tasks(
-            planner.Method.BUCKETS, TOP, 0, np.zeros(self.queries, np.int64)
-        )
+        tasks = planner.uniform_tasks(planner.BUCKETS, TOP, 0, np.zeros(self.queries, np.int64))
         ranked = ranking.rank(views, self._queries, hasher.bucket_keys(self._queries), tasks)
         right = ranked.scores >= self.best[:, 0].repeat(np.diff(ranked.offsets))
         return Point(

@@ -9,6 +9,8 @@ from numba.core import cgutils
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _INT128 = ir.IntType(128)
+_LANES = 64
+_FLAGS = ir.VectorType(ir.IntType(1), _LANES)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, checked: int) -> Any:
@@ -94,3 +96,53 @@ def count_ones(typing_context: Any, word: Any) -> Any:
         return builder.ctpop(arguments[0])
 
     return types.int64(types.uint64), generate
+
+
+def trailing_zeros(typing_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+def _lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Address the 64 items from array[position] as one vector."""
+    pointer = _pointer(context, builder, signature, arguments, checked=_LANES)
+    item = context.get_data_type(signature.args[0].dtype)
+    return builder.bitcast(pointer, ir.VectorType(item, _LANES).as_pointer())
+
+
+def add_bits(typing_context: Any, counters: Any, position: Any, bitsets: Any, starts: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _lanes(context, builder, signature, arguments)
+        vector = ir.VectorType(context.get_data_type(counters.dtype), _LANES)
+        words = context.make_array(bitsets)(context, builder, arguments[2])
+        listed = context.make_array(starts)(context, builder, arguments[3])
+        word = builder.lshr(arguments[1], _INT64(6))
+        # The sum stays in registers until every bitset has been added.
+        total = cgutils.alloca_once(builder, vector)
+        builder.store(builder.load(lanes, align=1, typ=vector), total)
+        with cgutils.for_range(builder, listed.nitems) as loop:
+            at = builder.add(builder.load(builder.gep(listed.data, [loop.index])), word)
+            if context.enable_boundscheck:
+                cgutils.do_boundscheck(context, builder, at, words.nitems)
+            bits = builder.bitcast(builder.load(builder.gep(words.data, [at])), _FLAGS)
+            before = builder.load(total)
+            after = builder.add(before, vector([1] * _LANES))
+            builder.store(builder.select(bits, after, before), total)
+        builder.store(builder.load(total), lanes, align=1)
+        return context.get_dummy_value()
+
+    return types.none(counters, types.int64, bitsets, starts), generate
+
+
+def at_least(typing_context: Any, counters: Any, position: Any, least: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item = context.get_data_type(counters.dtype)
+        vector = ir.VectorType(item, _LANES)
+        counts = builder.load(_lanes(context, builder, signature, arguments), align=1, typ=vector)
+        first = builder.insert_element(vector(None), builder.trunc(arguments[2], item), _INT32(0))
+        bounds = builder.shuffle_vector(first, first, ir.VectorType(_INT32, _LANES)(None))
+        return builder.bitcast(builder.icmp_unsigned(">=", counts, bounds), _INT64)
+
+    return types.uint64(counters, types.int64, types.int64), generate

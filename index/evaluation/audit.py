@@ -4,20 +4,22 @@ import numpy as np
 
 from nearsift.hashing.ragged import Int64s, Ragged, gather
 from nearsift.index.evaluation import recall
+from nearsift.index.model.queries import DEFAULT_LIMIT
 from nearsift.index.model.replies import Audit
 from nearsift.index.model.requests import AuditRequest
 from nearsift.index.runtime.threads import Threads
-from nearsift.index.search.planner import Method
+from nearsift.index.search import planner
 from nearsift.index.segment.snapshot import Snapshot
 
 
 def audit(snapshot: Snapshot, request: AuditRequest, threads: Threads) -> Audit:
     threshold = request.threshold or snapshot.settings.threshold
     sets, numbers = _sample(snapshot, request)
-    true = recall.count(snapshot, sets, numbers, threshold, Method.EXACT, threads)
-    found = recall.count(snapshot, sets, numbers, threshold, Method.BUCKETS, threads)
+    true = recall.count(snapshot, sets, numbers, threshold, planner.LISTS, threads)
+    found = recall.count(snapshot, sets, numbers, threshold, planner.BUCKETS, threads)
     share = len(numbers) / max(1, snapshot.count)
     estimate = recall.per_query(true.matches, found.matches, share)
+    asks_top_k = request.threshold is None
     return Audit(
         threshold=threshold,
         sampled=len(numbers),
@@ -29,6 +31,8 @@ def audit(snapshot: Snapshot, request: AuditRequest, threads: Threads) -> Audit:
         confidence=recall.CONFIDENCE,
         expected_recall=snapshot.settings.expected_recall(threshold),
         candidates=float(found.candidates.sum() / max(1, len(numbers))),
+        top_k=DEFAULT_LIMIT if asks_top_k else None,
+        top_k_recall=recall.of_top_k(snapshot, sets, numbers, threads) if asks_top_k else None,
     )
 
 

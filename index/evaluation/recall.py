@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nearsift.hashing.ragged import Int64s, Ragged
-from nearsift.index.runtime.threads import Threads
+from nearsift.index.model.queries import DEFAULT_LIMIT, Query
+from nearsift.index.runtime.threads import Threads, slices
 from nearsift.index.search import planner, ranking
-from nearsift.index.search.planner import Method
 from nearsift.index.segment.sets import bucket_keys
 from nearsift.index.segment.snapshot import Snapshot
 
@@ -46,11 +46,11 @@ def count(
     sets: Ragged,
     numbers: Int64s,
     threshold: float,
-    method: Method,
+    method: int,
     threads: Threads,
 ) -> Counts:
     """Search for the sets of the documents with these numbers. No document matches itself."""
-    views = snapshot.views
+    views = snapshot.views_for(list_searches=len(numbers) if method == planner.LISTS else 0)
 
     def count_chunk(start: int) -> Counts:
         rows = np.arange(start, min(start + _QUERIES_PER_CHUNK, len(numbers)))
@@ -62,6 +62,31 @@ def count(
         return Counts(ranked.candidates, np.diff(ranked.offsets), np.diff(copies))
 
     return Counts.join(threads.map(count_chunk, range(0, len(numbers), _QUERIES_PER_CHUNK)))
+
+
+def of_top_k(snapshot: Snapshot, sets: Ragged, numbers: Int64s, threads: Threads) -> float | None:
+    """The share of the true best hits that a search with no options returns, if there are any.
+
+    A hit that ties with the last of the true ones counts as one of them.
+    """
+    views = snapshot.views_for(list_searches=len(numbers))
+    chooser = planner.Planner(snapshot.settings, snapshot.count, snapshot.has_lists)
+
+    def compare(part: slice) -> tuple[int, int]:
+        rows = np.arange(part.start, part.stop)
+        some = sets.take(rows)
+        keys = bucket_keys(some, snapshot.settings)
+        exact = planner.uniform_tasks(planner.LISTS, DEFAULT_LIMIT, 0, numbers[rows])
+        plain = [Query(tokens=[])] * len(rows)
+        planned = chooser.plan(plain, some.sizes().tolist(), numbers[rows].tolist()).tasks
+        true = ranking.rank(views, some, keys, exact)
+        found = ranking.rank(views, some, keys, planned)
+        last_true = true.scores[true.offsets[1:].repeat(np.diff(found.offsets)) - 1]
+        return int(np.count_nonzero(found.scores >= last_true)), len(true.scores)
+
+    counts = threads.map(compare, slices(len(numbers), len(numbers) // _QUERIES_PER_CHUNK))
+    found, true = map(sum, zip(*counts, strict=True))
+    return found / true if true else None
 
 
 def per_query(true: Int64s, found: Int64s, sampled_share: float = 0) -> Estimate | None:

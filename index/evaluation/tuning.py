@@ -20,7 +20,6 @@ from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import ALONE, Threads
 from nearsift.index.search import planner, ranking
-from nearsift.index.search.planner import Method
 from nearsift.index.segment.contents import Content
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.sets import bucket_keys, to_sets
@@ -161,7 +160,7 @@ class Tuner:
         end = min(snapshot.count, _MOST_QUERIES)
         for start in range(0, end, _QUERIES_PER_ROUND):
             rows = np.arange(start, min(start + _QUERIES_PER_ROUND, end))
-            counts = self._count(snapshot, rows, Method.EXACT, self._threads)
+            counts = self._count(snapshot, rows, planner.LISTS, self._threads)
             rounds.append(counts)
             matched += int(np.count_nonzero(counts.matches - counts.copies))
             matches += int(counts.matches.sum())
@@ -173,7 +172,7 @@ class Tuner:
         return whole.matches - whole.copies
 
     def _count(
-        self, snapshot: Snapshot, rows: Int64s, method: Method, threads: Threads
+        self, snapshot: Snapshot, rows: Int64s, method: int, threads: Threads
     ) -> recall.Counts:
         sets = self._sets.take(rows)
         return recall.count(snapshot, sets, rows + 1, self.wanted.threshold, method, threads)
@@ -183,17 +182,17 @@ class Tuner:
         # Kernels are compiled on first use, which must not be timed.
         first_row = np.arange(1)
         one_document = _in_memory(self._sets.take(first_row), settings)
-        self._count(one_document, first_row, Method.BUCKETS, ALONE)
+        self._count(one_document, first_row, planner.BUCKETS, ALONE)
         started = time.thread_time()
         snapshot = _in_memory(self._sets, settings)
         built = time.thread_time()
         timed = np.arange(min(snapshot.count, _TIMED_QUERIES))
         sets = self._sets.take(timed)
-        tasks = planner.uniform_tasks(Method.BUCKETS, DEFAULT_LIMIT, settings.threshold, timed + 1)
+        tasks = planner.uniform_tasks(planner.BUCKETS, DEFAULT_LIMIT, settings.threshold, timed + 1)
         ranked = ranking.rank(snapshot.views, sets, bucket_keys(sets, settings), tasks)
         searched = time.thread_time()
         matched_rows = np.flatnonzero(self._true)
-        counts = self._count(snapshot, matched_rows, Method.BUCKETS, ALONE)
+        counts = self._count(snapshot, matched_rows, planner.BUCKETS, ALONE)
         true = self._true[matched_rows]
         found = counts.matches - counts.copies
         return Trial(

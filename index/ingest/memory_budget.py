@@ -23,6 +23,10 @@ class MemoryBudget:
         self._used_bytes = 0
         self._lock = threading.Lock()
 
+    @property
+    def is_in_use(self) -> bool:
+        return self._used_bytes > 0
+
     @contextmanager
     def reserving(self, records: Iterable[Record], tables: int) -> Iterator[Iterable[Record]]:
         """Reserve memory for the records as they are read, and free it when the `with` ends.

@@ -31,7 +31,6 @@ from nearsift.index.model.queries import Linkage, SearchOptions
 from nearsift.index.model.replies import Collection, Result
 from nearsift.index.model.settings import Shingle
 from nearsift.index.search import planner
-from nearsift.index.search.planner import Method
 from nearsift.index.segment.contents import sets_of
 
 #: The texts or token lists of consecutive records.
@@ -130,7 +129,7 @@ class _DuplicateFinder:
             collection = db.describe(name)
             self._shingle = msgspec.convert(collection.shingle, Shingle)
             method = planner.method_for_duplicates(rules.threshold, collection.threshold)
-            self._searches_exactly = rules.exact or method is Method.EXACT
+            self._exact = True if rules.exact or method == planner.LISTS else None
         self.lines = array("q")
         self.unread = 0
         self._ids: list[str | int] = []
@@ -193,7 +192,7 @@ class _DuplicateFinder:
         db, name = self._rules.against
         queries = ({"text" if isinstance(each, str) else "tokens": each} for each in block)
         results = db.search_batch(
-            name, queries, limit=1, threshold=self._rules.threshold, exact=self._searches_exactly
+            name, queries, limit=1, threshold=self._rules.threshold, exact=self._exact
         )
         for at, result in enumerate(results):
             for hit in result.hits:

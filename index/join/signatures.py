@@ -19,9 +19,9 @@ from nearsift.hashing import curve
 from nearsift.hashing.hasher import Hasher
 from nearsift.hashing.intrinsics import prefetch
 from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.mixing import mix
 from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s, longest_row
 from nearsift.index.segment import tables
-from nearsift.index.segment.postings import fingerprint
 
 #: The share of the pairs at the threshold that bucket keys are made to find.
 RECALL = 0.999
@@ -107,7 +107,7 @@ def _prefixes(
     """
     for index in range(len(elements)):
         _prefetch_counter(elements, index, counters, shift)
-        slot = fingerprint(elements[index]) >> shift
+        slot = _fingerprint(elements[index]) >> shift
         counters[slot] = min(counters[slot] + 1, 2**16 - 1)
     entries = np.empty(signed((1 - threshold) * len(elements)) + 2 * len(offsets), np.uint64)
     ranks = np.empty(longest_row(offsets), np.uint64)
@@ -117,7 +117,7 @@ def _prefixes(
         common = signed(0)
         for index in range(offsets[row], offsets[row + 1]):
             _prefetch_counter(elements, index, counters, shift)
-            signature = fingerprint(elements[index])
+            signature = _fingerprint(elements[index])
             uses = np.uint64(counters[signature >> shift])
             ranks[common] = uses << _HALF | signature
             common += signed(uses > 1)
@@ -133,11 +133,17 @@ def _prefixes(
 
 
 @inline
+def _fingerprint(element: np.uint64) -> np.uint64:
+    """32 bits of an element. A chance match of two only adds a comparison."""
+    return mix(element) >> _HALF
+
+
+@inline
 def _prefetch_counter(
     elements: UInt64s, index: int, counters: np.ndarray, shift: np.uint64
 ) -> None:
     upcoming = elements[min(index + _ELEMENTS_AHEAD, len(elements) - 1)]
-    prefetch(counters, signed(fingerprint(upcoming) >> shift))
+    prefetch(counters, signed(_fingerprint(upcoming) >> shift))
 
 
 @inline

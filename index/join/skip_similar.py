@@ -12,7 +12,6 @@ from nearsift.index.join.linking import KeptRows, Links
 from nearsift.index.model.replies import Skipped
 from nearsift.index.runtime.threads import Threads, slices
 from nearsift.index.search import planner, ranking
-from nearsift.index.search.planner import Method
 from nearsift.index.segment.segment import split_ids
 from nearsift.index.segment.sets import bucket_keys
 from nearsift.index.segment.snapshot import Snapshot
@@ -73,7 +72,7 @@ def _best_stored(
     """Return the id and the score of each row's best match. With no match, the score is 0."""
     count = len(sets.offsets) - 1
     method = planner.method_for_duplicates(threshold, snapshot.settings.threshold)
-    views = snapshot.views_for(exact_searches=count if method is Method.EXACT else 0)
+    views = snapshot.views_for(list_searches=count if method == planner.LISTS else 0)
     match_ids: dict[int, str] = {}
     scores = np.zeros(count)
 

@@ -19,7 +19,7 @@ ONE_SUBJECT = 'give exactly one of "text", "tokens" and "id"'
 
 Measure = Literal["jaccard", "containment"]
 Linkage = Literal["connected", "keep_first"]
-Includable = Literal["text", "tokens", "metadata"]
+Includable = Literal["text", "tokens", "metadata", "passage"]
 
 
 class Option(NamedTuple):
@@ -32,7 +32,10 @@ class Option(NamedTuple):
 class SearchOptions(TypedDict, total=False):
     limit: Annotated[int, Option("The most hits.", DEFAULT_LIMIT, bounds=(1, 10_000))]
     threshold: Annotated[float | None, Option("The lowest score, inclusive.", bounds=(0, 1))]
-    exact: Annotated[bool, Option("Consider every document, so that nothing is missed.", False)]
+    exact: Annotated[
+        bool | None,
+        Option("Miss nothing, or else use the hash tables alone. By default, nearsift chooses."),
+    ]
     measure: Annotated[
         Measure,
         Option(
@@ -43,9 +46,7 @@ class SearchOptions(TypedDict, total=False):
         Mapping[str, Any] | None,
         Option('Metadata values, or eq, ne, in, gt, gte, lt or lte: {"year": {"gte": 2020}}.'),
     ]
-    include: Annotated[
-        Sequence[Includable], Option("Stored fields to add to each hit in JSON.", ())
-    ]
+    include: Annotated[Sequence[Includable], Option("Fields to add to each hit in JSON.", ())]
 
 
 #: Each option's type and description, by its name.

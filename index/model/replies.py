@@ -6,7 +6,7 @@ Python API hands them out, and the OpenAPI document is made from them.
 
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
@@ -15,23 +15,35 @@ from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import Detail, Problem
 
 
+class Passage(msgspec.Struct, gc=False):
+    """The stretch of a hit's text that shares most with the query."""
+
+    text: str
+    start: Annotated[int, Meta(description="Where it starts in the hit's text, in code points.")]
+    end: int
+
+
 class Hit(msgspec.Struct, omit_defaults=True, gc=False):
     id: str
     score: Annotated[float, Meta(description="The exact resemblance or containment.")]
     text: str | None = None
     tokens: list[str | int] | None = None
     metadata: dict[str, Any] | None = None
+    passage: Passage | None = None
 
 
-class Result(msgspec.Struct, gc=False):
+class Result(msgspec.Struct, omit_defaults=True, gc=False):
     hits: list[Hit]
     candidates: int
     expected_recall: Annotated[
-        float, Meta(description="The (K, L) curve at the threshold in force.")
+        float, Meta(description="The chance of finding a document that belongs among the hits.")
     ]
     took_ms: Annotated[
         float, Meta(description="In a batch, the batch's time divided by its queries.")
     ]
+    #: None only from a server of an earlier release.
+    method: Literal["buckets", "lists"] | None = None
+    warnings: list[str] = msgspec.field(default_factory=list)
 
 
 class Results(msgspec.Struct):
@@ -145,6 +157,13 @@ class Audit(msgspec.Struct):
     confidence: float
     expected_recall: float
     candidates: Annotated[float, Meta(description="The mean for a search.")]
+    top_k: Annotated[
+        int | None, Meta(description="The limit that `top_k_recall` is for. Null with a threshold.")
+    ] = None
+    top_k_recall: Annotated[
+        float | None,
+        Meta(description="The share of the true best hits that a search with no options returns."),
+    ] = None
 
 
 class Status(msgspec.Struct):

@@ -7,6 +7,7 @@ A finished share leaves a list of its kernels in the cache.
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -46,6 +47,16 @@ def compile_missing(announce: Callable[[str], object]) -> None:
                 _compile_side_by_side(missing[start : start + cores])
 
 
+def exit_with_parent() -> None:
+    """For a worker. Its standard input closes when its parent ends, however that happens."""
+
+    def wait() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
 def record_share(share: int) -> None:
     """Note that the kernels which this process has loaded are all those of a share."""
     cache.write(f"share-{share}", " ".join(functions.loaded).encode())
@@ -68,7 +79,7 @@ def _compile_side_by_side(shares: Sequence[int]) -> None:
             worker = subprocess.Popen(
                 [sys.executable, "-P", "-m", f"{__package__}.warm_up", str(share)],
                 env=environment,
-                stdin=subprocess.DEVNULL,
+                stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )

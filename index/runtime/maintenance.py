@@ -1,4 +1,4 @@
-"""The background thread that merges segments and tidies the file after writes."""
+"""The background thread that merges segments, indexes them and shrinks the file after writes."""
 
 import logging
 import threading
@@ -25,6 +25,7 @@ class Maintenance:
         """
         self._step = step
         self._every = every
+        self._again_in: float | None = None
         self._wanted = threading.Event()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name="nearsift-merge", daemon=True)
@@ -36,6 +37,10 @@ class Maintenance:
     def wake(self) -> None:
         self._wanted.set()
 
+    def run_again_in(self, seconds: float) -> None:
+        """For a step that has put some work off."""
+        self._again_in = seconds
+
     def stop(self) -> None:
         """End the thread, waiting for any step that is running."""
         self._stopping.set()
@@ -45,7 +50,10 @@ class Maintenance:
 
     def _run(self) -> None:
         while True:
-            if not self._wanted.wait(_SECONDS_BEFORE_RELEASE):
+            if self._again_in is not None:
+                self._wanted.wait(self._again_in)
+                self._again_in = None
+            elif not self._wanted.wait(_SECONDS_BEFORE_RELEASE):
                 memory.release()
                 self._wanted.wait(self._every)
             self._wanted.clear()

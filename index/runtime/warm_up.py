@@ -17,7 +17,6 @@ from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
 from nearsift.index.search import planner, ranking
-from nearsift.index.segment.postings import SEARCHES_BEFORE_BUILDING
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.views import Views
 
@@ -28,29 +27,28 @@ def warm_up() -> None:
         share()
 
 
-def _segments_and_search() -> None:
+def _search() -> None:
+    """The search kernel alone takes as long to compile as all the others, so it gets no segment."""
     sets = Ragged(np.arange(2, dtype=np.uint64), np.arange(3))
-    keys = np.ones((2, 2), np.uint32)
-    whole = Segment.nameless(sets, keys)
-    segment = Segment.merge([whole.without(np.array([0])), whole])
-    segment.postings.expect(SEARCHES_BEFORE_BUILDING, segment.sets)
-    tasks = planner.uniform_tasks(planner.Method.BUCKETS, 1, 0.5, np.zeros(2, np.int64))
-    ranking.rank(Views([segment]), sets, keys, tasks)
+    tasks = planner.uniform_tasks(planner.BUCKETS, 1, 0.5, np.zeros(2, np.int64))
+    ranking.rank(Views([]), sets, np.ones((2, 2), np.uint32), tasks)
 
 
-def _hashing_and_joins() -> None:
+def _hashing_segments_and_joins() -> None:
     shingle_sets(["cafe\u0301"], "word", 3, 100)
     sets = token_sets([["oak"], ["oak"]])
-    Hasher("improved", 2, 2, 1).bucket_keys(sets)
+    whole = Segment.nameless(sets, Hasher("improved", 2, 2, 1).bucket_keys(sets))
+    Segment.merge([whole.without(np.array([0])), whole]).indexes.build_lists()
     list(SelfJoin(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
         list(SelfJoin(sets, 0.8, exact=True).link(linkage))
 
 
 #: Each takes about as long as the other to compile.
-SHARES = (_segments_and_search, _hashing_and_joins)
+SHARES = (_search, _hashing_segments_and_joins)
 
 if __name__ == "__main__":
+    compiling.exit_with_parent()
     number = int(sys.argv[1])
     SHARES[number]()
     compiling.record_share(number)

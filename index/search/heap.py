@@ -2,7 +2,7 @@
 
 from nearsift.hashing.jit import inline, subroutine
 from nearsift.hashing.ragged import Floats, Int64s
-from nearsift.index.segment.views import view
+from nearsift.index.segment.views import View, view
 
 #: Scores float64[limit] and places int64[limit], of which the first `size` are in use.
 Heap = tuple[Floats, Int64s]
@@ -17,6 +17,13 @@ def place_of(segment: int, position: int) -> int:
 @inline
 def locate(place: int) -> tuple[int, int]:
     return place >> 32, place & 0xFFFFFFFF
+
+
+@inline
+def may_be_hit(segment: View, position: int, excluded: int) -> bool:
+    """Is the document live, and not the one with the number `excluded`? That is 0 for none."""
+    is_wanted = excluded == 0 or segment.numbers[position] != excluded
+    return bool(segment.live[position] & is_wanted)
 
 
 @inline

@@ -1,58 +1,296 @@
-"""List search: finding the documents of a segment that hold the query's rarest elements.
+"""List search: counting, for every document of a segment, the elements that it shares with a query.
 
-A document that scores 0.8 must hold one of the rarest 20% of the query's elements. So the lists
-are read from the shortest up, and the longest are seldom read at all.
+Each of the query's inverted lists adds one to the counter of each document in it (ScanCount; Li, Lu
+and Lu, ICDE 2008). A counter is then the size of an intersection, so no set is read.
+
+The *floor* is the lowest score that can still be a hit. It starts at the threshold, and rises as
+better documents are found. It rules out documents by their size, and then by their count.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from nearsift.hashing.jit import inline, signed
-from nearsift.hashing.ragged import UInt32s, UInt64s
-from nearsift.index.search.buckets import add_once
-from nearsift.index.segment import radix
-from nearsift.index.segment.postings import fingerprint
+from nearsift.hashing.intrinsics import add_bits, at_least, prefetch, trailing_zeros
+from nearsift.hashing.jit import allocator, inline, signed, subroutine
+from nearsift.hashing.ragged import Floats, Int64s, UInt32s, UInt64s
+from nearsift.index.search import heap
+from nearsift.index.segment import bitmaps, radix
+from nearsift.index.segment.inverted import SINGLE, Lists, is_bitset, key_of
+from nearsift.index.segment.views import lists_of, view
 
+#: A longer query could overflow a counter, so the segment is scanned for it.
+LONGEST_QUERY = 2**16 - 1
+#: The shortlist has room for one segment and this many more.
+SPARE_PLACES = 2**12
+
+_COST_OF_A_CANDIDATE = 4
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
+#: A list of at least this length is bisected, so as to count only the ranks that are in range.
+_WORTH_BISECTING = 64
+#: Keeps a rounding error from raising a bound.
+_JUST_UNDER_ONE = 1 - 1e-12
+
+
+class Scratch(NamedTuple):
+    #: uint16, by rank.
+    counters: np.ndarray
+    #: The best scores so far, as a heap with the lowest at its root. It starts full of the floor.
+    best_scores: Floats
+    #: The shortlist: each document that reached the floor of its time, and its score.
+    places: Int64s
+    scores: Floats
+    # The rest have an item for each element of the query.
+    keys: UInt64s
+    present: UInt64s
+    #: The dictionary's values for the lists that are not bitsets.
+    values: UInt32s
+    #: The first word of each bitset.
+    bitsets: Int64s
+
+
+@allocator
+def new_scratch(largest_segment: int, largest_limit: int, longest_query: int) -> Scratch:
+    return Scratch(
+        np.empty(largest_segment + 64, np.uint16),
+        np.empty(largest_limit + 1, np.float64),
+        np.empty(largest_segment + SPARE_PLACES, np.int64),
+        np.empty(largest_segment + SPARE_PLACES, np.float64),
+        np.empty(longest_query, np.uint64),
+        np.empty(longest_query + 1, np.uint64),
+        np.empty(longest_query + 1, np.uint32),
+        np.empty(longest_query, np.int64),
+    )
 
 
 @inline
-def locate(entries: UInt64s, slots: UInt64s, members: UInt64s, lists: UInt64s) -> int:
-    """Write the length and start of each member's list to the halves of `lists`. Count them.
-
-    A member that no set has gets none.
-    """
+def prepare(members: UInt64s, salt: np.uint64, limit: int, floor: float, scratch: Scratch) -> None:
+    """Call this once for a query, before `search`."""
     for index in range(len(members)):
-        radix.prefetch_slot(slots, fingerprint(members[index]))
-    count = 0
-    for index in range(len(members)):
-        start, end = radix.bucket(entries[0], slots[0], fingerprint(members[index]))
-        lists[count] = np.uint64(end - start) << _HALF | np.uint64(start)
-        count += end > start
-    return count
+        scratch.keys[index] = key_of(members[index], salt)
+    for index in range(limit):
+        scratch.best_scores[index] = floor
+    scratch.best_scores[limit] = np.inf  # The missing child of the heap's last parent.
 
 
-@inline
-def collect_rarest(
-    entries: UInt64s, lists: UInt64s, most: int, seen: UInt64s, found: UInt32s
+@subroutine
+def search(
+    segments: Int64s,
+    number: int,
+    size: int,
+    task: np.void,
+    budget: int,
+    scratch: Scratch,
+    listed: int,
 ) -> tuple[int, int]:
-    """Read up to `most` of the lists that are about the shortest, and move the rest to the front.
+    """Add one segment's documents to a shortlist of `listed`, for a query of `size` elements.
 
-    Write the positions that are not in the bitmap `seen` to both it and `found`. Return how many
-    there were, and how many lists are left.
+    Return the shortlist's new length, and what is left of the budget. If that is negative, the
+    search is unfinished.
     """
-    shortest = lists[0]
-    for index in range(len(lists)):
-        shortest = min(shortest, lists[index])
-    count = np.uint64(0)
-    left = 0
-    for index in range(len(lists)):
-        length = signed(lists[index] >> _HALF)
-        start = signed(lists[index] & _LOW_HALF)
-        if length > 2 * signed(shortest >> _HALF) + 2 or index - left >= most:
-            lists[left] = lists[index]
-            left += 1
+    lists = lists_of(segments, number)
+    floor = scratch.best_scores[0]
+    is_jaccard = task["is_jaccard"]
+    found = _look_up(lists, size, scratch)
+    if found == 0 or found / size < floor:
+        return listed, budget - size
+    sparse, dense, postings = _sort_by_form(lists, found, scratch)
+    first, end = _words_in_range(lists.least_sizes, size, found, floor, is_jaccard)
+    budget -= size + postings + (end - first) * (2 + dense)
+    if budget < 0:
+        return listed, budget
+    counters = scratch.counters
+    _count(lists, scratch.values[:sparse], 64 * first, 64 * end, counters)
+
+    segment = view(segments, number)
+    is_all_wanted = segment.live_count == len(segment.live) and task["excluded"] == 0
+    bitsets = scratch.bitsets[:dense]
+    scale = _scale(floor, is_jaccard)
+    for word in range(first, end):
+        least_size = signed(lists.least_sizes[np.uint64(word)])
+        needed = signed(scale * (size + is_jaccard * least_size)) + 1
+        if needed > found:
+            break  # The later documents are larger still.
+        # The bitsets are left unread if all of them together could not make up the difference.
+        if needed > dense and at_least(counters, 64 * word, needed - dense) == 0:
             continue
-        for at in range(start, start + length):
-            count = add_once(entries[0, at] & _LOW_HALF, seen, found, count)
-    return signed(count), left
+        add_bits(counters, 64 * word, lists.bitsets, bitsets)
+        passing = at_least(counters, 64 * word, needed)
+        while passing:
+            rank = np.uint64(64 * word + trailing_zeros(passing))
+            passing &= passing - np.uint64(1)
+            budget -= _COST_OF_A_CANDIDATE
+            shared = signed(counters[rank])
+            score = bitmaps.score(shared, size, signed(lists.sizes[rank]), is_jaccard)
+            position = signed(lists.positions[rank])
+            if score < floor or not (
+                is_all_wanted or heap.may_be_hit(segment, position, task["excluded"])
+            ):
+                continue
+            scratch.places[np.uint64(listed)] = heap.place_of(number, position)
+            scratch.scores[np.uint64(listed)] = score
+            listed += 1
+            if score > floor:
+                floor = _replace_lowest(scratch.best_scores, task["limit"], score)
+                scale = _scale(floor, is_jaccard)
+        if budget < 0:
+            break
+    return listed, budget
+
+
+@subroutine
+def offer_shortlist(
+    segments: Int64s, scratch: Scratch, listed: int, best: heap.Heap, kept: int
+) -> int:
+    """Offer the documents that still reach the floor to a heap of `kept` hits. Return its size.
+
+    This comes last because ids break ties, and ids are slow to compare. Most ties have been
+    outscored by now.
+    """
+    places = scratch.places
+    scores = scratch.scores
+    floor = scratch.best_scores[0]
+    count = np.uint64(0)
+    for index in range(listed):
+        places[count] = places[index]
+        score = scores[count] = scores[index]
+        count += np.uint64(score >= floor)
+    for index in range(signed(count)):
+        number, position = heap.locate(places[index])
+        prefetch(view(segments, number).id_offsets, position)
+    for index in range(signed(count)):
+        number, position = heap.locate(places[index])
+        segment = view(segments, number)
+        prefetch(segment.ids, segment.id_offsets[position])
+    for index in range(signed(count)):
+        kept = heap.offer(segments, best, kept, scores[index], places[index])
+    return kept
+
+
+@inline
+def _replace_lowest(scores: Floats, limit: int, score: float) -> float:
+    """Put a score in place of the root of a heap of `limit` scores. Return the new root."""
+    one = np.uint64(1)
+    parent = np.uint64(0)
+    child = one
+    while child < np.uint64(limit):
+        child += np.uint64(scores[child + one] < scores[child])
+        if scores[child] >= score:
+            break
+        scores[parent] = scores[child]
+        parent = child
+        child = parent + parent + one
+    scores[parent] = score
+    return float(scores[0])
+
+
+@inline
+def _scale(floor: float, is_jaccard: bool) -> float:
+    """A hit shares more than this times the query's size, plus for Jaccard the document's."""
+    return floor / (1 + is_jaccard * floor) * _JUST_UNDER_ONE
+
+
+@inline
+def _look_up(lists: Lists, size: int, scratch: Scratch) -> int:
+    """Put the dictionary's value of each of the query's keys in `scratch.values`. Count them.
+
+    Each stage asks for every cache line that the next will read, so that the waits overlap.
+    """
+    keys = scratch.keys
+    slots = lists.slots
+    for index in range(size):
+        prefetch(slots, signed(radix.slot_of(keys[index] >> _HALF, len(slots))))
+    present = np.uint64(0)
+    for index in range(size):
+        high = keys[index] >> _HALF
+        bits = radix.bloom_bits(high)
+        scratch.present[present] = keys[index]
+        present += np.uint64(slots[radix.slot_of(high, len(slots))] & bits == bits)
+    for index in range(signed(present)):
+        start, end = _slot_range(slots, scratch.present[index])
+        prefetch(lists.keys, start)
+        prefetch(lists.keys, end - 1)
+        prefetch(lists.values, (start + end) >> 1)
+    found = np.uint64(0)
+    for index in range(signed(present)):
+        key = scratch.present[index]
+        start, end = _slot_range(slots, key)
+        at = np.uint64(min(end - 1, start + radix.count_below(lists.keys[start:end], key)))
+        value = scratch.values[found] = lists.values[at]
+        found += np.uint64(lists.keys[at] == key)
+        prefetch(lists.postings, signed(value) * (value < SINGLE))
+    return signed(found)
+
+
+@inline
+def _slot_range(slots: UInt64s, key: np.uint64) -> tuple[int, int]:
+    slot = radix.slot_of(key >> _HALF, len(slots))
+    return signed(slots[slot] & _LOW_HALF), signed(slots[slot + np.uint64(1)] & _LOW_HALF)
+
+
+@inline
+def _sort_by_form(lists: Lists, found: int, scratch: Scratch) -> tuple[int, int, int]:
+    """Move the bitsets from `scratch.values` to `scratch.bitsets`.
+
+    Count the values that remain, the bitsets, and the ranks in the lists that remain.
+    """
+    words = len(lists.least_sizes)
+    sparse = dense = postings = signed(0)
+    for index in range(found):
+        value = signed(scratch.values[index])
+        length = 1 if value >= SINGLE else signed(lists.postings[value])
+        if is_bitset(length, words):
+            scratch.bitsets[dense] = lists.postings[value + 1] * words
+            prefetch(lists.bitsets, scratch.bitsets[dense])
+            dense += 1
+        else:
+            prefetch(lists.postings, (value + length) * (value < SINGLE))
+            scratch.values[sparse] = value
+            sparse += 1
+            postings += length
+    return sparse, dense, postings
+
+
+@inline
+def _words_in_range(
+    least_sizes: UInt32s, size: int, found: int, floor: float, is_jaccard: bool
+) -> tuple[int, int]:
+    """Return the words whose documents have a size that lets them reach the floor."""
+    smallest = signed(floor * size * _JUST_UNDER_ONE)
+    first = max(0, _count_below(least_sizes, smallest) - 1)
+    if not is_jaccard or floor * 2**32 < found:
+        return first, len(least_sizes)
+    largest = signed(found / floor) + found - size + 1
+    return first, max(first, _count_below(least_sizes, largest + 1))
+
+
+@inline
+def _count(lists: Lists, values: UInt32s, first: int, end: int, counters: np.ndarray) -> None:
+    """Count the ranks in these lists. Only the counters from `first` to `end` are then valid."""
+    cleared = counters[first:end]
+    for index in range(len(cleared)):
+        cleared[index] = 0
+    is_partial = end - first < len(lists.sizes)
+    for index in range(len(values)):
+        value = signed(values[index])
+        if value >= SINGLE:
+            counters[np.uint64(value - SINGLE)] += 1
+            continue
+        ranks = lists.postings[value + 1 : value + 1 + lists.postings[value]]
+        if is_partial and len(ranks) >= _WORTH_BISECTING:
+            ranks = ranks[_count_below(ranks, first) : _count_below(ranks, end)]
+        for at in range(len(ranks)):
+            counters[ranks[at]] += 1
+
+
+@inline
+def _count_below(ascending: UInt32s, bound: int) -> int:
+    """Bisect a nonempty array, without a branch to mispredict."""
+    low = 0
+    span = len(ascending)
+    while span > 1:
+        half = span >> 1
+        low += half * (ascending[np.uint64(low + half - 1)] < bound)
+        span -= half
+    return low + signed(ascending[np.uint64(low)] < bound)

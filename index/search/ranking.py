@@ -1,14 +1,14 @@
-"""The search kernel: collect candidates from every segment, score them exactly, keep the best."""
+"""The search kernel: take each query through every segment, and keep its best hits."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from nearsift.hashing import membership
-from nearsift.hashing.intrinsics import prefetch
-from nearsift.hashing.jit import allocator, inline, kernel, signed, subroutine
+from nearsift.hashing.jit import allocator, inline, kernel, signed
 from nearsift.hashing.ragged import (
     Bytes,
+    Flags,
     Floats,
     Int64s,
     Ragged,
@@ -18,38 +18,37 @@ from nearsift.hashing.ragged import (
     grown,
     longest_row,
 )
-from nearsift.index.search import buckets, heap, lists
-from nearsift.index.segment import bitmaps
-from nearsift.index.segment.views import View, Views, view
+from nearsift.index.search import buckets, heap, lists, scoring
+from nearsift.index.search.planner import BUCKETS, LISTS
+from nearsift.index.segment.views import Views, lists_of, view
 
 #: A budget that no search exhausts.
 UNLIMITED = 2**62
 #: In place of the number of candidates, for a query that was over its budget.
 GIVEN_UP = -1
 
-_BITMAPS_AHEAD = 32
-_SETS_AHEAD = 4
-_LINES_AHEAD = 8
-
 
 class Ranking(NamedTuple):
     """The hits of query i, best first, are items offsets[i]:offsets[i + 1] of the last three."""
 
     candidates: Int64s
+    #: For each query, whether its hits come from the lists and not from the buckets.
+    by_lists: Flags
     offsets: Int64s
     scores: Floats
     numbers: Int64s
-    ids: Bytes  # each followed by ID_END
+    #: UTF-8, each followed by ID_END.
+    ids: Bytes
 
 
 class _Scratch(NamedTuple):
+    #: For `buckets`.
     runs: Int64s
     seen: UInt64s
+    #: The positions of a segment's candidates.
     found: UInt32s
-    members: UInt64s
-    marks: Bytes
-    bitmap: UInt64s
-    lists: UInt64s
+    scoring: scoring.Scratch
+    lists: lists.Scratch
 
 
 def rank(
@@ -63,7 +62,7 @@ def rank(
     """Answer the queries, whose `tasks` are planner.TASK[n].
 
     Stop after the query that brings the hits to more than `most`.
-    Give up on a query rather than read more than `budget` entries and elements for it.
+    Give up on a query rather than read more than about `budget` words of memory for it.
     """
     return Ranking(*_rank(views.table, *sets, keys, tasks, most, budget, membership.SALT))
 
@@ -78,192 +77,162 @@ def _rank(
     most: int,
     budget: int,
     salt: np.uint64,
-) -> tuple[Int64s, Int64s, Floats, Int64s, Bytes]:
+) -> tuple[Int64s, Flags, Int64s, Floats, Int64s, Bytes]:
     """A table of Views, sets uint64[] with offsets int64[n + 1], keys uint32[n, L] -> a Ranking."""
-    largest = live = 0
+    largest = live = signed(0)
     for number in range(len(segments)):
         largest = max(largest, len(view(segments, number).live))
         live += view(segments, number).live_count
+    limit = signed(0)
+    for query in range(len(tasks)):
+        limit = max(limit, tasks[query]["limit"])
     scratch = _Scratch(
         np.empty((keys.shape[1], 3), np.int64),
         np.zeros(largest // 64 + 1, np.uint64),
         np.empty(largest + 1, np.uint32),
-        np.empty(membership.table_length(longest_row(offsets)), np.uint64),
-        np.zeros(membership.MARKS, np.uint8),
-        np.empty(bitmaps.WORDS, np.uint64),
-        np.empty(longest_row(offsets), np.uint64),
+        scoring.new_scratch(longest_row(offsets), salt),
+        lists.new_scratch(largest, limit, longest_row(offsets)),
     )
     candidates = np.zeros(len(tasks), np.int64)
+    by_lists = np.empty(len(tasks), np.bool_)
     ends = np.zeros(len(tasks) + 1, np.int64)
     scores = np.empty(0, np.float64)
     places = np.empty(0, np.int64)
     total = signed(0)
     for query in range(len(tasks)):
+        task = tasks[query]
+        by_lists[query] = task["method"] != BUCKETS
         if offsets[query + 1] > offsets[query] and total <= most:
-            end = total + tasks[query]["limit"]
+            end = total + task["limit"]
             scores = grown(scores, total, end)
             places = grown(places, total, end)
-            subject = (elements[offsets[query] : offsets[query + 1]], keys[query], salt)
             best = (scores[total:end], places[total:end])
-            candidates[query], kept = _search(
-                segments, subject, tasks[query], budget, scratch, best
+            members = elements[offsets[query] : offsets[query + 1]]
+            kept, considered, by_lists[query] = _search(
+                segments, members, keys[query], task, budget, scratch, best
             )
-            total += kept
-            if tasks[query]["exact"]:
+            if by_lists[query] and considered != GIVEN_UP:
                 # All were considered, however few had to be read.
-                candidates[query] = live - (tasks[query]["excluded"] != 0)
+                considered = live - (task["excluded"] != 0)
+            candidates[query] = considered
+            total += kept
         ends[query + 1] = total
     numbers, ids = _identify(segments, places[:total])
-    return candidates, ends, scores[:total], numbers, ids
+    return candidates, by_lists, ends, scores[:total], numbers, ids
 
 
-@subroutine
+@inline
 def _search(
     segments: Int64s,
-    subject: tuple[UInt64s, UInt32s, np.uint64],
+    members: UInt64s,
+    keys: UInt32s,
     task: np.void,
     budget: int,
     scratch: _Scratch,
     best: heap.Heap,
-) -> tuple[int, int]:
-    """Fill `best` for one query. Count its candidates and hits."""
-    members, keys, salt = subject
-    found = scratch.found
-    table = scratch.members[: membership.table_length(len(members))]
-    membership.clear(table)
-    for index in range(len(members)):
-        membership.add(table, salt, members[index])
-    membership.mark(scratch.marks, salt, members, 1)
-    bitmaps.summarise(members, scratch.bitmap)
-    candidates = kept = signed(0)
+) -> tuple[int, int, bool]:
+    """Fill `best` for one query. Count its hits and candidates, and say if it took the lists."""
     floor = task["threshold"]
-    is_jaccard = task["is_jaccard"]
+    kept = candidates = signed(0)
+    by_lists = task["method"] == LISTS
+    if not by_lists:
+        kept, budget, candidates = _search_buckets(
+            segments, members, keys, task, budget, scratch, best
+        )
+        worst = heap.entry_score(best, kept)
+        by_lists = task["method"] != BUCKETS and worst < task["enough"]
+        # The true hits score at least as much as those that the buckets have found.
+        floor = max(floor, worst)
+    if by_lists and budget >= 0:
+        kept, budget = _search_lists(segments, members, task, floor, budget, scratch, best)
+    if budget < 0:
+        return 0, GIVEN_UP, by_lists
+    heap.sort(segments, best, kept)
+    return kept, candidates, by_lists
+
+
+@inline
+def _search_buckets(
+    segments: Int64s,
+    members: UInt64s,
+    keys: UInt32s,
+    task: np.void,
+    budget: int,
+    scratch: _Scratch,
+    best: heap.Heap,
+) -> tuple[int, int, int]:
+    """Return the number of hits, what is left of the budget, and the number of candidates."""
+    scoring.prepare(members, scratch.scoring)
+    kept = candidates = signed(0)
     for number in range(len(segments)):
         segment = view(segments, number)
-        is_inverted = task["exact"] and segment.postings.size > 0
-        count = unread = signed(0)
-        if is_inverted:
-            unread = lists.locate(
-                segment.postings, segment.posting_radix_table, members, scratch.lists
-            )
-        elif task["exact"]:
-            count = len(segment.live)
-            for position in range(count):
-                found[position] = position
-        else:
-            runs, entries = buckets.locate(segment.entries, segment.radix_table, keys, scratch.runs)
-            budget -= entries
-            if budget < 0:
-                break
-            count = buckets.collect(segment.entries, scratch.runs[:runs], keys, scratch.seen, found)
-        while budget >= 0:
-            if segment.live_count < len(segment.live) or task["excluded"]:
-                count = _keep_live(segment, found[:count], task["excluded"])
-            candidates += count
-            count, elements = _keep_possible(
-                segment, found[:count], scratch.bitmap, floor, is_jaccard
-            )
-            budget -= elements
-            if budget >= 0:
-                kept = _score(
-                    segments,
-                    number,
-                    found[:count],
-                    scratch,
-                    (table, salt),
-                    (floor, is_jaccard),
-                    best,
-                    kept,
-                )
-            floor = max(floor, heap.entry_score(best, kept))
-            # A document that is in no list so far shares at most the members of those unread.
-            if unread == 0 or unread / len(members) < floor:
-                break
-            most = max(1, unread - signed(floor * len(members)) + 1)
-            count, unread = lists.collect_rarest(
-                segment.postings, scratch.lists[:unread], most, scratch.seen, found
-            )
-        if is_inverted:
-            for word in range(len(segment.live) // 64 + 1):
-                scratch.seen[word] = 0
-    membership.mark(scratch.marks, salt, members, 0)
-    if budget < 0:
-        return GIVEN_UP, 0
-    heap.sort(segments, best, kept)
-    return candidates, kept
+        runs, entries = buckets.locate(segment.entries, segment.radix_table, keys, scratch.runs)
+        budget -= entries
+        if budget < 0:
+            break
+        count = buckets.collect(
+            segment.entries, scratch.runs[:runs], keys, scratch.seen, scratch.found
+        )
+        floor = max(task["threshold"], heap.entry_score(best, kept))
+        kept, budget, live = scoring.score(
+            segments,
+            number,
+            scratch.found[:count],
+            task,
+            floor,
+            budget,
+            scratch.scoring,
+            best,
+            kept,
+        )
+        candidates += live
+    scoring.finish(members, scratch.scoring)
+    return kept, budget, candidates
 
 
 @inline
-def _keep_live(segment: View, positions: UInt32s, excluded: int) -> int:
-    """Move the documents that may be hits to the front of `positions`, and count them."""
-    kept = np.uint64(0)
-    for index in range(len(positions)):
-        position = positions[kept] = positions[index]
-        wanted = excluded == 0 or segment.numbers[position] != excluded
-        kept += np.uint64(segment.live[position] & wanted)
-    return signed(kept)
-
-
-@inline
-def _keep_possible(
-    segment: View, positions: UInt32s, bitmap: UInt64s, floor: float, is_jaccard: bool
-) -> tuple[int, int]:
-    """Keep the documents whose bitmap lets them reach `floor`. Count them, and their elements."""
-    for index in range(min(_BITMAPS_AHEAD, len(positions))):
-        prefetch(segment.bitmaps, bitmaps.WORDS * signed(positions[index]))
-    kept = np.uint64(0)
-    elements = 0
-    for index in range(len(positions)):
-        upcoming = positions[min(index + _BITMAPS_AHEAD, len(positions) - 1)]
-        prefetch(segment.bitmaps, bitmaps.WORDS * signed(upcoming))
-        position = positions[kept] = positions[index]
-        possible = bitmaps.may_reach(bitmap, segment.bitmaps[position], floor, is_jaccard)
-        kept += np.uint64(possible)
-        elements += bitmaps.size_of(segment.bitmaps[position]) * possible
-    return signed(kept), elements
-
-
-@inline
-def _score(
+def _search_lists(
     segments: Int64s,
-    number: int,
-    positions: UInt32s,
+    members: UInt64s,
+    task: np.void,
+    floor: float,
+    budget: int,
     scratch: _Scratch,
-    members: tuple[UInt64s, np.uint64],
-    measure: tuple[float, bool],
     best: heap.Heap,
-    kept: int,
-) -> int:
-    """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
-    (table, salt) = members
-    (floor, is_jaccard) = measure
-    segment = view(segments, number)
-    size = bitmaps.size_of(scratch.bitmap)
-    elements = segment.elements
-    offsets = segment.offsets
-    for index in range(-2 * _SETS_AHEAD, len(positions)):
-        if index + 2 * _SETS_AHEAD < len(positions):
-            prefetch(offsets, signed(positions[index + 2 * _SETS_AHEAD]))
-        if 0 <= index + _SETS_AHEAD < len(positions):
-            upcoming = offsets[positions[index + _SETS_AHEAD]]
-            for line in range(_LINES_AHEAD):
-                prefetch(elements, upcoming + 8 * line)
-        # The floor may have risen since the bitmap was first compared.
-        if index < 0 or not bitmaps.may_reach(
-            scratch.bitmap, segment.bitmaps[positions[index]], floor, is_jaccard
-        ):
+) -> tuple[int, int]:
+    """Return the number of hits, and what is left of the budget."""
+    lists.prepare(members, scratch.scoring.salt, task["limit"], floor, scratch.lists)
+    kept = listed = signed(0)
+    has_scanned = False
+    for number in range(len(segments)):
+        documents = len(view(segments, number).live)
+        if budget < 0 or documents == 0:
             continue
-        position = signed(positions[index])
-        other = elements[offsets[position] : offsets[position + 1]]
-        # The overlap that reaches the floor, rounded down so that no error in it can lose a hit.
-        needed = signed(floor / (1 + floor) * (size + len(other)) if is_jaccard else floor * size)
-        if membership.may_share(scratch.marks, salt, other, max(1, needed)):
-            shared = membership.overlap(table, salt, other)
-            score = bitmaps.score(shared, size, len(other), is_jaccard)
-            if shared > 0 and score >= floor:
-                kept = heap.offer(segments, best, kept, score, heap.place_of(number, position))
-                floor = max(floor, heap.entry_score(best, kept))
-    return kept
+        if len(lists_of(segments, number).keys) > 0 and len(members) <= lists.LONGEST_QUERY:
+            if listed > lists.SPARE_PLACES:
+                kept = lists.offer_shortlist(segments, scratch.lists, listed, best, kept)
+                listed = signed(0)
+            listed, budget = lists.search(
+                segments, number, len(members), task, budget, scratch.lists, listed
+            )
+            continue
+        floor = max(scratch.lists.best_scores[0], heap.entry_score(best, kept))
+        budget -= 4 * documents
+        if budget >= 0:
+            if not has_scanned:
+                scoring.prepare(members, scratch.scoring)
+                has_scanned = True
+            everything = scratch.found[:documents]
+            for position in range(documents):
+                everything[position] = position
+            kept, budget, _ = scoring.score(
+                segments, number, everything, task, floor, budget, scratch.scoring, best, kept
+            )
+    if has_scanned:
+        scoring.finish(members, scratch.scoring)
+    if budget >= 0:
+        kept = lists.offer_shortlist(segments, scratch.lists, listed, best, kept)
+    return kept, budget
 
 
 @allocator

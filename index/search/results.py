@@ -2,14 +2,23 @@
 
 import time
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any, Protocol
 
+import numpy as np
+
+from nearsift.hashing.ragged import Ragged, UInt64s
+from nearsift.hashing.shingles import shingle_sets
 from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Hit, Result
+from nearsift.index.model.settings import Shingle
+from nearsift.index.model.wording import counted
+from nearsift.index.search.passages import best_passage
 from nearsift.index.search.ranking import Ranking
 from nearsift.index.segment.segment import split_ids
+
+_BLANK = "The query has no letters or digits, so it matches nothing. Search for some words."
 
 
 class Records(Protocol):
@@ -22,29 +31,70 @@ class Records(Protocol):
     def metadata(self, numbers: Sequence[int]) -> dict[int, dict[str, Any]]: ...
 
 
-def from_ranking(ranked: Ranking, expected_recalls: Sequence[float]) -> list[Result]:
+def from_ranking(ranked: Ranking, bucket_recalls: Sequence[float]) -> list[Result]:
     hits = list(map(Hit, split_ids(ranked.ids), ranked.scores.tolist()))
     spans = pairwise(ranked.offsets.tolist())
-    columns = zip(spans, ranked.candidates.tolist(), expected_recalls, strict=True)
+    columns = zip(
+        spans, ranked.candidates.tolist(), ranked.by_lists.tolist(), bucket_recalls, strict=True
+    )
     return [
-        Result(hits[start:end], candidates, recall, 0.0)
-        for (start, end), candidates, recall in columns
+        Result(hits[start:end], candidates, 1.0, 0.0, "lists")
+        if by_lists
+        else Result(hits[start:end], candidates, recall, 0.0, "buckets")
+        for (start, end), candidates, by_lists, recall in columns
     ]
+
+
+def warn_of_short_texts(
+    results: Sequence[Result], queries: Sequence[Query], sets: Ragged, shingle: Shingle
+) -> None:
+    """Say why a text that is shorter than one shingle matches next to nothing."""
+    for at in np.flatnonzero(sets.sizes() <= 1).tolist():
+        text = queries[at].text
+        elements = sets.row(at)
+        if text is None:
+            continue
+        if len(elements) == 0:
+            results[at].warnings.append(_BLANK)
+        elif _is_short(text, elements, shingle):
+            results[at].warnings.append(_short_text_warning(shingle))
+
+
+def warn_of_missing_lists(result: Result) -> None:
+    result.warnings.append(
+        "The Redis store has no inverted lists, so only the hash tables were searched. They find a "
+        f"document that belongs among these hits with a chance of {result.expected_recall:.3g} or "
+        'more. To miss nothing, search with "exact": true, which reads the whole collection.'
+    )
 
 
 def add_fields(
-    results: Sequence[Result], queries: Sequence[Query], records: Records, numbers: Sequence[int]
+    results: Sequence[Result],
+    queries: Sequence[Query],
+    sets: Ragged,
+    numbers: Sequence[int],
+    records: Records,
+    shingle: Shingle,
 ) -> None:
-    """Give each hit the stored fields that its query includes. `numbers` has one for each hit."""
-    answered = zip(queries, results, strict=True)
-    hits = [(hit, query.include) for query, result in answered for hit in result.hits]
-    wanted = [
-        (hit, fields, number) for (hit, fields), number in zip(hits, numbers, strict=True) if fields
-    ]
-    documents = records.fetch(list({number for _, _, number in wanted}))
-    for hit, fields, number in wanted:
-        for field in set(fields):
-            setattr(hit, field, getattr(documents[number], field))
+    """Give each hit the fields that its query includes. `numbers` has one for each hit."""
+    ends = list(accumulate(len(result.hits) for result in results))
+    wanted = {
+        at: numbers[ends[at] - len(results[at].hits) : ends[at]]
+        for at, query in enumerate(queries)
+        if query.include
+    }
+    documents = records.fetch(list(set(chain.from_iterable(wanted.values()))))
+    for at, its_numbers in wanted.items():
+        hits = list(zip(results[at].hits, map(documents.__getitem__, its_numbers), strict=True))
+        fields = set(queries[at].include)
+        for field in fields - {"passage"}:
+            for hit, document in hits:
+                setattr(hit, field, getattr(document, field))
+        if "passage" in fields:
+            elements = np.sort(sets.row(at))
+            for hit, document in hits:
+                if document.text is not None:
+                    hit.passage = best_passage(document.text, elements, shingle)
 
 
 def set_times(results: Sequence[Result], started: float) -> None:
@@ -53,3 +103,24 @@ def set_times(results: Sequence[Result], started: float) -> None:
     took_ms = round(milliseconds, 4)
     for result in results:
         result.took_ms = took_ms
+
+
+def _is_short(text: str, elements: UInt64s, shingle: Shingle) -> bool:
+    """A short text is one shingle of all its units, so a smaller shingle leaves it the same."""
+    if shingle.size == 1:
+        return False
+    smaller = shingle_sets([text], shingle.unit, shingle.size - 1, most=2)
+    return np.array_equal(smaller.values, elements)
+
+
+def _short_text_warning(shingle: Shingle) -> str:
+    units = counted(shingle.size, "word" if shingle.unit == "word" else "character")
+    smaller = (
+        '{"unit": "char", "size": 3}' if shingle.unit == "word" else '{"unit": "char", "size": 1}'
+    )
+    return (
+        f"The query is shorter than one shingle: this collection compares runs of {units}. "
+        "So it matches only a document that is the same short text. "
+        f"Search for at least {units}, or make a collection with a smaller shingle, "
+        f'such as "shingle": {smaller}.'
+    )

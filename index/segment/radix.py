@@ -8,8 +8,7 @@ cache miss.
 
 import numpy as np
 
-from nearsift.hashing.intrinsics import prefetch
-from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.jit import inline, kernel
 from nearsift.hashing.ragged import UInt64s
 
 _HALF = np.uint64(32)
@@ -20,24 +19,6 @@ _SCANNED = 2 * ENTRIES_PER_SLOT
 
 def blank(entries: UInt64s) -> UInt64s:
     return np.empty((len(entries), entries.shape[1] // ENTRIES_PER_SLOT + 2), np.uint64)
-
-
-@inline
-def prefetch_slot(radix_table: UInt64s, key: np.uint64) -> None:
-    """Ask for the slot that `bucket` will read in the first table."""
-    prefetch(radix_table, signed(slot_of(key, radix_table.shape[1])))
-
-
-@inline
-def bucket(entries: UInt64s, slots: UInt64s, key: np.uint64) -> tuple[int, int]:
-    """Return where the entries with this key start and end, in one table."""
-    at = signed(slot_of(key, len(slots)))
-    if slots[at] & bloom_bits(key) != bloom_bits(key):
-        return 0, 0
-    start = signed(slots[at] & _LOW_HALF)
-    slot = entries[start : signed(slots[at + 1] & _LOW_HALF)]
-    least = key << _HALF
-    return start + count_below(slot, least), start + count_below(slot, least | _LOW_HALF)
 
 
 @inline

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nearsift.hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, gather
 from nearsift.index.segment import bitmaps, radix, tables
-from nearsift.index.segment.postings import Postings
+from nearsift.index.segment.indexes import Indexes
 
 #: Ends each id. It sorts before every byte that an id may hold.
 ID_END = 10
@@ -45,7 +45,7 @@ class Segment(NamedTuple):
     live_count: int
     #: The `weight` of the live documents alone.
     live_weight: int
-    postings: Postings
+    indexes: Indexes
 
     @classmethod
     def of(cls, numbers: Int64s, ids: Bytes, sets: Ragged, entries: UInt64s) -> "Segment":
@@ -69,7 +69,7 @@ class Segment(NamedTuple):
             np.ones(len(numbers), np.bool_),
             len(numbers),
             len(sets.values) + entries.size,
-            Postings(),
+            Indexes(sets),
         )
 
     @classmethod
@@ -127,7 +127,7 @@ class Segment(NamedTuple):
 
     @property
     def memory_bytes(self) -> int:
-        return sum(array.nbytes for array in (*self.arrays, *self.postings.arrays))
+        return sum(array.nbytes for array in self.arrays) + self.indexes.memory_bytes
 
     def find(self, numbers: Int64s) -> Int64s:
         """Return the positions of the documents that are here. `numbers` must ascend."""

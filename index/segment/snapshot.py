@@ -1,8 +1,7 @@
 """A collection as of one commit. A write makes a new snapshot; a search keeps the one it has."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +10,9 @@ from nearsift.index.model.errors import CollectionNotFoundError, quote
 from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.views import Views
+
+#: Building a segment's inverted lists takes about as long as scanning it this many times.
+_SCANS_PER_BUILD = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,10 @@ class Snapshot:
     sealed: tuple[Segment, ...]
     #: The write buffer, with the latest small writes. Its sets are saved, but not its tables.
     buffer: Segment
+    #: False for documents fetched from Redis, which keeps no inverted lists.
+    has_lists: bool = True
+    #: Empty, or the latest `views`.
+    _views: list[Views] = field(default_factory=list, init=False)
 
     @property
     def segments(self) -> tuple[Segment, ...]:
@@ -31,17 +37,19 @@ class Snapshot:
     def count(self) -> int:
         return sum(segment.live_count for segment in self.segments)
 
-    @cached_property
+    @property
     def views(self) -> Views:
-        return Views(self.segments)
+        """With the inverted lists that have been built so far."""
+        if not self._views or self._views[0].is_outdated:
+            self._views[:] = [Views(self.segments)]
+        return self._views[0]
 
-    def views_for(self, exact_searches: int) -> Views:
-        """The views for a batch. Exact searches first build the inverted lists that are due."""
-        if not exact_searches:
-            return self.views
-        for segment in self.sealed:
-            segment.postings.expect(exact_searches, segment.sets)
-        return Views(self.segments)
+    def views_for(self, list_searches: int) -> Views:
+        """The views for a batch. One that would scan for longer than a build takes builds first."""
+        if list_searches >= _SCANS_PER_BUILD:
+            for segment in self.segments:
+                segment.indexes.build_lists()
+        return self.views
 
     def spliced(self, run: slice, segments: Sequence[Segment]) -> "Snapshot":
         return replace(

@@ -13,7 +13,12 @@ from nearsift.hashing.intrinsics import array_at
 from nearsift.hashing.jit import inline
 from nearsift.hashing.ragged import Bytes, Flags, Int64s, UInt64s
 from nearsift.index.segment.bitmaps import WORDS
+from nearsift.index.segment.inverted import Lists
 from nearsift.index.segment.segment import Segment
+
+#: Where a row's description of the inverted lists starts: an address and a length for each array.
+_LISTS = 15
+_NO_LISTS = [0] * (2 * len(Lists._fields))
 
 
 class Views:
@@ -21,7 +26,16 @@ class Views:
 
     def __init__(self, segments: Sequence[Segment]) -> None:
         self._segments = segments
-        self.table = np.array([_row(segment) for segment in segments], np.int64)
+        #: Those of the segments that were to be scanned when these views were made.
+        self.without_lists = [each for each in segments if each.indexes.lacks_lists]
+        self.table = np.array(list(map(_row, segments)), np.int64).reshape(
+            -1, _LISTS + len(_NO_LISTS)
+        )
+
+    @property
+    def is_outdated(self) -> bool:
+        """Has a segment been given its lists since?"""
+        return any(segment.indexes.lists is not None for segment in self.without_lists)
 
 
 class View(NamedTuple):
@@ -37,9 +51,6 @@ class View(NamedTuple):
     radix_table: UInt64s
     bitmaps: UInt64s
     live_count: int
-    #: Both are empty unless they have been built.
-    postings: UInt64s
-    posting_radix_table: UInt64s
 
 
 @inline
@@ -61,8 +72,22 @@ def view(table: Int64s, segment: int) -> View:
         array_at(row[7], (tables, width), np.uint64),
         array_at(row[8], (documents, WORDS), np.uint64),
         row[14],
-        array_at(row[15], (1, row[17]), np.uint64),
-        array_at(row[16], (1, row[18]), np.uint64),
+    )
+
+
+@inline
+def lists_of(table: Int64s, segment: int) -> Lists:
+    """Every array is empty if the lists have not been built."""
+    row = table[segment, _LISTS:]
+    return Lists(
+        array_at(row[0], (row[1],), np.uint64),
+        array_at(row[2], (row[3],), np.uint32),
+        array_at(row[4], (row[5],), np.uint64),
+        array_at(row[6], (row[7],), np.uint32),
+        array_at(row[8], (row[9],), np.uint64),
+        array_at(row[10], (row[11],), np.uint32),
+        array_at(row[12], (row[13],), np.uint32),
+        array_at(row[14], (row[15],), np.uint32),
     )
 
 
@@ -71,12 +96,8 @@ def _row(segment: Segment) -> list[int]:
         raise ValueError("a segment's arrays must be contiguous")
     lengths = map(len, (segment.numbers, segment.ids.values, segment.sets.values))
     addresses = (array.ctypes.data for array in segment.arrays)
-    postings = segment.postings.arrays
-    return [
-        *addresses,
-        *lengths,
-        *segment.radix_table.shape,
-        segment.live_count,
-        *(array.ctypes.data for array in postings),
-        *(array.size for array in postings),
-    ]
+    row = [*addresses, *lengths, *segment.radix_table.shape, segment.live_count]
+    lists = segment.indexes.lists
+    if lists is None:
+        return row + _NO_LISTS
+    return row + [number for array in lists for number in (array.ctypes.data, len(array))]

@@ -28,9 +28,9 @@ def warnings(settings: Settings, filled: int, short: int) -> list[str]:
     warnings = []
     if settings.scheme in ("improved", "rotation") and 2 * short > filled:
         warnings.append(
-            f"Most sets are short, under {_SHORT_SET} elements, so searches can find fewer "
-            'matches than expected_recall says. A collection with "scheme": "rehash" '
-            "does not have this loss."
+            f"Most documents are short, with under {_SHORT_SET} shingles or tokens. "
+            'The hash tables find those less often, which matters for "exact": false and on Redis. '
+            'A collection with "scheme": "rehash" does not have this loss.'
         )
     reached = settings.expected_recall(settings.threshold)
     if reached < settings.recall:

@@ -1,5 +1,7 @@
 """The steps of an upsert, which are the same on every store."""
 
+import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future
@@ -54,6 +56,12 @@ class Upserter:
         self._limits = limits
         self._threads = threads
         self._budget = MemoryBudget(limits.max_write_bytes)
+        self._last_ended = -math.inf
+
+    @property
+    def idle_seconds(self) -> float:
+        """How long it has been since a write was in progress. Shared commits do not count."""
+        return 0.0 if self._budget.is_in_use else time.monotonic() - self._last_ended
 
     def upsert(
         self,
@@ -73,6 +81,7 @@ class Upserter:
                     if skip_similar is not None:
                         self._skip_similar(destination, batch, skip_similar)
                     destination.store(batch)
+                self._last_ended = time.monotonic()
                 return batch.outcome()
 
     def _skip_similar(self, destination: Destination, batch: Batch, threshold: float) -> None:

@@ -26,7 +26,7 @@ class Target(NamedTuple):
 
         output.compile_kernels()
         try:
-            return Embedded(self.data, merging=creating or writing)
+            return Embedded(self.data, merging=creating or writing, searching=False)
         except DirectoryInUseError as error:
             error.add_note("If that is a server, use it with --url.")
             raise

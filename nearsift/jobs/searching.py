@@ -17,6 +17,6 @@ _FEWEST_TABLES = {"hashes_per_table": 1, "tables": 1}
 def search_files(inputs: Inputs, **query: Any) -> Result:
     """Index the files in a temporary directory, and search them exactly."""
     query["exact"] = True
-    with tempfile.TemporaryDirectory() as folder, Embedded(Path(folder)) as db:
+    with tempfile.TemporaryDirectory() as folder, Embedded(Path(folder), searching=False) as db:
         index_files(db, _COLLECTION, inputs, _FEWEST_TABLES)
         return db.search(_COLLECTION, **query)

@@ -9,7 +9,6 @@ from nearsift.index.model.errors import CollectionNotFoundError, ConflictError, 
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.settings import Settings
 from nearsift.index.search import planner
-from nearsift.index.search.planner import Method
 from nearsift.index.segment.snapshot import Snapshot
 from nearsift.index.storage.backend import check_same
 from nearsift.index.storage.redis import reading, writing
@@ -61,7 +60,7 @@ class RedisDestination(Destination):
     ) -> tuple[Snapshot, Mapping[str, int]]:
         # Read again, because writes may have added a level while this one waited for the lease.
         collection = self._catalog.find(self._name)
-        if planner.method_for_duplicates(threshold, collection.settings.threshold) is Method.EXACT:
+        if planner.method_for_duplicates(threshold, collection.settings.threshold) == planner.LISTS:
             local = self._searcher.everything(collection)
         else:
             candidates = self._searcher.candidates(collection, sets)

@@ -21,7 +21,6 @@ from nearsift.index.model.replies import Result
 from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import Threads
 from nearsift.index.search import planner, searcher
-from nearsift.index.search.planner import Method
 from nearsift.index.search.results import set_times
 from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import bucket_keys, table_entries, to_sets
@@ -46,7 +45,7 @@ class Local:
         self._numbers = {record.id: number for number, record in self._records.items()}
         settings = collection.settings if with_tables else _without_tables(collection.settings)
         segment = _segment([record.id for record in ordered], sets_of_records(ordered), settings)
-        self.snapshot = Snapshot(0, collection.name, settings, (), segment)
+        self.snapshot = Snapshot(0, collection.name, settings, (), segment, has_lists=False)
 
     def numbers(self, ids: Sequence[str]) -> dict[str, int]:
         return {name: self._numbers[name] for name in ids if name in self._numbers}
@@ -74,17 +73,15 @@ class Searcher:
         for name in ids:
             if name not in query_documents:
                 raise DocumentNotFoundError.of(collection.name, name)
-        places: dict[Method, list[int]] = {method: [] for method in Method}
-        for at, query in enumerate(queries):
-            places[planner.method_of(query)].append(at)
+        exact = [at for at, query in enumerate(queries) if planner.must_be_exact(query)]
+        others = sorted(set(range(len(queries))).difference(exact))
 
         results: dict[int, Result] = {}
-        exact = places[Method.EXACT]
         if exact:
             answers = self._by_scan(collection, [queries[at] for at in exact], query_documents)
             results.update(zip(exact, answers, strict=True))
-        for start in range(0, len(places[Method.BUCKETS]), _QUERIES_PER_ROUND):
-            some = places[Method.BUCKETS][start : start + _QUERIES_PER_ROUND]
+        for start in range(0, len(others), _QUERIES_PER_ROUND):
+            some = others[start : start + _QUERIES_PER_ROUND]
             answers = self._by_buckets(collection, [queries[at] for at in some], query_documents)
             results.update(zip(some, answers, strict=True))
             hits = sum(len(each.hits) for each in results.values())

@@ -19,6 +19,7 @@ from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Collection, Deleted, Outcome, Result
 from nearsift.index.runtime.maintenance import Maintenance
 from nearsift.index.search import searcher
+from nearsift.index.search.filtering import build_columns
 from nearsift.index.segment.merge_policy import next_merge
 from nearsift.index.segment.segment import Segment
 from nearsift.index.segment.snapshot import Snapshot, find
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
     from nearsift.index.model.requests import RequestedSettings
 
 _EXPORT_PAGE = 500
+#: A load is taken to have ended when no large write has been in progress for this long.
+_SECONDS_AFTER_A_LOAD = 0.2
 
 
 class Store(Backend):
@@ -45,10 +48,17 @@ class Store(Backend):
         limits: Limits | None = None,
         threads: int | None = None,
         background: bool = True,
+        builds_lists: bool = True,
     ) -> None:
-        """Open or create a data directory. Without `background`, only `maintain` merges."""
+        """Open or create a data directory.
+
+        Without `background`, only `maintain` merges. A process that will not search has no use for
+        `builds_lists`.
+        """
         super().__init__(limits, threads)
         self.place = str(directory)
+        self._builds_lists = builds_lists
+        self._lists_are_missed = False
         self._merge_lock = threading.Lock()
         with ExitStack() as stack:
             stack.callback(self._threads.close)
@@ -60,7 +70,7 @@ class Store(Backend):
                 advice = "; nearsift check tells more" if "damaged" in error.message else ""
                 raise type(error)(f"cannot open {directory}: {error.message}{advice}") from error
             self._backups = Backups(self._file.path)
-            self._maintenance = Maintenance(self.maintain)
+            self._maintenance = Maintenance(lambda: self.maintain(may_wait=True))
             stack.callback(self._maintenance.stop)
             self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
             stack.callback(self._writer.close)
@@ -153,21 +163,73 @@ class Store(Backend):
         searcher.check_batch(queries, self.limits)
         if not any(query.reads_records for query in queries):
             snapshot = self._whole(name)
+            self._note_missing_lists(snapshot)
             return searcher.search(snapshot, None, queries, self.limits, self._threads)
         with self._catalog.reading() as (db, collections):
             snapshot = find(collections, name)
+            self._note_missing_lists(snapshot)
             records = Records(db, snapshot.key)
-            return searcher.search(snapshot, records, queries, self.limits, self._threads)
+            results = searcher.search(snapshot, records, queries, self.limits, self._threads)
+        if any(segment.indexes.wanted_fields for segment in snapshot.sealed):
+            self._maintenance.wake()
+        return results
 
     def search_within_budget(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         snapshot = self._whole(name)
+        self._note_missing_lists(snapshot)
         return searcher.search_within_budget(snapshot, queries, self.limits)
 
-    def maintain(self) -> bool:
-        """Do the next merge, if one is due, and shrink the file. Say if there may be more."""
+    def maintain(self, may_wait: bool = False) -> bool:
+        """Do the next merge, index the next segment and shrink the file. Say if there may be more.
+
+        If `may_wait`, inverted lists that no search has missed are put off until a load has ended.
+        """
         with self._merge_lock:
-            merged = any(map(self._merge, list(self._catalog.state.collections)))
-            return self._file.vacuum_and_checkpoint() or merged
+            names = list(self._catalog.state.collections)
+            merged = any(map(self._merge, names))
+            shrunk = self._file.vacuum_and_checkpoint()
+            # Lists would be wasted on a segment that is about to be merged, unless they are missed.
+            is_due = self._lists_are_missed or not merged
+            built = is_due and self._builds_lists and self._build_lists(may_wait)
+            return merged or shrunk or built or any(map(self._build_columns, names))
+
+    def _note_missing_lists(self, snapshot: Snapshot) -> None:
+        """The write buffer is small, and is always scanned."""
+        if any(segment.saved for segment in snapshot.views.without_lists):
+            self._lists_are_missed = True
+            self._maintenance.wake()
+
+    def _build_lists(self, may_wait: bool) -> bool:
+        """Build the lists of the largest segment that lacks them. Return False if none was due."""
+        lacking = [
+            segment
+            for snapshot in self._catalog.state.collections.values()
+            for segment in snapshot.sealed
+            if segment.indexes.lacks_lists
+        ]
+        if not lacking:
+            self._lists_are_missed = False
+            return False
+        is_loading = self._upserter.idle_seconds < _SECONDS_AFTER_A_LOAD
+        if may_wait and is_loading and not self._lists_are_missed:
+            self._maintenance.run_again_in(_SECONDS_AFTER_A_LOAD)
+            return False
+        max(lacking, key=lambda segment: segment.weight).indexes.build_lists()
+        return True
+
+    def _build_columns(self, name: str) -> bool:
+        """Build the columns that searches want of one segment. Return False if they want none."""
+        known = self._catalog.state.collections.get(name)
+        if known is None or not any(each.indexes.wanted_fields for each in known.sealed):
+            return False
+        with self._catalog.reading() as (db, collections):
+            if (snapshot := collections.get(name)) is None:
+                return False
+            for segment in snapshot.sealed:
+                if fields := segment.indexes.wanted_fields:
+                    build_columns(segment, Records(db, snapshot.key), fields)
+                    return True
+        return False
 
     def _destination(self, name: str) -> Destination:
         return self._writer.destination(name)
@@ -186,6 +248,7 @@ class Store(Backend):
             return False
         sources = before.sealed[merge.run]
         merged = Segment.merge(sources) if merge.saved else Segment.merge_in_memory(sources)
+        merged.indexes.succeed([source.indexes for source in sources])
         with self._catalog.writing(large=merge.saved) as (db, collections):
             now = collections.get(name)
             # The collection may have been dropped, or even created again, during the merge.

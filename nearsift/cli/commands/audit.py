@@ -51,3 +51,7 @@ def audit(collection: str, target: Target, as_json: bool, **asked: Any) -> None:
             f"Matches found: {found.found:,} of {found.true_matches:,}.",
         )
     output.show(f"Candidates a search: {found.candidates:,.1f}.")
+    if found.top_k_recall is not None:
+        output.show(
+            f"Recall of the best {found.top_k}, with no threshold: {found.top_k_recall:.4f}."
+        )

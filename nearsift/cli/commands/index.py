@@ -63,7 +63,8 @@ def index(
     written = done.written
     output.say(*inputs.remarks())
     _report_failures(written)
-    output.say(*done.collection.warnings)
+    if settings is not None:  # They are all about the choice of settings.
+        output.say(*done.collection.warnings)
     if as_json:
         output.show_json(written)
         return

@@ -11,7 +11,7 @@ from nearsift.cli import options, output
 from nearsift.cli.target import Target
 from nearsift.index.formats.options import Options
 from nearsift.index.model.errors import NotFoundError
-from nearsift.index.model.queries import OPTIONS, Option, Query
+from nearsift.index.model.queries import OPTIONS, Option
 from nearsift.index.model.replies import Hit, Result
 
 _LEAST_WIDTH = 30
@@ -20,14 +20,15 @@ _LEAST_WIDTH = 30
 def _search_options(command: options.Command) -> options.Command:
     """Declare a flag for each option of a query."""
     for name, (kind, option) in reversed(OPTIONS.items()):
-        click.option(f"--{name}", help=option.meaning, **_flag(kind, option))(command)
+        flag = f"--{name}/--no-{name}" if kind == bool | None else f"--{name}"
+        click.option(flag, help=option.meaning, **_flag(kind, option))(command)
     return command
 
 
 def _flag(kind: Any, option: Option) -> dict[str, Any]:
     default = {"default": option.default, "show_default": True}
-    if kind is bool:
-        return {"is_flag": True}
+    if kind == bool | None:
+        return {"default": None}
     if kind is int and option.bounds:
         return {"type": click.IntRange(*option.bounds), "metavar": "N", **default}
     if option.bounds:
@@ -80,7 +81,7 @@ def search(
         query["text"] = text
     query["id"] = id
     if not as_json:
-        query["include"] = ["text", "tokens"]
+        query["include"] = ["text", "tokens", "passage"]
 
     is_path = collection.startswith(".") or Path(collection).name != collection
     if is_path:
@@ -92,10 +93,11 @@ def search(
         output.show_json(result)
     elif result.hits:
         _show_hits(result.hits)
-    elif is_path or _is_exact(query):
-        output.say("No hits.")
+    elif result.method == "buckets":
+        output.say("No hits in the hash tables. --exact considers every document.")
     else:
-        output.say("No hits. --exact finds distant matches, and --measure containment passages.")
+        output.say("No hits.")
+    output.say(*result.warnings)
 
 
 def _search_collection(collection: str, target: Target, query: dict[str, Any]) -> Result:
@@ -126,12 +128,6 @@ def _text_of(path: str, reading: Options) -> str:
     return Inputs([path], Options("text", encoding=reading.encoding)).whole_text()
 
 
-def _is_exact(query: dict[str, Any]) -> bool:
-    from nearsift.index.search import planner
-
-    return planner.method_of(Query(**query)) is planner.Method.EXACT
-
-
 def _show_hits(hits: Sequence[Hit]) -> None:
     taken = len("0.0000    ") + max(len(hit.id) for hit in hits) + 4
     width = max(_LEAST_WIDTH, shutil.get_terminal_size((100, 24)).columns - taken)
@@ -140,6 +136,14 @@ def _show_hits(hits: Sequence[Hit]) -> None:
 
 
 def _excerpt(hit: Hit, width: int) -> str:
+    """The whole text if it fits. Otherwise it starts where the shared passage does."""
     text = " ".join(map(str, (hit.tokens or [])[:width])) if hit.text is None else hit.text
-    text = " ".join(text[: 20 * width].split())
-    return text if len(text) <= width else text[: width - 3] + "..."
+    shown = _one_line(text, width)
+    if len(shown) > width and hit.passage is not None and hit.passage.start > 0:
+        shown = "..." + _one_line(text[hit.passage.start :], width)
+    return shown if len(shown) <= width else shown[: width - 3] + "..."
+
+
+def _one_line(text: str, width: int) -> str:
+    """Join the first words with single spaces. They overfill the width, if there are enough."""
+    return " ".join(text.split(maxsplit=width)[:width])[: width + 1]

@@ -12,6 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.server import COMMAND, Server
 from nearsift.app.main import create_app
+from tests.index.helpers import settle
 
 
 def samples(api):
@@ -25,8 +26,10 @@ def samples(api):
 
 def test_metrics_count_by_template_and_follow_the_collections(api):
     api.add(**{str(n): [1, 2] if n < 3 else [n] for n in range(1000)})
-    api.search([1, 2])
-    api.call("POST", "/search/batch", json={"queries": [{"tokens": [5]}, {"id": 0}]})
+    settle(api.store)  # The inverted lists add to the memory.
+    api.search([1, 2], exact=False)
+    queries = [{"tokens": [5], "exact": False}, {"id": 0, "exact": False}]
+    api.call("POST", "/search/batch", json={"queries": queries})
     for n in range(5):
         api.call("GET", f"/documents/{n}")
         api.client.request(f"ODD{'X' * n}", f"/nowhere/{n}")

@@ -17,6 +17,22 @@ def pairs(api):
     return sets
 
 
+def top_k_recall(api, queries):
+    """No document here has ten neighbours, so every hit belongs."""
+
+    def count(**options):
+        batch = [{"id": query["id"], **options} for query in queries]
+        results = api.call("POST", "/search/batch", json={"queries": batch})["results"]
+        return sum(len(result["hits"]) for result in results)
+
+    return count() / count(exact=True)
+
+
+def test_an_audit_at_a_threshold_has_no_top_k(api, pairs):
+    audit = api.call("POST", "/audit", json={"threshold": 0.5, "sample": 5})
+    assert (audit["top_k"], audit["top_k_recall"]) == (None, None)
+
+
 def test_a_whole_collection_gives_what_its_searches_give(api, pairs):
     queries = [
         {"id": each["id"], "threshold": 0.5}
@@ -25,7 +41,10 @@ def test_a_whole_collection_gives_what_its_searches_give(api, pairs):
     results = api.call("POST", "/search/batch", json={"queries": queries})["results"]
     found = sum(len(result["hits"]) for result in results)
     assert 200 < found < 400
-    assert api.call("POST", "/audit") == {
+    audit = api.call("POST", "/audit")
+    assert audit.pop("top_k") == 10
+    assert audit.pop("top_k_recall") == pytest.approx(top_k_recall(api, queries))
+    assert audit == {
         "threshold": 0.5,
         "sampled": 700,
         "matched": 600,

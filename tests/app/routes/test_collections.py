@@ -41,6 +41,7 @@ def test_given_k_and_l_are_read_back_and_used(api):
     assert resolved == DEFAULTS | asked | {"recall": 0.6073}
     assert api.call("PUT", json=resolved)["warnings"] == []
     queries = [{"tokens": list(range(1000 * n + 50, 1000 * n + 200))} for n in range(500)]
+    queries = [query | {"threshold": 0.5, "exact": False} for query in queries]
     results = api.call("POST", "/search/batch", json={"queries": queries})["results"]
     assert results[0]["expected_recall"] == pytest.approx(1 - (1 - 0.5**3) ** 7)
     assert sum(len(each["hits"]) for each in results) / 500 == pytest.approx(0.607, abs=0.07)

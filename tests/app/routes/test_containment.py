@@ -1,17 +1,11 @@
 import pytest
 
-from nearsift.index.storage.sqlite.store import Store
-
 pytestmark = pytest.mark.contract
 
 
 def test_a_small_set_is_found_in_large_ones_as_the_collection_grows(api):
     api.add(big=range(1, 501), part=range(4, 900), other=range(1000, 40_000))
-    before = api.call("GET")["sizes"]["memory_bytes"]
-    for _ in range(10):
-        assert api.search(range(1, 6), measure="containment") == [("big", 1), ("part", 0.4)]
-    if isinstance(api.store, Store):
-        assert api.call("GET")["sizes"]["memory_bytes"] > before + 8 * 40_000
+    assert api.search(range(1, 6), measure="containment") == [("big", 1), ("part", 0.4)]
     api.add(big2=range(1, 401))
     assert api.search(range(1, 6), measure="containment", threshold=1) == [("big", 1), ("big2", 1)]
     api.call("DELETE", "/documents/big")

@@ -96,17 +96,19 @@ def test_the_reply(api):
     document = {"id": "a", "text": "one two three four", "metadata": {"lang": "en"}}
     api.call("POST", "/documents", json=[document, {"id": "b", "text": "unrelated"}])
     query = {"text": "One, two, three.", "include": ["text", "tokens", "metadata"]}
+    query["exact"] = False
     reply = api.call("POST", "/search", json=query)
     assert reply.pop("took_ms") > 0
     assert reply == {
         "hits": [document | {"score": 0.5}],
         "candidates": 1,
         "expected_recall": pytest.approx(1 - (1 - 0.5**4) ** 72),
+        "method": "buckets",
     }
     low = api.call("POST", "/search", json=query | {"threshold": 0.2})
     assert low["expected_recall"] == pytest.approx(1 - (1 - 0.2**4) ** 72)
     exact = api.call("POST", "/search", json=query | {"threshold": 0.2, "exact": True})
-    assert (exact["expected_recall"], exact["candidates"]) == (1, 2)
+    assert (exact["expected_recall"], exact["candidates"], exact["method"]) == (1, 2, "lists")
 
 
 def test_a_batch_answers_like_single_searches(api):

@@ -1,7 +1,12 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
+import pytest
+
+from benchmarks.redis_servers import until
 from benchmarks.server import COMMAND
 from nearsift.index.runtime import compiling, warm_up
 
@@ -45,3 +50,23 @@ def test_the_first_command_compiles_for_all_and_damage_is_mended(tmp_path):
     assert [messages("collections"), messages("collections")] == [1, 0]
     found = subprocess.run([COMMAND, "search", "c", "The night bus leaves at ten"], **options)
     assert "1.0000" in found.stdout
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc, which needs Linux")
+def test_the_workers_end_with_a_command_that_is_killed(tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    script = "import nearsift; nearsift.open('data')"
+    options = {"cwd": tmp_path, "env": environment, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], **options) as command:
+        children = Path(f"/proc/{command.pid}/task/{command.pid}/children")
+        until(children.read_text)
+        worker = Path("/proc", children.read_text().split()[0], "cmdline")
+        command.kill()
+
+    def has_ended():
+        with suppress(OSError):
+            return not worker.read_text()
+        return True
+
+    until(has_ended)
+    assert list(tmp_path.glob("*/share-*")) == []

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.search import planner, ranking
-from nearsift.index.segment.postings import SEARCHES_BEFORE_BUILDING
 from nearsift.index.segment.segment import Segment, join_ids, split_ids
 from nearsift.index.segment.tables import build
 from nearsift.index.segment.views import Views
@@ -48,9 +47,7 @@ def test_scans_and_inverted_indexes_agree_with_python(
             if query & each
         )
         expected += sorted((-score, name) for score, name in scored if score >= threshold)[:limit]
-    plan = planner.uniform_tasks(
-        planner.Method.EXACT, limit, threshold, np.zeros(len(queries), int)
-    )
+    plan = planner.uniform_tasks(planner.LISTS, limit, threshold, np.zeros(len(queries), int))
     plan["is_jaccard"] = is_jaccard
     for segment in (*segments, None):
         ranked = ranking.rank(
@@ -58,5 +55,5 @@ def test_scans_and_inverted_indexes_agree_with_python(
         )
         assert list(zip(-ranked.scores, split_ids(ranked.ids), strict=True)) == expected
         if segment:
-            segment.postings.expect(SEARCHES_BEFORE_BUILDING, segment.sets)
-            assert segment.postings.arrays[0].size == len(segment.sets.values)
+            segment.indexes.build_lists()
+            assert (segment.indexes.lists is None) == (len(segment.sets.values) == 0)

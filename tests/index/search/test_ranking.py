@@ -11,7 +11,7 @@ from nearsift.index.model.limits import Limits
 from nearsift.index.model.queries import Query
 from nearsift.index.segment import bitmaps
 from nearsift.index.storage.sqlite.store import Store
-from tests.index.helpers import disjoint, documents
+from tests.index.helpers import disjoint, documents, settle
 
 
 def relatives(size, seed):
@@ -55,23 +55,35 @@ def test_bitmaps_match_their_definition_and_rule_out_strangers():
 def test_a_brief_search_gives_the_same_answer_or_none(store):
     crowd = [Document(f"crowd{n}", tokens=[*range(-60, 0), 10**6 + n]) for n in range(3000)]
     store.upsert("c", [*disjoint(0, 500), *crowd, Document("text", "green tea")])
+    settle(store)
     light = [
+        Query(tokens=list(range(12)), exact=True),
         Query(tokens=list(range(12))),
         Query(text="Green tea", threshold=0.2),
         Query(text=""),
         Query(tokens=list(range(5, 20)), threshold=0, limit=1),
     ]
     heavy = [
-        Query(tokens=list(range(-60, 0))),
-        Query(tokens=list(range(12)), exact=True),
+        Query(tokens=list(range(-60, 0)), threshold=0.5),
+        Query(tokens=list(range(12)), limit=5000),
         Query(tokens=list(range(12)), include=["tokens"]),
         Query(tokens=list(range(10_000))),
         Query(id=0),
     ]
     answers = store.search_within_budget("c", [*heavy, *light, *heavy])
-    assert answers[:5] == answers[9:] == [None] * 5
-    assert list(map(outline, answers[5:9])) == list(map(outline, store.search("c", light)))
+    assert answers[:5] == answers[10:] == [None] * 5
+    assert list(map(outline, answers[5:10])) == list(map(outline, store.search("c", light)))
     assert answers[5].hits[0].id == "0"
+
+
+def test_a_list_search_over_its_budget_gives_none(store):
+    store.upsert("c", [Document(n, tokens=[*range(60), 100 + n]) for n in range(40_000)])
+    heavy = Query(tokens=list(range(60)))
+    light = Query(tokens=[100])
+    assert store.search_within_budget("c", [heavy, light]) == [None, None]  # Both would scan.
+    settle(store)
+    gave_up, answered = store.search_within_budget("c", [heavy, light])
+    assert (gave_up, outline(answered)) == (None, ([("0", 1 / 61)], 40_000, 1))
 
 
 def test_a_brief_search_leaves_a_query_that_may_be_too_large(tmp_path):

@@ -1,4 +1,5 @@
 import gzip
+import json
 import subprocess
 from pathlib import Path
 
@@ -45,6 +46,8 @@ def test_every_way_to_ask(notes):
     notes.run("index", "c", "-", stdin="1 2 3\n")
     assert notes.json("search", "c", "3 2", "--tokens", "--exact")["hits"][0]["score"] == 2 / 3
     done = notes.run("search", "c", "nothing like it")
+    assert (done.stdout, done.stderr) == ("", "No hits.\n")
+    done = notes.run("search", "c", "nothing like it", "--no-exact")
     assert (done.stdout, "--exact" in done.stderr) == ("", True)
 
 
@@ -131,3 +134,21 @@ def test_a_reader_that_leaves_is_no_error_to_print(local, url):
         f"{COMMAND} export c --url {url} | head -1", shell=True, capture_output=True
     )
     assert (done.stdout.count(b"\n"), done.stderr) == (1, b"")
+
+
+def test_a_long_hit_is_shown_from_its_shared_passage(shell, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    story = (
+        "It was a quiet week. " * 30 + "The Night Bus,\nleaves at ten. " + "Then it rained. " * 9
+    )
+    shell.run("index", "c", "-", stdin=json.dumps({"id": "a", "text": story}))
+    (row,) = shell.run("search", "c", "the night bus leaves at").stdout.splitlines()[2:]
+    assert row.endswith("  a     ...The Night Bus, leaves at ten. Then it r...")
+
+
+def test_a_query_shorter_than_a_shingle_says_so(notes):
+    done = notes.run("search", "c", "night bus")
+    assert "shorter than one shingle" in done.stderr
+    assert "at least 3 words" in notes.json("search", "c", "night bus")["warnings"][0]
+    Path("notes.csv").write_text(NOTES)
+    assert "shorter than one shingle" in notes.run("search", "./notes.csv", "bus").stderr

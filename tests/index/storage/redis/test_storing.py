@@ -59,10 +59,11 @@ def test_random_operations_give_what_sqlite_gives(store, remote, redis, monkeypa
         documents = [Document(name, tokens=tokens(), metadata={"n": step}) for name in ids]
         similar = draw.choice([None, None, 0.3, 0.8])
         options = [
-            {},
+            {"exact": False},
             {"exact": True},
             {"measure": "containment"},
-            {"filter": {"n": step}, "include": ["tokens"]},
+            {"filter": {"n": step}, "include": ["tokens"], "exact": False},
+            {"filter": {"n": {"ne": step}}, "exact": True},
         ]
         if step % 4 == 3:
             assert store.delete("c", ids) == remote.delete("c", ids)

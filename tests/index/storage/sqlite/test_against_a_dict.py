@@ -120,7 +120,9 @@ class StoreAndDict(RuleBasedStateMachine):
     def search(self, name, content, limit, threshold):
         subjects = [content, *({"id": each} for each in list(self.model[name])[::4])]
         options = {"limit": limit, "threshold": threshold, "include": ["metadata"]}
-        self.compare(name, [s | options | {"exact": e} for s in subjects for e in (False, True)])
+        self.compare(
+            name, [s | options | {"exact": e} for s in subjects for e in (False, True, None)]
+        )
 
     @invariant()
     def holds_the_same_documents(self):
@@ -136,11 +138,15 @@ class StoreAndDict(RuleBasedStateMachine):
         results = self.store.search(name, [Query(**query) for query in queries])
         for query, result in zip(queries, results, strict=True):
             wanted = members(model[query["id"]] if "id" in query else query)
+            by_lists = result.method == "lists"
+            assert by_lists == query["exact"] or query["exact"] is None
+            if query["exact"] is None and not by_lists:
+                assert result.expected_recall >= self.store.describe(name).recall
             candidates = {
                 each: members(fields)
                 for each, fields in model.items()
                 if wanted and each != query.get("id")
-                if query["exact"] or share_a_bucket(wanted, members(fields))
+                if by_lists or share_a_bucket(wanted, members(fields))
             }
             scores = [(each, len(s & wanted) / len(s | wanted)) for each, s in candidates.items()]
             passing = [hit for hit in scores if 0 < hit[1] >= (query.get("threshold") or 0)]
@@ -160,7 +166,7 @@ def eagerly_in_memory(weights, live_weights):
 @pytest.mark.parametrize("policy", [next_merge, eagerly_in_memory], ids=["saved", "in_memory"])
 def test_the_store_behaves_like_a_dict(monkeypatch, policy):
     StoreAndDict.merges = StoreAndDict.in_memory = 0
-    # Tiny heads and parts, so that a few documents make many segments of many parts.
+    # Tiny write buffers and parts, so that a few documents make many segments of many parts.
     monkeypatch.setattr(changes, "BUFFER_WEIGHT", 16)
     monkeypatch.setattr(segments, "PART_BYTES", 40)
     monkeypatch.setattr("nearsift.index.storage.sqlite.store.next_merge", policy)

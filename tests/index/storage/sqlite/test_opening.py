@@ -48,7 +48,7 @@ def test_every_released_format_opens_whole(tmp_path, version):
             )
             assert msgspec.to_builtins(exported(store, name)) == collection["documents"]
             for query, found in collection["searches"]:
-                (result,) = store.search(name, [Query(**query)])
+                (result,) = store.search(name, [Query(**{"exact": False} | query)])
                 assert msgspec.to_builtins(result.hits) == found
             assert store.upsert(name, disjoint(0, 1)).indexed == 1
 

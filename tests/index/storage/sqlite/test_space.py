@@ -77,6 +77,7 @@ def test_memory_is_released_once_after_writes_stop(monkeypatch):
 
 def test_merges_reclaim_deleted_documents(store):
     store.upsert("c", disjoint(0, 3000))
+    settle(store)
     before = store.describe("c").sizes.memory_bytes
     store.delete("c", range(0, 3000, 2))
     settle(store)
