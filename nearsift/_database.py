@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from itertools import islice
 from typing import Any, Literal, Self, TypedDict, Unpack
 
@@ -170,9 +171,10 @@ class Database(abc.ABC):
     ) -> list[Result]:
         """Answer queries that have the fields of `search`. The options are their defaults."""
         check_name(collection)
-        checked = (_query(each, options, at) for at, each in enumerate(each_of(queries, "queries")))
+        unread = each_of(queries, "queries")
         results: list[Result] = []
-        while block := list(islice(checked, _QUERIES_PER_BATCH)):
+        while given := list(islice(unread, _QUERIES_PER_BATCH)):
+            block = _queries(given, options, first=len(results))
             step = _HITS_PER_BATCH // max(query.limit for query in block)
             for start in range(0, len(block), step):
                 results += self._search(collection, block[start : start + step])
@@ -261,6 +263,14 @@ def _request(**fields: object) -> dict[str, Any]:
 
 def _ids(ids: Iterable[str | int]) -> list[str]:
     return list(map(str, convert(list(ids), list[str | int], InvalidRequestError)))
+
+
+def _queries(given: list[Any], defaults: SearchOptions, first: int) -> list[Query]:
+    """Plain dicts are converted in one call. Anything else, or any mistake, goes one by one."""
+    with suppress(TypeError, InvalidQueryError):
+        merged = [defaults | fields for fields in given] if defaults else given
+        return convert(merged, list[Query], InvalidQueryError)
+    return [_query(fields, defaults, at) for at, fields in enumerate(given, first)]
 
 
 def _query(fields: object, defaults: SearchOptions, position: int) -> Query:

@@ -13,11 +13,11 @@ import numpy as np
 
 from nearsift.hashing.intrinsics import add_bits, at_least, prefetch, trailing_zeros
 from nearsift.hashing.jit import allocator, inline, signed, subroutine
-from nearsift.hashing.ragged import Floats, Int64s, UInt32s, UInt64s
+from nearsift.hashing.ragged import Bytes, Floats, Int64s, UInt32s, UInt64s
 from nearsift.index.search import heap
 from nearsift.index.segment import bitmaps, radix
 from nearsift.index.segment.inverted import SINGLE, Lists, is_bitset, key_of
-from nearsift.index.segment.views import lists_of, view
+from nearsift.index.segment.views import View, lists_of, view
 
 #: A longer query could overflow a counter, so the segment is scanned for it.
 LONGEST_QUERY = 2**16 - 1
@@ -25,6 +25,7 @@ LONGEST_QUERY = 2**16 - 1
 SPARE_PLACES = 2**12
 
 _COST_OF_A_CANDIDATE = 4
+_WORDS_PER_RUN = 16
 _HALF = np.uint64(32)
 _LOW_HALF = np.uint64(2**32 - 1)
 #: A list of at least this length is bisected, so as to count only the ranks that are in range.
@@ -34,8 +35,9 @@ _JUST_UNDER_ONE = 1 - 1e-12
 
 
 class Scratch(NamedTuple):
-    #: uint16, by rank.
-    counters: np.ndarray
+    #: By rank. Bytes are quicker, and serve while a query has no more lists than they can count.
+    narrow_counters: Bytes
+    wide_counters: np.ndarray
     #: The best scores so far, as a heap with the lowest at its root. It starts full of the floor.
     best_scores: Floats
     #: The shortlist: each document that reached the floor of its time, and its score.
@@ -50,9 +52,25 @@ class Scratch(NamedTuple):
     bitsets: Int64s
 
 
+class _Walk(NamedTuple):
+    """What one query has to read in one segment."""
+
+    number: int
+    #: The query's elements, and how many of them have a list here.
+    size: int
+    found: int
+    #: How many of those lists are in `Scratch.values`, and how many in `Scratch.bitsets`.
+    sparse: int
+    dense: int
+    #: The range of words, each of 64 ranks, whose documents are of a size to be hits.
+    first: int
+    end: int
+
+
 @allocator
 def new_scratch(largest_segment: int, largest_limit: int, longest_query: int) -> Scratch:
     return Scratch(
+        np.empty(largest_segment + 64, np.uint8),
         np.empty(largest_segment + 64, np.uint16),
         np.empty(largest_limit + 1, np.float64),
         np.empty(largest_segment + SPARE_PLACES, np.int64),
@@ -100,43 +118,77 @@ def search(
     budget -= size + postings + (end - first) * (2 + dense)
     if budget < 0:
         return listed, budget
-    counters = scratch.counters
-    _count(lists, scratch.values[:sparse], 64 * first, 64 * end, counters)
-
     segment = view(segments, number)
+    walk = _Walk(number, size, found, sparse, dense, first, end)
+    if found < 2**8:
+        return _shortlist(
+            segment, lists, walk, task, scratch.narrow_counters, scratch, listed, budget
+        )
+    return _shortlist(segment, lists, walk, task, scratch.wide_counters, scratch, listed, budget)
+
+
+@inline
+def _shortlist(
+    segment: View,
+    lists: Lists,
+    walk: _Walk,
+    task: np.void,
+    counters: np.ndarray,
+    scratch: Scratch,
+    listed: int,
+    budget: int,
+) -> tuple[int, int]:
+    """Count, and add each document that reaches the floor to the shortlist."""
+    _count(lists, scratch.values[: walk.sparse], 64 * walk.first, 64 * walk.end, counters)
+    bitsets = scratch.bitsets[: walk.dense]
+    is_jaccard = task["is_jaccard"]
     is_all_wanted = segment.live_count == len(segment.live) and task["excluded"] == 0
-    bitsets = scratch.bitsets[:dense]
+    floor = scratch.best_scores[0]
     scale = _scale(floor, is_jaccard)
-    for word in range(first, end):
-        least_size = signed(lists.least_sizes[np.uint64(word)])
-        needed = signed(scale * (size + is_jaccard * least_size)) + 1
-        if needed > found:
-            break  # The later documents are larger still.
-        # The bitsets are left unread if all of them together could not make up the difference.
-        if needed > dense and at_least(counters, 64 * word, needed - dense) == 0:
-            continue
-        add_bits(counters, 64 * word, lists.bitsets, bitsets)
-        passing = at_least(counters, 64 * word, needed)
+    word = walk.first
+    while word < walk.end and budget >= 0:
+        # Larger documents need to share more, so what this word needs is a bound for a whole run.
+        needed = signed(scale * (walk.size + is_jaccard * signed(lists.least_sizes[word]))) + 1
+        if needed > walk.found:
+            break
+        run_end = min(word + _WORDS_PER_RUN, walk.end)
+        word, passing = _next_passing(counters, word, run_end, needed, lists.bitsets, bitsets)
         while passing:
-            rank = np.uint64(64 * word + trailing_zeros(passing))
+            rank = np.uint64(64 * (word - 1) + trailing_zeros(passing))
             passing &= passing - np.uint64(1)
             budget -= _COST_OF_A_CANDIDATE
             shared = signed(counters[rank])
-            score = bitmaps.score(shared, size, signed(lists.sizes[rank]), is_jaccard)
+            score = bitmaps.score(shared, walk.size, signed(lists.sizes[rank]), is_jaccard)
             position = signed(lists.positions[rank])
-            if score < floor or not (
-                is_all_wanted or heap.may_be_hit(segment, position, task["excluded"])
-            ):
+            if score < floor:
                 continue
-            scratch.places[np.uint64(listed)] = heap.place_of(number, position)
-            scratch.scores[np.uint64(listed)] = score
-            listed += 1
-            if score > floor:
-                floor = _replace_lowest(scratch.best_scores, task["limit"], score)
-                scale = _scale(floor, is_jaccard)
-        if budget < 0:
-            break
+            if is_all_wanted or heap.may_be_hit(segment, position, task["excluded"]):
+                scratch.places[np.uint64(listed)] = heap.place_of(walk.number, position)
+                scratch.scores[np.uint64(listed)] = score
+                listed += 1
+                if score > floor:
+                    floor = _replace_lowest(scratch.best_scores, task["limit"], score)
+                    scale = _scale(floor, is_jaccard)
     return listed, budget
+
+
+@inline
+def _next_passing(
+    counters: np.ndarray, first: int, end: int, needed: int, bitsets: UInt64s, starts: Int64s
+) -> tuple[int, np.uint64]:
+    """Add the bitsets to the counters, a word at a time, until some counter reaches `needed`.
+
+    Return the next word to go on from, and a bit for each such counter in the word before it.
+    """
+    without_bitsets = needed - len(starts)
+    for word in range(first, end):
+        # The bitsets are left unread if all of them together could not make up the difference.
+        if without_bitsets <= 0 or at_least(counters, 64 * word, without_bitsets):
+            add_bits(counters, 64 * word, bitsets, starts)
+            passing = at_least(counters, 64 * word, needed)
+            if passing:
+                return word + 1, passing
+    return end, np.uint64(0)
 
 
 @subroutine
@@ -211,7 +263,8 @@ def _look_up(lists: Lists, size: int, scratch: Scratch) -> int:
         start, end = _slot_range(slots, scratch.present[index])
         prefetch(lists.keys, start)
         prefetch(lists.keys, end - 1)
-        prefetch(lists.values, (start + end) >> 1)
+        prefetch(lists.values, start)
+        prefetch(lists.values, end - 1)
     found = np.uint64(0)
     for index in range(signed(present)):
         key = scratch.present[index]
