@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import (
     baseline,
+    best_hits,
     corpus,
     crowds,
     duplicates,
@@ -32,6 +33,8 @@ from benchmarks.trial import Task
 SECTIONS = {
     "startup": None,
     "sketching": None,
+    "best-hits": "texts",
+    "threads": "texts",
     "texts": "texts",
     "sets": "vectors",
     "frontier": "texts",
@@ -80,7 +83,7 @@ def parse() -> argparse.Namespace:
         parser.error("the section serving needs wrk: install it, or use --only")
     if {"redis", "cluster"} & set(options.only) and not shutil.which("redis-server"):
         parser.error("the sections redis and cluster need redis-server: install it, or use --only")
-    if "frontier" in options.only and not options.plot.parent.is_dir():
+    if {"frontier", "best-hits"} & set(options.only) and not options.plot.parent.is_dir():
         parser.error(f"there is no folder {options.plot.parent} for the plot")
     return options
 
@@ -104,6 +107,10 @@ def main() -> int:
     sections: dict[str, Callable[[], None]] = {
         "startup": lambda: startup.run(report, options.baseline),
         "sketching": lambda: sketching.run(report),
+        "best-hits": lambda: best_hits.run(
+            report, every_task(), rounds, options.plot.with_name("best-hits.svg")
+        ),
+        "threads": lambda: baseline.run_threads(report, every_task(), rounds),
         "texts": lambda: peers.run_texts(report, task(), rounds),
         "sets": lambda: peers.run_sets(report, Task(corpus.read_libsvm(options.vectors)), rounds),
         "frontier": lambda: frontier.run(report, task(), options.plot),
@@ -112,7 +119,7 @@ def main() -> int:
         "crowd": lambda: crowds.run_crowd(report, task()),
         "baskets": lambda: crowds.run_baskets(report, corpus.read_baskets(options.baskets)),
         "scale": lambda: scale.run(report, texts(), options.scale, rounds),
-        "exact": lambda: exact.run(report, task(), texts(), rounds),
+        "exact": lambda: exact.run(report, task(), rounds),
         "pairs": lambda: duplicates.run_pairs(report, texts()),
         "dedupe": lambda: duplicates.run(report, texts(), rounds),
         "redis": lambda: redis_store.run(report, task(), rounds),

@@ -96,13 +96,14 @@ class Nearsift(Contender):
                 for text in queries
             ]
         else:
-            asked = [Query(tokens=tokens, threshold=THRESHOLD, limit=TOP) for tokens in queries]
+            asked = [
+                Query(tokens=tokens, threshold=THRESHOLD, limit=TOP, exact=self.exact)
+                for tokens in queries
+            ]
         return [[int(hit.id) for hit in result.hits] for result in self.store.search("c", asked)]
 
 
 class ExactNearsift(Nearsift):
-    """For texts."""
-
     name = "nearsift, exact"
     exact = True
 

@@ -27,8 +27,8 @@ def run_crowd(report: Report, task: Task) -> None:
     report.heading("A crowded bucket")
     warm_up()
     model = sorted(task.documents, key=len)[len(task.documents) // 2]
-    inside = [Query(text=f"{model} q{n}", threshold=THRESHOLD) for n in range(10)]
-    outside = [Query(text=text, threshold=THRESHOLD) for text in task.queries]
+    inside = [Query(text=f"{model} q{n}", threshold=THRESHOLD, exact=False) for n in range(10)]
+    outside = [Query(text=text, threshold=THRESHOLD, exact=False) for text in task.queries]
     with data_folder() as folder, Store(folder, threads=1, background=False) as store:
         loads = {}
         for size in (0, *CROWDS):
@@ -55,7 +55,7 @@ def run_baskets(report: Report, baskets: corpus.Sets) -> None:
     report.heading("Baskets")
     warm_up()
     task = Task(random.Random(1).sample(baskets, len(baskets)))
-    queries = [Query(tokens=tokens, threshold=THRESHOLD) for tokens in task.queries]
+    queries = [Query(tokens=tokens, threshold=THRESHOLD, exact=False) for tokens in task.queries]
     with data_folder() as folder, Store(folder, threads=1, background=False) as store:
         store.upsert("c", (Document(n, None, each) for n, each in enumerate(task.documents)))
         first = store.search("c", queries)

@@ -82,10 +82,6 @@ def run_texts(report: Report, task: Task, rounds: int) -> None:
         report.at_least(f"HTTP load / in process, {on}", ratio(http, ours), 0.6)
         report.at_least(f"HTTP load / fastest peer, {on}", race.build_lead(http, threads), 1)
         report.at_least(f"Batch search / fastest peer, {on}", race.search_lead(threads), 5)
-    for what, rates in (("Load", race.builds), ("Batch search", race.searches)):
-        report.at_least(
-            f"{what}, 2 threads / 1", ratio(rates(Nearsift, 2), rates(Nearsift, 1)), 1.5
-        )
 
 
 def run_sets(report: Report, task: Task, rounds: int) -> None:

@@ -19,6 +19,8 @@ CHECKED_QUERIES = 200
 _SEARCHES = 15
 _SECONDS_TO_RELEASE_MEMORY = 3
 _MB = 1e6
+_LIST_BYTES = 10
+_PASSAGE_WORDS = 12
 
 
 class Figures(NamedTuple):
@@ -26,6 +28,9 @@ class Figures(NamedTuple):
     load: float
     numbered_load: float
     search: float
+    best_ten: float
+    best_one: float
+    passage: float
     candidates: float
     matches: float
     recall: float
@@ -33,6 +38,7 @@ class Figures(NamedTuple):
     restart: float
     settled_restart: float
     cold_restart: float
+    lists: float
     formula: float
     steady: float
     peak: float
@@ -41,16 +47,20 @@ class Figures(NamedTuple):
 
 _ROWS = {
     "acknowledged": "load until the last reply, s",
-    "load": "load until merges end, s",
-    "numbered_load": "the same with counted ids, s",
-    "search": "batch search, µs a query",
-    "candidates": "candidates a query",
+    "load": "load until merges and lists are done, s",
+    "numbered_load": "the same with ascending ids, s",
+    "search": "batch search at 0.5, µs a query",
+    "best_ten": "the top 10 with no threshold, µs",
+    "best_one": "the top 1 with no threshold, µs",
+    "passage": "a passage by containment at 0.8, µs",
+    "candidates": "candidates in the buckets",
     "matches": "true matches a query",
     "recall": "recall",
     "segments": "segments",
-    "restart": "restart until the port opens, s",
-    "settled_restart": "restart until merges end, s",
+    "restart": "restart until it answers, s",
+    "settled_restart": "restart until merges and lists are done, s",
     "cold_restart": "the same with a cold disk cache, s",
+    "lists": "memory of the inverted lists, MB",
     "formula": "memory by the formula, MB",
     "steady": "steady resident memory, MB",
     "peak": "peak resident memory, MB",
@@ -73,8 +83,8 @@ class Workload:
 
 
 def formula(documents: int, elements: int, tables: int, id_bytes: int) -> int:
-    """The bytes that docs/operations.md promises, without those of the idle process."""
-    return 8 * elements + id_bytes + documents * (9 * tables + 58)
+    """The bytes that docs/operations.md promises for texts, without those of the idle process."""
+    return (8 + _LIST_BYTES) * elements + id_bytes + documents * (9 * tables + 58)
 
 
 def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> None:
@@ -110,13 +120,21 @@ def measure(workload: Workload) -> Figures:
             time.sleep(_SECONDS_TO_RELEASE_MEMORY)
             steady, peak = server.memory()
             searches = [_search(server, workload.queries, limit=TOP) for _ in range(_SEARCHES)]
+            best_ten = _microseconds(server, workload.queries, threshold=None)
+            best_one = _microseconds(server, workload.queries, threshold=None, limit=1)
+            passages = [
+                " ".join(words[len(words) // 3 :][:_PASSAGE_WORDS])
+                for words in map(str.split, workload.queries)
+            ]
+            passage = _microseconds(server, passages, threshold=0.8, measure="containment")
+            in_buckets = _search(server, workload.queries, exact=False)
             checked = workload.queries[:CHECKED_QUERIES]
             found, matches = (
                 sum(
                     len(each["hits"])
                     for each in _search(server, checked, limit=10_000, exact=exact)
                 )
-                for exact in (False, True)
+                for exact in (None, True)
             )
             described = server.call("GET", "/collections/c")
         hits = [each["hits"] for each in searches[0]]
@@ -131,13 +149,17 @@ def measure(workload: Workload) -> Figures:
         load=load,
         numbered_load=numbered_load,
         search=statistics.median(results[0]["took_ms"] for results in searches) * 1000,
-        candidates=statistics.mean(each["candidates"] for each in searches[0]),
+        candidates=statistics.mean(each["candidates"] for each in in_buckets),
+        best_ten=best_ten,
+        best_one=best_one,
+        passage=passage,
         matches=matches / len(checked),
         recall=found / matches,
         segments=sizes["segments"],
         restart=restart,
         settled_restart=settled_restart,
         cold_restart=cold_restart,
+        lists=(sizes["memory_bytes"] - promised + _LIST_BYTES * sizes["elements"]) / _MB,
         formula=promised / _MB,
         steady=steady / _MB,
         peak=peak / _MB,
@@ -155,8 +177,13 @@ def _search(server: Server, texts: list[str], **options: object) -> Any:
     return server.call("POST", "/collections/c/search/batch", {"queries": queries})["results"]
 
 
+def _microseconds(server: Server, texts: list[str], **options: object) -> float:
+    took_ms: list[float] = [_search(server, texts, **options)[0]["took_ms"] for _ in range(5)]
+    return 1000 * statistics.median(took_ms)
+
+
 def _restart(folder: Path, workload: Workload, hits: list[Any]) -> tuple[float, float]:
-    """From starting the process, after a kill, until its port is open and until it is idle."""
+    """From starting the process, after a kill, until it answers and until it is idle."""
     seconds, server = timed(Server, folder)
     with server:
         merging = server.wait_until_idle()

@@ -32,7 +32,7 @@ def recalls(settings: dict[str, Any], indexed: corpus.Sets, queries: corpus.Sets
         db.create("c", **settings)
         db.add("c", ({"id": at, "tokens": each} for at, each in enumerate(indexed)))
         asked = ({"tokens": each} for each in queries)
-        results = db.search_batch("c", asked, threshold=threshold, limit=10_000)
+        results = db.search_batch("c", asked, threshold=threshold, limit=10_000, exact=False)
     scores = map(BruteForce(map(set, indexed)).scores, map(set, queries))
     true = np.array([np.count_nonzero((each >= threshold) & (each < 1)) for each in scores])
     found = np.array([sum(hit.score < 1 for hit in each.hits) for each in results])

@@ -8,9 +8,11 @@ from pathlib import Path
 import pytest
 
 from benchmarks import synthetic
+from benchmarks.best_hits import Truth
 from benchmarks.brute_force import BruteForce, shingles
 from benchmarks.contenders import Nearsift, Setup
 from benchmarks.report import Report, ratio
+from benchmarks.top_k_peers import Matrices, scipy_product
 from benchmarks.trial import Task
 
 
@@ -59,3 +61,15 @@ def test_a_missing_file_is_named_before_anything_runs():
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (2, "")
     assert "the section sets needs --vectors" in done.stderr
+
+
+def test_top_ten_recall_counts_ties_and_the_scipy_peer_is_exact():
+    documents = [{0, n} for n in range(1, 30)] + [{0}, {99}]
+    queries = [{0}, {99, 98}, {77}]
+    truth = Truth(documents, queries)
+    assert truth.recall([[29, *range(9)], [30], []]) == 1
+    assert truth.recall([[29, *range(15, 24)], [30], [5]]) == 1
+    assert truth.recall([[29] * 10, [0], []]) == 1 / 11
+    assert truth.recall([[29], [], []], threshold=0.6) == 1
+    for search in scipy_product(Matrices(documents, queries)):
+        assert truth.recall(search()()) == 1
