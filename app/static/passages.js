@@ -14,7 +14,7 @@ const fold = (word) =>
   word.replace(INVISIBLE, "").normalize("NFKC").toUpperCase().toLowerCase().replaceAll("ς", "σ");
 
 /** Each unit is its folded spelling, and its start and end in the text. */
-export function words(text) {
+function words(text) {
   const found = Array.from(text.matchAll(WORD), (word) => [fold(word[0]), word.index, word.index + word[0].length]);
   return found.filter(([spelling]) => spelling);
 }

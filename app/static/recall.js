@@ -32,10 +32,15 @@ form.onsubmit = (event) => {
     const audit = await call("POST", `${pathOf(collection.name)}/audit`, {}, signal);
     const sample = `Of ${counted(audit.sampled, "document")} searched for, ${number(audit.matched)} had a match at ${audit.threshold}.`;
     const [low, high] = (audit.recall_interval ?? []).map(percent);
-    const found = low ? `Real recall is ${percent(audit.recall)}: from ${low} to ${high}, with ${percent(audit.confidence)} confidence.` : "So there is no recall to measure.";
-    tell(status, `${sample} ${found}`);
+    const found = low ? `The hash tables' real recall is ${percent(audit.recall)}: from ${low} to ${high}, with ${percent(audit.confidence)} confidence.` : "So the hash tables' recall cannot be measured.";
+    tell(status, `${sample} ${found} ${topRecall(audit)}`);
   });
 };
+
+function topRecall({ top_k, top_k_recall }) {
+  if (top_k_recall === null) return `None shares anything with another document, so there is no top-${top_k} recall.`;
+  return `Top-${top_k} recall is ${percent(top_k_recall)}: the share of the true ${top_k} best hits that a default search returns.`;
+}
 
 function shape(tag, attributes, ...children) {
   const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
@@ -59,7 +64,7 @@ function curve({ threshold, hashes_per_table: depth, tables }) {
   const beside = { x: cx + 8 * side, y: side > 0 ? Math.min(cy + 24, y(0) - 8) : y(0) - 8, "text-anchor": side > 0 ? "start" : "end" };
   return shape(
     "svg",
-    { viewBox: `0 0 ${LEFT + WIDTH + 14} ${TOP + HEIGHT + 28}`, role: "img", "aria-label": `Recall curve: ${label}` },
+    { viewBox: `0 0 ${LEFT + WIDTH + 14} ${TOP + HEIGHT + 28}`, role: "img", "aria-label": `Recall curve of the hash tables: ${label}` },
     ...grid,
     shape("path", { class: "guide", d: `M${cx} ${y(0)}V${cy}` }),
     shape("polyline", { class: "line", points: points.join(" ") }),

@@ -1,6 +1,7 @@
 """The web page, in real Chromium, against a real server."""
 
 import os
+import re
 import shutil
 
 import pytest
@@ -11,6 +12,8 @@ from benchmarks.server import Server
 
 BUS = "The night bus leaves from the north side of the station"
 MARKUP = '<img src=x onerror="document.title=1"> <b>bold</b> text & more'
+LONG = f"{BUS} " + " ".join(f"word{n}" for n in range(2000))
+INSIDE = "Look for it inside documents"
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +41,18 @@ def page(browser):
     assert faults == []
 
 
+@pytest.fixture
+def redis_url(redis, tmp_path):
+    """A real server that keeps its collections in Redis."""
+    with Server(tmp_path, "--store", redis.url) as server:
+        yield server.url
+
+
+@pytest.fixture(params=["url", "redis_url"])
+def either_url(request):
+    return request.getfixturevalue(request.param)
+
+
 def store(url, settings=None, **contents):
     with nearsift.Client(url) as db:
         db.create("c", **settings or {})
@@ -57,6 +72,19 @@ def search(page, text):
 
 def press(page, name):
     page.get_by_role("button", name=name).click()
+
+
+def set_lowest_score(page, score):
+    page.locator("#search").get_by_label("Lowest score").fill(str(score))
+
+
+def expect_status(page, pattern):
+    expect(page.locator("#search .status")).to_have_text(re.compile(pattern))
+
+
+def expect_nothing_found(page, reason, retries):
+    expect(page.locator("#search .empty p")).to_contain_text(reason)
+    assert page.locator("#search .empty button").all_text_contents() == retries
 
 
 def test_from_nothing_to_a_hit_by_keyboard_alone(page, url):
@@ -141,16 +169,135 @@ def test_shared_passages_are_marked_on_both_sides(page, url, unit, stored, asked
     assert page.locator("mark").all_text_contents() == marks
 
 
-def test_an_empty_answer_says_why_and_offers_exact_search(page, url):
-    store(url, a=f"{BUS} " + " ".join(f"word{n}" for n in range(2000)))
+def test_exact_is_left_out_unless_it_is_ticked(page, url):
+    store(url, a=LONG, b="Nothing in common at all")
     page.goto(url)
-    search(page, BUS)
-    expect(page.get_by_text("No document was alike enough")).to_be_visible()
-    press(page, "Search exactly")
+    with page.expect_request("**/search") as sent:
+        search(page, BUS)
+    assert "exact" not in sent.value.post_data_json
     expect(page.locator(".score")).to_have_text("0.004")
     expect(page.get_by_text("characters not shared")).to_be_visible()
-    search(page, "night bus")
-    expect(page.get_by_text("runs of 3 words, and yours has only 2")).to_be_visible()
+    expect_status(page, r"^1 hit from all 2 documents, in .* ms\. Nothing was missed\.$")
+    expect(page.locator("#search .notice")).to_have_count(0)
+    page.locator("#search").get_by_label("Exact").check()
+    with page.expect_request("**/search") as sent:
+        search(page, BUS)
+    assert sent.value.post_data_json["exact"] is True
+
+
+def test_an_answer_from_the_lists_offers_no_exact_search(page, url):
+    store(url, a=LONG)
+    page.goto(url)
+    search(page, "Nothing in common at all")
+    expect_nothing_found(page, "Every document was considered, and none shares a run of 3", [])
+    set_lowest_score(page, 0.1)
+    search(page, BUS)
+    expect_nothing_found(page, "none scores 0.1 or more", ["Accept any score", INSIDE])
+    press(page, "Accept any score")
+    expect(page.locator(".score")).to_have_text("0.004")
+
+
+def test_an_answer_from_the_buckets_says_how_sure_it_is(page, either_url):
+    store(either_url, {"scheme": "rehash"}, a=LONG)
+    page.goto(either_url)
+    set_lowest_score(page, 0.5)
+    page.get_by_label("Metadata filter").fill('{"lang": "en"}')
+    search(page, LONG)
+    expect_nothing_found(
+        page,
+        "Of 1 candidate from the hash tables, none passes the filter",
+        ["Search exactly", "Accept any score", "Remove the filter", INSIDE],
+    )
+    search(page, BUS)
+    any_score = "Search exactly for any score"
+    expect_nothing_found(page, "gave no candidates", ["Search exactly", any_score, INSIDE])
+    expect_status(page, r"^0 hits from 0 candidates, .* at least 99(\.\d)?% of the time\.$")
+    page.get_by_label("Metadata filter").clear()
+    set_lowest_score(page, 1)
+    search(page, BUS)
+    expect_nothing_found(page, "No document scores 1 or more.", [any_score, INSIDE])
+    expect_status(page, "Nothing was missed")
+    press(page, any_score)
+    expect(page.locator(".score")).to_have_text("0.004")
+
+
+def test_a_default_search_on_redis_admits_that_it_can_miss(page, redis_url):
+    store(redis_url, a=LONG)
+    page.goto(redis_url)
+    search(page, LONG)
+    expect(page.locator(".score")).to_have_text("1.000")
+    expect(page.locator("#search .notice")).to_contain_text("Redis store has no inverted lists")
+    expect_status(page, r"^1 hit from 1 candidate, .* they can miss matches\.$")
+    search(page, BUS)
+    expect_nothing_found(page, "gave no candidates", ["Search exactly", INSIDE])
+    press(page, "Search exactly")
+    expect(page.locator(".score")).to_have_text("0.004")
+    expect_status(page, "Nothing was missed")
+    expect(page.locator("#search .notice")).to_have_count(0)
+
+
+def test_a_short_query_gets_the_servers_warning_and_no_retries(page, either_url):
+    store(either_url, a=BUS, b="Last stop")
+    page.goto(either_url)
+    warning = page.locator("#search .notice").first
+    set_lowest_score(page, 0.5)
+    for text, words in (("night bus", "shorter than one shingle"), ("?!", "no letters or digits")):
+        search(page, text)
+        expect(warning).to_contain_text(words)
+        expect_nothing_found(page, "Try a longer text.", [])
+    search(page, "last stop")
+    expect(page.locator(".score")).to_have_text("1.000")
+    expect(warning).to_contain_text("shorter than one shingle")
+
+
+def test_markup_in_a_warning_stays_text(page, url):
+    def add_warning(route):
+        route.fulfill(json=route.fetch().json() | {"warnings": [MARKUP]})
+
+    store(url, a=BUS)
+    page.route("**/search", add_warning)
+    page.goto(url)
+    search(page, BUS)
+    expect(page.locator("#search .notice")).to_have_text(MARKUP)
+
+
+@pytest.mark.parametrize(
+    ("stored", "asked", "preview"),
+    [
+        (f"{BUS} at ten", BUS, BUS),
+        (f"🚌🚌 Please note 🌙 {BUS} at ten", BUS, f"…{BUS}"),
+        (f"Some other words first {MARKUP}", f"first {MARKUP}", f"…first {MARKUP}"),
+        (f"a {'b' * 196} 🚌 c", f"a {'b' * 196} c", f"a {'b' * 196} 🚌"),
+        (["oak", "elm", 42], "42", "oak elm 42"),
+    ],
+    ids=["at the start", "after emoji", "markup", "cut at an emoji", "tokens"],
+)
+def test_a_preview_shows_the_shared_passage(page, url, stored, asked, preview):
+    store(url, a=stored)
+    with page.expect_response("**/documents?limit=1"):
+        page.goto(url)
+    expect(page.get_by_label("Tokens", exact=True)).to_be_checked(checked=isinstance(stored, list))
+    search(page, asked)
+    assert page.locator(".excerpt").text_content() == preview
+
+
+@pytest.mark.parametrize(("server", "recall"), [("url", "100%"), ("redis_url", "0%")])
+def test_an_audit_reports_top_k_recall(page, request, server, recall):
+    url = request.getfixturevalue(server)
+    store(url, a=LONG)
+    page.goto(f"{url}/#c/recall")
+    expect(page.locator("figcaption")).to_contain_text("hash tables")
+    press(page, "Measure real recall")
+    expect(page.get_by_text("there is no top-10 recall")).to_be_visible()
+    with nearsift.Client(url) as db:
+        db.add("c", [{"id": "b", "text": BUS}])
+    press(page, "Measure real recall")
+    expect(page.get_by_text(f"Top-10 recall is {recall}:")).to_be_visible()
+
+
+def test_a_refused_search_says_why(page, url):
+    store(url, a=BUS)
+    page.goto(url)
     page.get_by_label("Metadata filter").fill('{"a": {"like": 1}}')
     search(page, BUS)
     expect(page.get_by_text("unknown operator 'like'")).to_be_visible()
@@ -163,7 +310,7 @@ def test_markup_stays_text_and_every_view_fits_a_phone(page, url):
     store(url, **{MARKUP: MARKUP, "a/?#" + "x" * 200: MARKUP})
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(url)
-    expect(page.get_by_text("Most sets are short")).to_be_visible()
+    expect(page.get_by_text("Most documents are short")).to_be_visible()
     search(page, MARKUP)
     expect(page.locator("#search .passage")).to_have_text([MARKUP] * 2)
     assert fits()
@@ -174,9 +321,11 @@ def test_markup_stays_text_and_every_view_fits_a_phone(page, url):
     expect(page.locator("#duplicates .passage")).to_have_text([MARKUP] * 2)
     assert fits()
     page.get_by_role("link", name="Recall").click()
-    expect(page.get_by_role("img", name="Recall curve: 99% at 0.5")).to_be_visible()
+    expect(
+        page.get_by_role("img", name="Recall curve of the hash tables: 99% at 0.5")
+    ).to_be_visible()
     press(page, "Measure real recall")
-    expect(page.get_by_text("Real recall is 100%")).to_be_visible()
+    expect(page.get_by_text("The hash tables' real recall is 100%")).to_be_visible()
     assert fits()
     page.get_by_role("link", name="Add files").click()
     expect(page.get_by_text("Drop files here")).to_be_visible()
