@@ -1,6 +1,5 @@
 """Exact search beside SetSimilaritySearch."""
 
-
 from benchmarks.contenders import ExactNearsift, SetSimilarity
 from benchmarks.report import Report, ratio, spread
 from benchmarks.trial import Task

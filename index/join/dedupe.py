@@ -128,8 +128,8 @@ class _DuplicateFinder:
             db, name = rules.against
             collection = db.describe(name)
             self._shingle = msgspec.convert(collection.shingle, Shingle)
-            method = planner.method_for_duplicates(rules.threshold, collection.threshold)
-            self._exact = True if rules.exact or method == planner.LISTS else None
+            exact = planner.exact_for_duplicates(rules.threshold, collection.threshold)
+            self._exact = rules.exact or exact
         self.lines = array("q")
         self.unread = 0
         self._ids: list[str | int] = []

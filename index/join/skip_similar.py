@@ -9,6 +9,7 @@ from nearsift.hashing.ragged import Int64s, Ragged, gather
 from nearsift.index.join import linking, signatures
 from nearsift.index.join.comparing import Comparer
 from nearsift.index.join.linking import KeptRows, Links
+from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Skipped
 from nearsift.index.runtime.threads import Threads, slices
 from nearsift.index.search import planner, ranking
@@ -71,16 +72,18 @@ def _best_stored(
 ) -> tuple[dict[int, str], np.ndarray]:
     """Return the id and the score of each row's best match. With no match, the score is 0."""
     count = len(sets.offsets) - 1
-    method = planner.method_for_duplicates(threshold, snapshot.settings.threshold)
-    views = snapshot.views_for(list_searches=count if method == planner.LISTS else 0)
+    exact = planner.exact_for_duplicates(threshold, snapshot.settings.threshold)
+    query = Query(tokens=[], limit=1, threshold=threshold, exact=exact)
+    chooser = planner.Planner(snapshot.settings, snapshot.count, snapshot.has_lists)
+    plan = chooser.plan([query] * count, sets.sizes().tolist(), [0] * count)
+    views = snapshot.views_for(plan.list_searches)
     match_ids: dict[int, str] = {}
     scores = np.zeros(count)
 
     def search(part: slice) -> None:
         rows: Int64s = np.arange(part.start, part.stop)
         some = sets.take(rows)
-        tasks = planner.uniform_tasks(method, 1, threshold, np.zeros_like(rows))
-        ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), tasks)
+        ranked = ranking.rank(views, some, bucket_keys(some, snapshot.settings), plan.tasks[part])
         matched = rows[np.diff(ranked.offsets) > 0]
         scores[matched] = ranked.scores
         match_ids.update(zip(matched.tolist(), split_ids(ranked.ids), strict=True))

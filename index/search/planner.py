@@ -57,6 +57,11 @@ class Plan(NamedTuple):
     #: For each query, the recall to promise if the buckets answer it.
     bucket_recalls: list[float]
 
+    @property
+    def list_searches(self) -> int:
+        """How many of the queries may need the lists."""
+        return int(np.count_nonzero(self.tasks["method"] != BUCKETS))
+
 
 class Planner:
     """Plans the queries on one collection."""
@@ -113,9 +118,12 @@ def must_be_exact(query: Query) -> bool:
     return bool(query.exact) or query.measure == "containment"
 
 
-def method_for_duplicates(threshold: float, collection_threshold: float) -> int:
-    """For a job that acts on its matches. The tables were not built for any lower score."""
-    return LISTS if threshold < collection_threshold else BUCKETS
+def exact_for_duplicates(threshold: float, collection_threshold: float) -> bool | None:
+    """The `exact` of a job that acts on its matches, and so cannot pass on a warning.
+
+    The tables were not built for any score below the collection's threshold.
+    """
+    return True if threshold < collection_threshold else None
 
 
 def uniform_tasks(method: int, limit: int, threshold: float, excluded: Int64s) -> np.ndarray:

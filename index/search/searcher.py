@@ -67,10 +67,10 @@ def search(
         some = queries[part]
         sets = to_sets(contents[part], settings, limits)
         _check_sizes(sets, part.start if len(queries) > 1 else None, limits)
-        tasks, bucket_recalls = chooser.plan(some, sets.sizes().tolist(), excluded[part])
+        plan = chooser.plan(some, sets.sizes().tolist(), excluded[part])
+        tasks = plan.tasks
         keys = _keys(sets, tasks, settings)
-        list_searches = int(np.count_nonzero(tasks["method"] != planner.BUCKETS))
-        views = snapshot.views_for(list_searches * len(queries) // len(some))
+        views = snapshot.views_for(plan.list_searches * len(queries) // len(some))
         if records is not None and some[0].filter:
             ranked = _rank_filtered(snapshot, records, some[0], sets, keys, tasks)
         else:
@@ -78,7 +78,7 @@ def search(
         hit_counts.append(len(ranked.scores))
         check_hits(sum(hit_counts), queries, limits)
 
-        found = results.from_ranking(ranked, bucket_recalls)
+        found = results.from_ranking(ranked, plan.bucket_recalls)
         results.warn_of_short_texts(found, some, sets, settings.shingle)
         if not snapshot.has_lists:
             _admit_misses(found, some, sets, chooser, settings)
@@ -113,10 +113,12 @@ def search_within_budget(
     sets = to_sets(list(map(content_of, some)), settings, limits)
     sizes = sets.sizes().tolist()
     chooser = Planner(settings, snapshot.count, snapshot.has_lists)
-    tasks, bucket_recalls = chooser.plan(some, sizes, [0] * len(some))
-    keys = _keys(sets, tasks, settings)
-    ranked = ranking.rank(snapshot.views, sets, keys, tasks, budget=_MOST_READING)
-    found = results.from_ranking(ranked, bucket_recalls)
+    plan = chooser.plan(some, sizes, [0] * len(some))
+    keys = _keys(sets, plan.tasks, settings)
+    # However many the searches are, the event loop builds no lists.
+    views = snapshot.views_for(min(1, plan.list_searches))
+    ranked = ranking.rank(views, sets, keys, plan.tasks, budget=_MOST_READING)
+    found = results.from_ranking(ranked, plan.bucket_recalls)
     if min(sizes) <= 1:
         results.warn_of_short_texts(found, some, sets, settings.shingle)
     results.set_times(found, started)

@@ -20,6 +20,8 @@ class Indexes:
 
     def __init__(self, sets: Ragged) -> None:
         self.lists: Lists | None = None
+        #: Has a search had to do without them?
+        self.are_lists_wanted = False
         #: By the field's name.
         self.columns: dict[str, Column] = {}
         #: The fields that searches have asked for a column of.
@@ -33,6 +35,11 @@ class Indexes:
     def lacks_lists(self) -> bool:
         """A segment with no elements needs none, and one with too many is always scanned."""
         return self.lists is None and 0 < len(self._sets.values) <= inverted.MOST_ELEMENTS
+
+    @property
+    def is_awaited(self) -> bool:
+        """Do searches want something that has not been built?"""
+        return bool(self.wanted_fields) or (self.are_lists_wanted and self.lacks_lists)
 
     @property
     def memory_bytes(self) -> int:

@@ -45,9 +45,14 @@ class Snapshot:
         return self._views[0]
 
     def views_for(self, list_searches: int) -> Views:
-        """The views for a batch. One that would scan for longer than a build takes builds first."""
-        if list_searches >= _SCANS_PER_BUILD:
-            for segment in self.segments:
+        """The views for a batch that has so many list searches.
+
+        A segment without lists is scanned, and marked so that its lists are built soon.
+        Only a batch that would scan for longer than the build takes does the building itself.
+        """
+        for segment in self.views.without_lists if list_searches else ():
+            segment.indexes.are_lists_wanted = True
+            if list_searches >= _SCANS_PER_BUILD:
                 segment.indexes.build_lists()
         return self.views
 

@@ -60,7 +60,7 @@ class RedisDestination(Destination):
     ) -> tuple[Snapshot, Mapping[str, int]]:
         # Read again, because writes may have added a level while this one waited for the lease.
         collection = self._catalog.find(self._name)
-        if planner.method_for_duplicates(threshold, collection.settings.threshold) == planner.LISTS:
+        if planner.exact_for_duplicates(threshold, collection.settings.threshold):
             local = self._searcher.everything(collection)
         else:
             candidates = self._searcher.candidates(collection, sets)

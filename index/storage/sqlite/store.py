@@ -58,7 +58,6 @@ class Store(Backend):
         super().__init__(limits, threads)
         self.place = str(directory)
         self._builds_lists = builds_lists
-        self._lists_are_missed = False
         self._merge_lock = threading.Lock()
         with ExitStack() as stack:
             stack.callback(self._threads.close)
@@ -161,61 +160,56 @@ class Store(Backend):
 
     def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
         searcher.check_batch(queries, self.limits)
-        if not any(query.reads_records for query in queries):
+        if any(query.reads_records for query in queries):
+            with self._catalog.reading() as (db, collections):
+                snapshot = find(collections, name)
+                records = Records(db, snapshot.key)
+                results = searcher.search(snapshot, records, queries, self.limits, self._threads)
+        else:
             snapshot = self._whole(name)
-            self._note_missing_lists(snapshot)
-            return searcher.search(snapshot, None, queries, self.limits, self._threads)
-        with self._catalog.reading() as (db, collections):
-            snapshot = find(collections, name)
-            self._note_missing_lists(snapshot)
-            records = Records(db, snapshot.key)
-            results = searcher.search(snapshot, records, queries, self.limits, self._threads)
-        if any(segment.indexes.wanted_fields for segment in snapshot.sealed):
-            self._maintenance.wake()
+            results = searcher.search(snapshot, None, queries, self.limits, self._threads)
+        self._wake_if_awaited(snapshot)
         return results
 
     def search_within_budget(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
         snapshot = self._whole(name)
-        self._note_missing_lists(snapshot)
-        return searcher.search_within_budget(snapshot, queries, self.limits)
+        results = searcher.search_within_budget(snapshot, queries, self.limits)
+        self._wake_if_awaited(snapshot)
+        return results
 
     def maintain(self, may_wait: bool = False) -> bool:
         """Do the next merge, index the next segment and shrink the file. Say if there may be more.
 
-        If `may_wait`, inverted lists that no search has missed are put off until a load has ended.
+        If `may_wait`, inverted lists that no search has wanted are put off until a load has ended.
         """
         with self._merge_lock:
-            names = list(self._catalog.state.collections)
-            merged = any(map(self._merge, names))
+            collections = self._catalog.state.collections
+            merged = any(map(self._merge, collections))
             shrunk = self._file.vacuum_and_checkpoint()
-            # Lists would be wasted on a segment that is about to be merged, unless they are missed.
-            is_due = self._lists_are_missed or not merged
-            built = is_due and self._builds_lists and self._build_lists(may_wait)
-            return merged or shrunk or built or any(map(self._build_columns, names))
+            is_loading = may_wait and self._upserter.idle_seconds < _SECONDS_AFTER_A_LOAD
+            if is_loading:
+                self._maintenance.run_again_in(_SECONDS_AFTER_A_LOAD)
+            # Lists that nobody wants yet would be wasted on a segment that is soon merged.
+            built = self._builds_lists and self._build_lists(only_wanted=merged or is_loading)
+            return merged or shrunk or built or any(map(self._build_columns, collections))
 
-    def _note_missing_lists(self, snapshot: Snapshot) -> None:
-        """The write buffer is small, and is always scanned."""
-        if any(segment.saved for segment in snapshot.views.without_lists):
-            self._lists_are_missed = True
+    def _wake_if_awaited(self, snapshot: Snapshot) -> None:
+        """The write buffer is left out. It is small, and each write replaces it."""
+        if any(segment.indexes.is_awaited for segment in snapshot.sealed):
             self._maintenance.wake()
 
-    def _build_lists(self, may_wait: bool) -> bool:
-        """Build the lists of the largest segment that lacks them. Return False if none was due."""
+    def _build_lists(self, only_wanted: bool) -> bool:
+        """Build the lists of the largest segment that lacks them. Return False if none does."""
         lacking = [
             segment
             for snapshot in self._catalog.state.collections.values()
             for segment in snapshot.sealed
             if segment.indexes.lacks_lists
+            if segment.indexes.are_lists_wanted or not only_wanted
         ]
-        if not lacking:
-            self._lists_are_missed = False
-            return False
-        is_loading = self._upserter.idle_seconds < _SECONDS_AFTER_A_LOAD
-        if may_wait and is_loading and not self._lists_are_missed:
-            self._maintenance.run_again_in(_SECONDS_AFTER_A_LOAD)
-            return False
-        max(lacking, key=lambda segment: segment.weight).indexes.build_lists()
-        return True
+        if lacking:
+            max(lacking, key=lambda segment: segment.weight).indexes.build_lists()
+        return bool(lacking)
 
     def _build_columns(self, name: str) -> bool:
         """Build the columns that searches want of one segment. Return False if they want none."""

@@ -93,7 +93,7 @@ def search(
         output.show_json(result)
     elif result.hits:
         _show_hits(result.hits)
-    elif result.method == "buckets":
+    elif result.method == "buckets" and query["exact"] is False:
         output.say("No hits in the hash tables. --exact considers every document.")
     else:
         output.say("No hits.")

@@ -161,3 +161,20 @@ def test_lists_come_in_the_background_and_survive_a_merge(tmp_path):
         assert store._merge("c")
         (merged,) = segments(store)
         assert len(merged.indexes.lists.sizes) == 4000
+
+
+def test_skip_similar_finds_short_duplicates_that_the_tables_would_miss(store):
+    store.upsert("c", documents({n: [2 * n] for n in range(500)}))
+    similar = documents({f"new{n}": [2 * n, 2 * n + 1] for n in range(500)})
+    assert len(store.upsert("c", similar, skip_similar=0.5).skipped) == 500
+
+
+def test_during_a_load_only_the_lists_that_a_search_wanted_are_built(store, monkeypatch):
+    monkeypatch.setattr("nearsift.index.storage.sqlite.store._SECONDS_AFTER_A_LOAD", 3600)
+    store.upsert("c", disjoint(0, 1000))
+    hits(store, tokens=list(range(100)), threshold=0.5)
+    assert not store.maintain(may_wait=True)
+    assert segments(store)[0].indexes.lists is None
+    hits(store, tokens=[5])
+    assert store.maintain(may_wait=True)
+    assert segments(store)[0].indexes.lists is not None

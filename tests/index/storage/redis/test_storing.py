@@ -49,7 +49,7 @@ def test_random_operations_give_what_sqlite_gives(store, remote, redis, monkeypa
     draw = random.Random(1)
     both = (store, remote)
     for each in both:
-        each.create("c", RequestedSettings(hashes_per_table=2, tables=6))
+        each.create("c", RequestedSettings(hashes_per_table=2, tables=6, scheme="rehash"))
 
     def tokens():
         return draw.sample(range(40), draw.randrange(7))
