@@ -28,7 +28,7 @@ GRAPH = "pynndescent"
 
 #: The graph index counts as a peer from this recall.
 _GRAPH_RECALL = 0.95
-#: K and L for the hash tables alone. The first is the default.
+#: K and L for the LSH tables alone. The first is the default.
 _SHAPES = ((4, 72), (2, 72), (1, 72))
 _SECONDS_TO_SETTLE = 2
 #: Within a round, a quick search is repeated for this long.

@@ -32,7 +32,7 @@ form.onsubmit = (event) => {
     const audit = await call("POST", `${pathOf(collection.name)}/audit`, {}, signal);
     const sample = `Of ${counted(audit.sampled, "document")} searched for, ${number(audit.matched)} had a match at ${audit.threshold}.`;
     const [low, high] = (audit.recall_interval ?? []).map(percent);
-    const found = low ? `The hash tables' real recall is ${percent(audit.recall)}: from ${low} to ${high}, with ${percent(audit.confidence)} confidence.` : "So the hash tables' recall cannot be measured.";
+    const found = low ? `The LSH tables' real recall is ${percent(audit.recall)}: from ${low} to ${high}, with ${percent(audit.confidence)} confidence.` : "So the LSH tables' recall cannot be measured.";
     tell(status, `${sample} ${found} ${topRecall(audit)}`);
   });
 };
@@ -64,7 +64,7 @@ function curve({ threshold, hashes_per_table: depth, tables }) {
   const beside = { x: cx + 8 * side, y: side > 0 ? Math.min(cy + 24, y(0) - 8) : y(0) - 8, "text-anchor": side > 0 ? "start" : "end" };
   return shape(
     "svg",
-    { viewBox: `0 0 ${LEFT + WIDTH + 14} ${TOP + HEIGHT + 28}`, role: "img", "aria-label": `Recall curve of the hash tables: ${label}` },
+    { viewBox: `0 0 ${LEFT + WIDTH + 14} ${TOP + HEIGHT + 28}`, role: "img", "aria-label": `Recall curve of the LSH tables: ${label}` },
     ...grid,
     shape("path", { class: "guide", d: `M${cx} ${y(0)}V${cy}` }),
     shape("polyline", { class: "line", points: points.join(" ") }),

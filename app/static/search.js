@@ -45,14 +45,14 @@ form.onsubmit = (event) => {
   });
 };
 
-/** The hash tables can be certain too: they always find a document that scores 1. */
+/** The LSH tables can be certain too: they always find a document that scores 1. */
 const missedNothing = (result) => result.expected_recall === 1;
 
 function readQuery() {
   const { text, tokens, measure, threshold, limit, exact, filter } = fields;
   const query = tokens.checked ? { tokens: text.value.match(/\S+/g) ?? [] } : { text: text.value };
   Object.assign(query, { measure: measure.value, limit: limit.valueAsNumber });
-  // Left out, the server chooses the method. False would hold it to the hash tables.
+  // Left out, the server chooses the method. False would hold it to the LSH tables.
   if (exact.checked) query.exact = true;
   if (threshold.value) query.threshold = threshold.valueAsNumber;
   try {
@@ -74,8 +74,8 @@ function summary({ hits, candidates, method, took_ms }) {
 function caveat(result) {
   if (missedNothing(result)) return "Nothing was missed.";
   const chance = percent(Math.min(result.expected_recall, 0.999));
-  if (chance === "0%") return "Only the hash tables were searched, and they can miss matches.";
-  return `The hash tables find a document that belongs among the hits at least ${chance} of the time.`;
+  if (chance === "0%") return "Only the LSH tables were searched, and they can miss matches.";
+  return `The LSH tables find a document that belongs among the hits at least ${chance} of the time.`;
 }
 
 /** The shared passage, or the start of a document that has none. */
@@ -121,8 +121,8 @@ function reason(query, result) {
   if (result.method === "lists") return `Every document was considered, and none ${condition}.`;
   if (missedNothing(result)) return `No document ${condition}.`;
   const seen = result.candidates
-    ? `Of ${counted(result.candidates, "candidate")} from the hash tables, none ${condition}.`
-    : "The hash tables gave no candidates.";
+    ? `Of ${counted(result.candidates, "candidate")} from the LSH tables, none ${condition}.`
+    : "The LSH tables gave no candidates.";
   return `${seen} They can miss a match, and an exact search cannot.`;
 }
 

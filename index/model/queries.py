@@ -34,7 +34,7 @@ class SearchOptions(TypedDict, total=False):
     threshold: Annotated[float | None, Option("The lowest score, inclusive.", bounds=(0, 1))]
     exact: Annotated[
         bool | None,
-        Option("Miss nothing, or else use the hash tables alone. By default, nearsift chooses."),
+        Option("Miss nothing, or else use the LSH tables alone. By default, nearsift chooses."),
     ]
     measure: Annotated[
         Measure,

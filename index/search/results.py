@@ -62,9 +62,9 @@ def warn_of_short_texts(
 
 def warn_of_missing_lists(result: Result) -> None:
     result.warnings.append(
-        "The Redis store has no inverted lists, so only the hash tables were searched. "
+        "The Redis store has no inverted lists, so only the LSH tables were searched. "
         "They miss distant matches, and some matches of short queries. "
-        'To miss nothing, search with "exact": true, which reads the whole collection.'
+        'An exact search ("exact": true, or --exact) misses nothing. It reads the whole collection.'
     )
 
 

@@ -29,7 +29,7 @@ def warnings(settings: Settings, filled: int, short: int) -> list[str]:
     if settings.scheme in ("improved", "rotation") and 2 * short > filled:
         warnings.append(
             f"Most documents are short, with under {_SHORT_SET} shingles or tokens. "
-            'The hash tables find those less often, which matters for "exact": false and on Redis. '
+            'The LSH tables find those less often, which matters for "exact": false and on Redis. '
             'A collection with "scheme": "rehash" does not have this loss.'
         )
     reached = settings.expected_recall(settings.threshold)

@@ -47,7 +47,7 @@ def audit(collection: str, target: Target, as_json: bool, **asked: Any) -> None:
         low, high = found.recall_interval
         output.show(
             f"Recall: {found.recall:.4f}, from {low:.4f} to {high:.4f} "
-            f"with {found.confidence:.0%} confidence, in the hash tables alone.",
+            f"with {found.confidence:.0%} confidence, in the LSH tables alone.",
             f"Matches found: {found.found:,} of {found.true_matches:,}.",
         )
     output.show(f"Candidates a search: {found.candidates:,.1f}.")

@@ -94,7 +94,9 @@ def search(
     elif result.hits:
         _show_hits(result.hits)
     elif result.method == "buckets" and query["exact"] is False:
-        output.say("No hits in the hash tables. --exact considers every document.")
+        output.say("No hits in the LSH tables. Leave out --no-exact to find distant matches too.")
+    elif text and not tokens and "".join(text.split()).isdigit():
+        output.say("No hits. If the numbers are a set of tokens and not a text, add --tokens.")
     else:
         output.say("No hits.")
     output.say(*result.warnings)

@@ -205,7 +205,7 @@ def test_an_answer_from_the_buckets_says_how_sure_it_is(page, either_url):
     search(page, LONG)
     expect_nothing_found(
         page,
-        "Of 1 candidate from the hash tables, none passes the filter",
+        "Of 1 candidate from the LSH tables, none passes the filter",
         ["Search exactly", "Accept any score", "Remove the filter", INSIDE],
     )
     search(page, BUS)
@@ -286,7 +286,7 @@ def test_an_audit_reports_top_k_recall(page, request, server, recall):
     url = request.getfixturevalue(server)
     store(url, a=LONG)
     page.goto(f"{url}/#c/recall")
-    expect(page.locator("figcaption")).to_contain_text("hash tables")
+    expect(page.locator("figcaption")).to_contain_text("LSH tables")
     press(page, "Measure real recall")
     expect(page.get_by_text("there is no top-10 recall")).to_be_visible()
     with nearsift.Client(url) as db:
@@ -322,10 +322,10 @@ def test_markup_stays_text_and_every_view_fits_a_phone(page, url):
     assert fits()
     page.get_by_role("link", name="Recall").click()
     expect(
-        page.get_by_role("img", name="Recall curve of the hash tables: 99% at 0.5")
+        page.get_by_role("img", name="Recall curve of the LSH tables: 99% at 0.5")
     ).to_be_visible()
     press(page, "Measure real recall")
-    expect(page.get_by_text("The hash tables' real recall is 100%")).to_be_visible()
+    expect(page.get_by_text("The LSH tables' real recall is 100%")).to_be_visible()
     assert fits()
     page.get_by_role("link", name="Add files").click()
     expect(page.get_by_text("Drop files here")).to_be_visible()

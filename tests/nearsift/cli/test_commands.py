@@ -48,7 +48,8 @@ def test_every_way_to_ask(notes):
     done = notes.run("search", "c", "nothing like it")
     assert (done.stdout, done.stderr) == ("", "No hits.\n")
     done = notes.run("search", "c", "nothing like it", "--no-exact")
-    assert (done.stdout, "--exact" in done.stderr) == ("", True)
+    assert (done.stdout, "Leave out --no-exact" in done.stderr) == ("", True)
+    assert "add --tokens" in notes.run("search", "c", "3 2 1").stderr
 
 
 def test_a_file_is_searched_in_one_command_and_nothing_is_stored(local):
