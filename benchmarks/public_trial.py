@@ -4,6 +4,7 @@ Usage: python -P public_trial.py TASK FOLDER THREADS. TASK is a JSON file of `do
 and `searches`, which holds the options of each search by its name. It prints JSON.
 """
 
+import gc
 import json
 import statistics
 import sys
@@ -14,7 +15,7 @@ from typing import Any
 import nearsift
 
 _WARM_UP = 500
-_SECONDS_TO_SETTLE = 2
+_SECONDS_TO_SETTLE = 2.5
 _MOST_REPEATS = 9
 _SECONDS_A_SEARCH = 1.5
 
@@ -25,6 +26,8 @@ def measure(task: dict[str, Any], folder: Path, threads: int) -> dict[str, Any]:
     with nearsift.open(folder, threads=threads) as db:
         db.add("warm-up", documents[:_WARM_UP])
         db.drop("warm-up")
+        # Whether a full collection of the inputs falls within a timing is down to chance.
+        gc.freeze()
         started = time.perf_counter()
         db.add("c", documents)
         seconds = {"load": time.perf_counter() - started}

@@ -13,7 +13,8 @@ from typing import Any, Self
 
 COMMAND = Path(sys.executable).with_name("nearsift")
 
-_QUIET_SECONDS = 1.0
+#: Longer than the server waits after a load, before it builds inverted lists.
+_QUIET_SECONDS = 1.5
 
 
 class Server:

@@ -38,7 +38,8 @@ if TYPE_CHECKING:
 
 _EXPORT_PAGE = 500
 #: A load is taken to have ended when no large write has been in progress for this long.
-_SECONDS_AFTER_A_LOAD = 0.2
+#: It must outlast a client's pause between two requests, in which it reads and encodes the next.
+_SECONDS_AFTER_A_LOAD = 1.0
 
 
 class Store(Backend):
@@ -186,9 +187,10 @@ class Store(Backend):
             collections = self._catalog.state.collections
             merged = any(map(self._merge, collections))
             shrunk = self._file.vacuum_and_checkpoint()
-            is_loading = may_wait and self._upserter.idle_seconds < _SECONDS_AFTER_A_LOAD
+            seconds_left = _SECONDS_AFTER_A_LOAD - self._upserter.idle_seconds
+            is_loading = may_wait and seconds_left > 0
             if is_loading:
-                self._maintenance.run_again_in(_SECONDS_AFTER_A_LOAD)
+                self._maintenance.run_again_in(seconds_left)
             # Lists that nobody wants yet would be wasted on a segment that is soon merged.
             built = self._builds_lists and self._build_lists(only_wanted=merged or is_loading)
             return merged or shrunk or built or any(map(self._build_columns, collections))
