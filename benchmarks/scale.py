@@ -19,6 +19,7 @@ CHECKED_QUERIES = 200
 _SEARCHES = 15
 _SECONDS_TO_RELEASE_MEMORY = 3
 _MB = 1e6
+#: For each element of a text, by docs/operations.md.
 _LIST_BYTES = 10
 _PASSAGE_WORDS = 12
 
@@ -83,8 +84,8 @@ class Workload:
 
 
 def formula(documents: int, elements: int, tables: int, id_bytes: int) -> int:
-    """The bytes that docs/operations.md promises for texts, without those of the idle process."""
-    return (8 + _LIST_BYTES) * elements + id_bytes + documents * (9 * tables + 58)
+    """The bytes that docs/operations.md promises, without the lists and the idle process."""
+    return 8 * elements + id_bytes + documents * (9 * tables + 58)
 
 
 def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> None:
@@ -159,8 +160,8 @@ def measure(workload: Workload) -> Figures:
         restart=restart,
         settled_restart=settled_restart,
         cold_restart=cold_restart,
-        lists=(sizes["memory_bytes"] - promised + _LIST_BYTES * sizes["elements"]) / _MB,
-        formula=promised / _MB,
+        lists=(sizes["memory_bytes"] - promised) / _MB,
+        formula=(promised + _LIST_BYTES * sizes["elements"]) / _MB,
         steady=steady / _MB,
         peak=peak / _MB,
         disk=disk / _MB,

@@ -27,9 +27,11 @@ def test_a_full_queue_is_declined_and_the_probes_still_answer(api, monkeypatch):
     monkeypatch.setattr(api.store, "search", lambda *asked: release.wait(60) and real(*asked))
     queue = api.client.app.state.service.admission.queue
     with ThreadPoolExecutor(40) as clients:
-        waiting = [clients.submit(api.search, [1], exact=True) for _ in range(40)]
+        # A search that reads stored documents is never answered on the event loop.
+        waiting = [clients.submit(api.search, [1], include=["tokens"]) for _ in range(40)]
         try:
             while queue.length < 40:
+                assert not any(each.done() for each in waiting)
                 assert api.client.get("/healthz").status_code == 200
             response = api.client.post("/collections/c/search", json={"id": "a"})
             assert (response.status_code, response.headers["retry-after"]) == (503, "1")

@@ -44,6 +44,10 @@ def test_memory_follows_the_documented_formula(store):
     store.upsert("c", batch)
     promised = formula(5000, 50_000, 72, sum(len(each.id) for each in batch))
     assert store.describe("c").sizes.memory_bytes == pytest.approx(promised, rel=0.002)
+    settle(store)
+    # No element is shared, which makes the inverted lists as large as they can be.
+    list_bytes = store.describe("c").sizes.memory_bytes - promised
+    assert 12 < list_bytes / 50_000 < 14
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
