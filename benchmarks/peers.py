@@ -66,7 +66,7 @@ class Race:
                 rows.append((name, threads, *rates, f"{recall:.4f}"))
         report.table(["", "threads", "documents/s", "queries/s", "recall"], rows)
         checkpoint = statistics.median(each.settle_seconds for each in self.trials(Nearsift, 1))
-        report.note(f"nearsift's checkpoint, which follows the commit, took {checkpoint:.2f} s.")
+        report.note(f"nearsift's checkpoint and lists, after the commit, took {checkpoint:.2f} s.")
 
 
 def run_texts(report: Report, task: Task, rounds: int) -> None:
