@@ -9,6 +9,10 @@ from nearsift.hashing.intrinsics import multiply_wide
 from nearsift.hashing.jit import inline, kernel
 from nearsift.hashing.ragged import UInt64s
 
+#: The shift and the mask that give the two halves of a 64-bit word.
+HALF = np.uint64(32)
+LOW_HALF = np.uint64(2**32 - 1)
+
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 

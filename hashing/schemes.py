@@ -14,7 +14,7 @@ import numpy as np
 
 from nearsift.hashing.intrinsics import choose
 from nearsift.hashing.jit import allocator, inline
-from nearsift.hashing.mixing import permute
+from nearsift.hashing.mixing import HALF, LOW_HALF, permute
 from nearsift.hashing.ragged import Flags, UInt64s
 
 # The low bits of a hash are an element's position within its bin. The high bits are the distance
@@ -22,8 +22,6 @@ from nearsift.hashing.ragged import Flags, UInt64s
 _POSITION_BITS = np.uint64(44)
 _POSITION_MASK = np.uint64(2**44 - 1)
 _DROPPED_BITS = np.uint64(20)
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 _BLOCK = 512
 
 #: The largest k whose distances and rounds fit above the position.
@@ -47,10 +45,10 @@ def place(permuted: np.uint64, count: int) -> np.uint64:
     The result has the bin in its high 20 bits, and the position within the bin in its low 44. It
     is permuted * count >> 20, computed in halves because vector units have no 128-bit product.
     """
-    bins = np.uint64(count) & _LOW_HALF
-    high = (permuted >> _HALF) * bins
-    low = (permuted & _LOW_HALF) * bins
-    return (high << (_HALF - _DROPPED_BITS)) + (low >> _DROPPED_BITS)
+    bins = np.uint64(count) & LOW_HALF
+    high = (permuted >> HALF) * bins
+    low = (permuted & LOW_HALF) * bins
+    return (high << (HALF - _DROPPED_BITS)) + (low >> _DROPPED_BITS)
 
 
 @inline

@@ -19,15 +19,13 @@ from nearsift.hashing import curve
 from nearsift.hashing.hasher import Hasher
 from nearsift.hashing.intrinsics import prefetch
 from nearsift.hashing.jit import inline, kernel, signed
-from nearsift.hashing.mixing import mix
+from nearsift.hashing.mixing import HALF, LOW_HALF, mix
 from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s, longest_row
 from nearsift.index.segment import tables
 
 #: The share of the pairs at the threshold that bucket keys are made to find.
 RECALL = 0.999
 
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 _MOST_HASHES = 1024
 _MOST_COUNTER_BITS = 27
 _ELEMENTS_AHEAD = 32
@@ -64,7 +62,7 @@ def build(sets: Ragged, threshold: float, exact: bool) -> Buckets:
         return by_prefix
     # Only `rehash` finds short sets as often as the curve says.
     entries = tables.build(Hasher("rehash", *shape, seed=1).bucket_keys(sets)).ravel()
-    by_lsh = _group(entries[entries > _LOW_HALF], count)  # The key 0 is an empty set's.
+    by_lsh = _group(entries[entries > LOW_HALF], count)  # The key 0 is an empty set's.
     return by_lsh if 2 * by_lsh.pairs < by_prefix.pairs else by_prefix
 
 
@@ -76,18 +74,18 @@ def _group(entries: UInt64s, count: int) -> Buckets:
     """
     # repeats[i] says whether entry i has the same signature as the one before it.
     repeats = np.zeros(len(entries) + 1, np.bool_)
-    repeats[1:-1] = (entries[1:] ^ entries[:-1]) <= _LOW_HALF
+    repeats[1:-1] = (entries[1:] ^ entries[:-1]) <= LOW_HALF
     shared = repeats[:-1] | repeats[1:]
-    members = entries[shared] & _LOW_HALF
+    members = entries[shared] & LOW_HALF
     is_first = ~repeats[:-1][shared]
     # Sorting pairs of a row and a bucket's number brings each set's buckets together.
-    by_set = members << _HALF | (is_first.cumsum(dtype=np.uint64) - np.uint64(1))
+    by_set = members << HALF | (is_first.cumsum(dtype=np.uint64) - np.uint64(1))
     by_set.sort()
     return Buckets(
         members.astype(np.uint32),
         np.append(np.flatnonzero(is_first), len(members)),
         by_set.astype(np.uint32),
-        np.searchsorted(by_set, np.arange(count + 1, dtype=np.uint64) << _HALF),
+        np.searchsorted(by_set, np.arange(count + 1, dtype=np.uint64) << HALF),
     )
 
 
@@ -119,7 +117,7 @@ def _prefixes(
             _prefetch_counter(elements, index, counters, shift)
             signature = _fingerprint(elements[index])
             uses = np.uint64(counters[signature >> shift])
-            ranks[common] = uses << _HALF | signature
+            ranks[common] = uses << HALF | signature
             common += signed(uses > 1)
         # Elements that no other set has are first in the prefix, but need no entry.
         # The factor just under 1 ensures that rounding can only lengthen the prefix.
@@ -127,7 +125,7 @@ def _prefixes(
         if wanted > 0:
             _move_smallest_to_front(ranks[:common], wanted)
             for index in range(wanted):
-                entries[filled + index] = ranks[index] << _HALF | np.uint64(row)
+                entries[filled + index] = ranks[index] << HALF | np.uint64(row)
             filled += wanted
     return entries[:filled]
 
@@ -135,7 +133,7 @@ def _prefixes(
 @inline
 def _fingerprint(element: np.uint64) -> np.uint64:
     """32 bits of an element. A chance match of two only adds a comparison."""
-    return mix(element) >> _HALF
+    return mix(element) >> HALF
 
 
 @inline

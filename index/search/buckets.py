@@ -4,11 +4,10 @@ import numpy as np
 
 from nearsift.hashing.intrinsics import prefetch
 from nearsift.hashing.jit import inline, signed
+from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import Int64s, UInt32s, UInt64s
 from nearsift.index.segment import radix
 
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 _LINES_AHEAD = 6
 
 
@@ -32,8 +31,8 @@ def locate(entries: UInt64s, radix_table: UInt64s, keys: UInt32s, runs: Int64s) 
     for run in range(count):
         table = runs[run, 0]
         slot = signed(radix.slot_of(np.uint64(keys[table]), width))
-        start = signed(radix_table[table, slot] & _LOW_HALF)
-        end = signed(radix_table[table, slot + 1] & _LOW_HALF)
+        start = signed(radix_table[table, slot] & LOW_HALF)
+        end = signed(radix_table[table, slot + 1] & LOW_HALF)
         for line in range(_LINES_AHEAD):
             ahead = min(end - 1, start + line * radix.ENTRIES_PER_SLOT)
             prefetch(entries, table * entries.shape[1] + ahead)
@@ -53,10 +52,10 @@ def collect(entries: UInt64s, runs: Int64s, keys: UInt32s, seen: UInt64s, found:
     for run in range(len(runs)):
         table = runs[run, 0]
         slot = entries[table, runs[run, 1] : runs[run, 2]]
-        least = np.uint64(keys[table]) << _HALF
+        least = np.uint64(keys[table]) << HALF
         for index in range(radix.count_below(slot, least), len(slot)):
             position = slot[np.uint64(index)] - least
-            if position > _LOW_HALF:
+            if position > LOW_HALF:
                 break
             count = add_once(position, seen, found, count)
     for index in range(signed(count)):

@@ -13,6 +13,7 @@ import numpy as np
 
 from nearsift.hashing.intrinsics import add_bits, at_least, prefetch, trailing_zeros
 from nearsift.hashing.jit import allocator, inline, signed, subroutine
+from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import Bytes, Floats, Int64s, UInt32s, UInt64s
 from nearsift.index.search import heap
 from nearsift.index.segment import bitmaps, radix
@@ -26,8 +27,6 @@ SPARE_PLACES = 2**12
 
 _COST_OF_A_CANDIDATE = 4
 _WORDS_PER_RUN = 16
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 #: A list of at least this length is bisected, so as to count only the ranks that are in range.
 _WORTH_BISECTING = 64
 #: Keeps a rounding error from raising a bound.
@@ -252,10 +251,10 @@ def _look_up(lists: Lists, size: int, scratch: Scratch) -> int:
     keys = scratch.keys
     slots = lists.slots
     for index in range(size):
-        prefetch(slots, signed(radix.slot_of(keys[index] >> _HALF, len(slots))))
+        prefetch(slots, signed(radix.slot_of(keys[index] >> HALF, len(slots))))
     present = np.uint64(0)
     for index in range(size):
-        high = keys[index] >> _HALF
+        high = keys[index] >> HALF
         bits = radix.bloom_bits(high)
         scratch.present[present] = keys[index]
         present += np.uint64(slots[radix.slot_of(high, len(slots))] & bits == bits)
@@ -278,8 +277,8 @@ def _look_up(lists: Lists, size: int, scratch: Scratch) -> int:
 
 @inline
 def _slot_range(slots: UInt64s, key: np.uint64) -> tuple[int, int]:
-    slot = radix.slot_of(key >> _HALF, len(slots))
-    return signed(slots[slot] & _LOW_HALF), signed(slots[slot + np.uint64(1)] & _LOW_HALF)
+    slot = radix.slot_of(key >> HALF, len(slots))
+    return signed(slots[slot] & LOW_HALF), signed(slots[slot + np.uint64(1)] & LOW_HALF)
 
 
 @inline

@@ -12,13 +12,11 @@ import numpy as np
 
 from nearsift.hashing.intrinsics import count_ones
 from nearsift.hashing.jit import inline, kernel, signed
-from nearsift.hashing.mixing import GOLDEN
+from nearsift.hashing.mixing import GOLDEN, HALF, LOW_HALF
 from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
 
 WORDS = 4
 
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 _BITS = np.uint64(64 * WORDS - 32)
 
 
@@ -36,7 +34,7 @@ def summarise(elements: UInt64s, target: UInt64s) -> None:
     # The words are kept in variables. In memory, each flip would have to wait for the one before.
     first = second = third = fourth = np.uint64(0)
     for index in range(len(elements)):
-        place = (elements[index] * GOLDEN >> _HALF) * _BITS >> _HALF
+        place = (elements[index] * GOLDEN >> HALF) * _BITS >> HALF
         word = place >> np.uint64(6)
         bit = place & np.uint64(63)
         first ^= np.uint64(word == 0) << bit
@@ -46,7 +44,7 @@ def summarise(elements: UInt64s, target: UInt64s) -> None:
     target[0] = first
     target[1] = second
     target[2] = third
-    target[3] = fourth | np.uint64(len(elements)) << _HALF
+    target[3] = fourth | np.uint64(len(elements)) << HALF
 
 
 @inline
@@ -54,7 +52,7 @@ def may_reach(ours: UInt64s, theirs: UInt64s, floor: float, is_jaccard: bool) ->
     """Given two bitmaps, uint64[WORDS] each, return False if their sets cannot score `floor`."""
     size = size_of(ours)
     other = size_of(theirs)
-    differing = count_ones((ours[3] ^ theirs[3]) & _LOW_HALF)
+    differing = count_ones((ours[3] ^ theirs[3]) & LOW_HALF)
     for word in range(WORDS - 1):
         differing += count_ones(ours[word] ^ theirs[word])
     shared = min(size, other, (size + other - differing) >> 1)
@@ -71,7 +69,7 @@ def score(shared: int, size: int, other: int, is_jaccard: bool) -> float:
 
 @inline
 def size_of(bitmap: UInt64s) -> int:
-    return signed(bitmap[3] >> _HALF)
+    return signed(bitmap[3] >> HALF)
 
 
 @kernel

@@ -9,10 +9,9 @@ cache miss.
 import numpy as np
 
 from nearsift.hashing.jit import inline, kernel
+from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import UInt64s
 
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 ENTRIES_PER_SLOT = 8  # a cache line
 _SCANNED = 2 * ENTRIES_PER_SLOT
 
@@ -23,7 +22,7 @@ def blank(entries: UInt64s) -> UInt64s:
 
 @inline
 def slot_of(key: np.uint64, width: int) -> np.uint64:
-    return key * np.uint64(width - 1) >> _HALF
+    return key * np.uint64(width - 1) >> HALF
 
 
 @inline
@@ -31,7 +30,7 @@ def bloom_bits(key: np.uint64) -> np.uint64:
     """Two bits of the high half. The key's high bits chose the slot; its low bits choose these."""
     first = key & np.uint64(31)
     second = key >> np.uint64(5) & np.uint64(31)
-    return (np.uint64(1) << first | np.uint64(1) << second) << _HALF
+    return (np.uint64(1) << first | np.uint64(1) << second) << HALF
 
 
 @inline
@@ -61,11 +60,11 @@ def fill(entries: UInt64s, radix_table: UInt64s) -> None:
             slots[slot] = 0
         # Count each slot's entries in its low half, then turn the counts into starts.
         for index in range(len(row)):
-            key = row[index] >> _HALF
+            key = row[index] >> HALF
             at = slot_of(key, width)
             slots[at] = (slots[at] | bloom_bits(key)) + np.uint64(1)
         start = np.uint64(0)
         for slot in range(width):
-            count = slots[slot] & _LOW_HALF
+            count = slots[slot] & LOW_HALF
             slots[slot] += start - count
             start += count

@@ -11,10 +11,8 @@ import numpy as np
 
 from nearsift.hashing.intrinsics import choose
 from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import Flags, Int64s, UInt32s, UInt64s, copy
-
-_HALF = np.uint64(32)
-_LOW_HALF = np.uint64(2**32 - 1)
 
 
 def build(keys: UInt32s) -> UInt64s:
@@ -34,7 +32,7 @@ def enter(keys: UInt32s, first_position: int, entries: UInt64s) -> None:
     for table in range(len(entries)):
         row = entries[table, first_position:]
         for index in range(len(keys)):
-            row[index] = np.uint64(keys[index, table]) << _HALF | np.uint64(first_position + index)
+            row[index] = np.uint64(keys[index, table]) << HALF | np.uint64(first_position + index)
 
 
 def merge(sources: Sequence[tuple[UInt64s, Flags]]) -> UInt64s:
@@ -67,9 +65,9 @@ def _copy_live(entries: UInt64s, live: Flags, merged: UInt64s, first: int) -> No
     for table in range(len(entries)):
         cursor = np.uint64(first)
         for entry in entries[table]:
-            if live[entry & _LOW_HALF]:
-                merged[table, cursor] = entry & ~_LOW_HALF | np.uint64(
-                    new_positions[entry & _LOW_HALF]
+            if live[entry & LOW_HALF]:
+                merged[table, cursor] = entry & ~LOW_HALF | np.uint64(
+                    new_positions[entry & LOW_HALF]
                 )
                 cursor += np.uint64(1)
 
