@@ -16,6 +16,7 @@ from typing import NamedTuple
 import uvicorn
 
 from nearsift.app import example
+from nearsift.app.http.protocol import Protocol
 from nearsift.app.main import create_app
 from nearsift.app.middleware.access import Access
 from nearsift.app.middleware.logs import Log
@@ -26,6 +27,9 @@ from nearsift.index.storage.backend import Backend
 
 _SECONDS_TO_FINISH_REQUESTS = 8
 _GIL_SWITCH_SECONDS = 0.0002
+#: SO_REUSEADDR lets a server restart at once on its port. Windows allows that anyway, and there the
+#: option would let a second server take a port that is in use.
+_PORT_OPTION = getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR)
 _UNGUARDED = """
 *** WARNING: nearsift is listening on {host} without a key. ***
 *** Anyone who can reach it can read, change and delete all its data. Set NEARSIFT_API_KEY. ***
@@ -89,6 +93,7 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
         config = uvicorn.Config(
             create_app(ready, setup.version, setup.access, log),
             workers=1,
+            http=Protocol,
             ws="none",
             log_config=None,
             access_log=False,
@@ -122,7 +127,7 @@ def _listening(host: str, port: int) -> Iterator[socket.socket]:
         try:
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             listener = stack.enter_context(socket.socket(family, proto=socket.IPPROTO_TCP))
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.setsockopt(socket.SOL_SOCKET, _PORT_OPTION, 1)
             listener.bind((host, port))
             listener.listen()
         except OSError as error:

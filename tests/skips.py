@@ -18,6 +18,7 @@ NEEDS = {
         "the public data (set NEARSIFT_TEST_DATA to its folder; see docs/performance.md)"
     ),
     "chromium": "Chromium (apt install chromium, or set NEARSIFT_TEST_BROWSER)",
+    "java": "Java (apt install default-jdk-headless)",
     "redis-server": "Redis (apt install redis-server)",
     "cannot mount": "the right to mount a file system (run as root on Linux)",
     "prlimit": "prlimit (apt install util-linux)",

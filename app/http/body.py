@@ -24,6 +24,9 @@ from nearsift.index.model.errors import (
     summary,
 )
 
+#: The key in a request's scope that says that all of its body has reached the server.
+HAS_ARRIVED = "nearsift.has_arrived"
+
 #: A body up to this size may be parsed on the event loop.
 _SMALL_BYTES = 2**13
 #: A body up to this size need not reserve memory.
@@ -64,7 +67,7 @@ class Body(NamedTuple):
             if not has_reserved and max(length, buffer.tell()) > _UNRESERVED_BYTES:
                 await admission.received.borrow(length or limit, until_replied(request.scope))
                 has_reserved = True
-            message = await (_receive_soon(request) if has_reserved else request.receive())
+            message = await _receive_soon(request)
             if message["type"] == "http.disconnect":
                 raise ClientDisconnect
             chunk = message.get("body", b"")
@@ -116,6 +119,8 @@ class Body(NamedTuple):
 
 
 async def _receive_soon(request: Request) -> Message:
+    if HAS_ARRIVED in request.scope:
+        return await request.receive()  # This saves most searches the cost of a timer.
     try:
         async with asyncio.timeout(STALL_SECONDS):
             return await request.receive()
