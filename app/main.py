@@ -12,6 +12,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
 from nearsift.app.http import errors, openapi, pages
+from nearsift.app.http.route import for_head
 from nearsift.app.middleware.access import Access, Guard
 from nearsift.app.middleware.logs import Log
 from nearsift.app.middleware.metrics import Metrics
@@ -68,6 +69,7 @@ def create_app(
     for route in routes:
         route.operation_id = route.name
     app.router.routes[:0] = routes
+    app.router.routes += [for_head(route) for route in routes if route.methods == {"GET"}]
     pages.install(app)
     errors.install(app)
     openapi.install(app)

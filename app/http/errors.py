@@ -7,6 +7,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match, Route
+from starlette.types import Scope
 
 from nearsift.app.http.responses import Json
 from nearsift.index.model import errors
@@ -50,7 +52,10 @@ def install(app: FastAPI) -> None:
     async def routing(request: Request, error: HTTPException) -> Response:
         status = HTTPStatus(error.status_code)
         message = f"there is no route {request.method} {quote(request.scope['path'])}; see /docs"
-        return _reply(status, status.name.lower(), message, headers=error.headers)
+        headers = error.headers
+        if status == HTTPStatus.METHOD_NOT_ALLOWED:
+            headers = {"allow": ", ".join(_allowed_methods(app, request.scope))}
+        return _reply(status, status.name.lower(), message, headers=headers)
 
     @app.exception_handler(ClientDisconnect)
     async def gone(request: Request, error: ClientDisconnect) -> Response:
@@ -65,6 +70,16 @@ def reply_to(error: NearsiftError) -> Response:
     # The most specific class that has a status decides.
     status = next(STATUSES[kind] for kind in type(error).__mro__ if kind in STATUSES)
     return _reply(status, error.code, error.message, error.details, _HEADERS.get(status))
+
+
+def _allowed_methods(app: FastAPI, scope: Scope) -> list[str]:
+    """Gather the methods of every route for this path. Starlette names only the first route's."""
+    methods: set[str] = set()
+    for route in app.routes:
+        match, _ = route.matches(scope)
+        if isinstance(route, Route) and match is not Match.NONE:
+            methods |= route.methods or set()
+    return sorted(methods)
 
 
 def _reply(

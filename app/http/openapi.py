@@ -108,6 +108,8 @@ def install(app: FastAPI) -> None:
         components["schemas"] = _reply_schemas() | _request_schemas()
         components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         document["security"] = [{"key": []}, {}]
+        # This is relative to the document's own address, so it holds behind a path prefix.
+        document["servers"] = [{"url": "."}]
         return document
 
     app.openapi = with_schemas  # type: ignore[method-assign]

@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import chain
 
 import msgspec
+from starlette.concurrency import iterate_in_threadpool
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Message, Receive, Scope, Send
 
@@ -41,6 +42,8 @@ class JsonLines(StreamingResponse):
                 await send(message)
 
         try:
+            if scope["method"] == "HEAD":
+                self.body_iterator = iterate_in_threadpool(())
             with suppress(TimeoutError):
                 await super().__call__(scope, receive, send_or_give_up)
         finally:

@@ -1,5 +1,6 @@
-"""The class of every API route."""
+"""The class of every API route, and the routes for HEAD."""
 
+import copy
 import inspect
 import re
 from collections.abc import Callable, Coroutine
@@ -52,3 +53,11 @@ class StrictRoute(APIRoute):
                 unquote_to_bytes(request.scope["raw_path"]).decode()
             except UnicodeDecodeError:
                 raise InvalidRequestError("the path is not percent-encoded UTF-8") from None
+
+
+def for_head(route: APIRoute) -> APIRoute:
+    """Return a twin of a GET route that answers HEAD. The server leaves out the reply's body."""
+    twin = copy.copy(route)
+    twin.methods = {"HEAD"}
+    twin.include_in_schema = False
+    return twin

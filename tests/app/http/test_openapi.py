@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from urllib.parse import urljoin
 
 import jsonschema
 import pytest
@@ -72,3 +73,8 @@ def test_the_manual_has_every_route_and_error_code(document):
     for kind in STATUSES:
         for each in {kind, *kind.__subclasses__()} - {UnreachableError}:
             assert f"`{each.code}`" in manual
+
+
+def test_the_server_is_wherever_the_document_came_from(document):
+    (server,) = document["servers"]
+    assert urljoin("https://a.example/b/openapi.json", server["url"]) == "https://a.example/b/"

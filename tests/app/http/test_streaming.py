@@ -26,7 +26,7 @@ def test_a_stream_is_closed_when_its_client_stops_reading(client, monkeypatch):
                 reading_stopped.set()
                 await never.wait()
 
-        await response({"type": "http"}, receive, send)
+        await response({"type": "http", "method": "GET"}, receive, send)
 
     response = JsonLines(pages)
     asyncio.run(exchange())
