@@ -2,16 +2,15 @@
 
 import hashlib
 import hmac
-import ipaddress
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from nearsift.app.http import errors, pages
-from nearsift.index.model.errors import AccessError, ForbiddenError, quote
+from nearsift.app.middleware.browsers import BrowserRules
+from nearsift.index.model.errors import AccessError, ForbiddenError
 
 PROBES = ("/healthz", "/readyz")
 #: Paths that need no key, because they hold no user's data.
@@ -30,6 +29,8 @@ class Access:
     read_key: str | None = field(default=None, repr=False)
     #: Web pages from these origins may call the API.
     cors_origins: Sequence[str] = ()
+    #: Browsers may reach a server without a key by these names.
+    allowed_hosts: Sequence[str] = ()
 
     @property
     def has_key(self) -> bool:
@@ -39,11 +40,11 @@ class Access:
 class Guard:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app = app
-        self._origins = access.cors_origins
+        self._browsers = BrowserRules(access.cors_origins, access.allowed_hosts)
         self._keys = [
             _sha256(key.encode()) if key else b"" for key in (access.api_key, access.read_key)
         ]
-        self._check = self._check_key if access.has_key else self._check_origin
+        self._check = self._check_key if access.has_key else self._check_browser
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
@@ -74,38 +75,9 @@ class Guard:
         if not (reads or (method == "POST" and _READ_ONLY_POSTS.fullmatch(path))):
             raise ForbiddenError("this is the read key, and the request needs the full one")
 
-    def _check_origin(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
-        """Protect a server that has no key from cross-site requests.
-
-        Any web page can make a browser post to localhost. The browser then names that page's site
-        in the Origin header.
-        """
-        if scope["method"] in _READ_METHODS or b"origin" not in headers:
-            return
-        origin = headers[b"origin"].decode("latin-1")
-        host = headers.get(b"host", b"").decode("latin-1")
-        if not (origin in self._origins or "*" in self._origins or _is_own_page(origin, host)):
-            raise ForbiddenError(
-                f"a page from {quote(origin)} may not post to a server without a key: "
-                "set a key, or allow the page with --cors-origin"
-            )
-
-
-def _is_own_page(origin: str, host: str) -> bool:
-    """Say whether the origin is a page that this server itself served.
-
-    It must equal the Host header, but that is not enough: anyone can point a public name of their
-    own at this machine (DNS rebinding). So the name must also be an IP address, have no dot, or
-    end in .localhost.
-    """
-    try:
-        parts = urlsplit(origin)
-        name = parts.hostname or ""
-        if "." in name and not name.endswith(".localhost"):
-            ipaddress.ip_address(name)
-    except ValueError:
-        return False
-    return bool(name) and parts.netloc == host
+    def _check_browser(self, scope: Scope, headers: dict[bytes, bytes]) -> None:
+        if scope["path"] not in PROBES:
+            self._browsers.check(headers, is_read=scope["method"] in _READ_METHODS)
 
 
 def _sha256(key: bytes) -> bytes:

@@ -29,13 +29,23 @@ def _limit_options(command: Command) -> Command:
     return command
 
 
+def _listed(values: tuple[str, ...]) -> list[str]:
+    """An option may be repeated, or hold several values between commas."""
+    return [each.strip().lower() for value in values for each in value.split(",") if each.strip()]
+
+
+def _hosts(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    hosts = []
+    for host in _listed(values):
+        found = re.fullmatch(r"(\*|[\w-]+(?:\.[\w-]+)*)\.?(?::\d+)?", host, re.ASCII)
+        if found is None:
+            raise click.BadParameter(f"{host!r} is not a host name, such as search.example.org")
+        hosts.append(found[1])
+    return hosts
+
+
 def _origins(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    origins = [
-        each.strip().rstrip("/").lower()
-        for value in values
-        for each in value.split(",")
-        if each.strip()
-    ]
+    origins = [each.rstrip("/") for each in _listed(values)]
     for origin in origins:
         if not re.fullmatch(r"\*|[a-z][a-z0-9+.-]*://[^/*\s]+", origin):
             raise click.BadParameter(f"{origin!r} is not an origin, such as https://example.org")
@@ -76,6 +86,13 @@ def _origins(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> 
     help="Let this site's pages call the API. Repeat it for more.",
 )
 @from_environment(
+    "allow_host",
+    multiple=True,
+    callback=_hosts,
+    metavar="NAME",
+    help="Let browsers reach a server without a key by this name. Repeat it for more.",
+)
+@from_environment(
     "log_level",
     type=click.Choice(["debug", "info", "warning", "error"]),
     default="info",
@@ -93,6 +110,7 @@ def serve(
     api_key: str | None,
     read_key: str | None,
     cors_origin: list[str],
+    allow_host: list[str],
     log_level: str,
     **limits: int,
 ) -> None:
@@ -104,9 +122,8 @@ def serve(
     from nearsift.app import server
     from nearsift.app.middleware.access import Access
 
-    setup = server.Setup(
-        host, port, Access(api_key, read_key, cors_origin), log_level, example, __version__
-    )
+    access = Access(api_key, read_key, cors_origin, allow_host)
+    setup = server.Setup(host, port, access, log_level, example, __version__)
     server.serve(lambda: _open(data, store, replicas, Limits(**limits), threads), setup)
 
 

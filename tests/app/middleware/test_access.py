@@ -62,7 +62,8 @@ def test_every_route_with_no_key_the_read_key_and_the_full_key(api):
                         route.name
                     )
                     assert replies[0].headers["www-authenticate"] == "Bearer"
-                    assert replies[0].json()["error"]["code"] == "unauthorized"
+                    if method != "HEAD":
+                        assert replies[0].json()["error"]["code"] == "unauthorized"
                     seen.add(route.name)
     assert seen == READS | WRITES
     assert (
@@ -106,6 +107,66 @@ def test_a_strangers_page_cannot_write_without_a_key(api, origin, host, status):
     assert ("access-control-allow-origin" in response.headers) == (
         origin == "https://friend.example"
     )
+
+
+CHROME = {"user-agent": "Mozilla/5.0 (X11; Linux x86_64) Chrome/156.0", "accept-language": "en"}
+DISGUISED_FIREFOX = {"user-agent": "node", "accept-language": "*", "x-forwarded-for": "1"}
+NODE = {"user-agent": "node", "accept-language": "*", "sec-fetch-mode": "cors"}
+POWERSHELL = {"user-agent": "Mozilla/5.0 (Windows NT 10.0; en-US) PowerShell/7.4.1"}
+SWIFT = {"user-agent": "App/1 CFNetwork/1490 Darwin/23", "accept-language": "en"}
+
+
+@pytest.mark.parametrize(
+    ("client", "host", "status"),
+    [
+        (CHROME, "rebound.example:8000", 403),
+        (CHROME, "rebound.example", 403),
+        (CHROME, "localhost.rebound.example", 403),
+        (CHROME, "127.0.0.1.rebound.example", 403),
+        (CHROME, "rebound.", 403),
+        (CHROME, "[", 403),
+        (DISGUISED_FIREFOX, "rebound.example:8000", 403),
+        ({"sec-fetch-site": "same-origin"}, "rebound.example", 403),
+        (CHROME, "localhost:8000", 200),
+        (CHROME, "localhost.:8000", 200),
+        (CHROME, "app.localhost", 200),
+        (CHROME, "[::1]:8000", 200),
+        (CHROME, "Search.Example.org.:8443", 200),
+        (CHROME, "friend.example", 200),
+        (CHROME | {"origin": "https://friend.example"}, "proxy.example", 200),
+        ({}, "proxy.example:8000", 200),
+        (NODE, "proxy.example:8000", 200),
+        (POWERSHELL, "proxy.example:8000", 200),
+        (SWIFT, "proxy.example", 200),
+    ],
+)
+def test_a_strangers_page_cannot_read_without_a_key(api, client, host, status):
+    access = {"cors_origins": ["https://friend.example"], "allowed_hosts": ["search.example.org"]}
+    server = serving(api, **access)
+    response = server.get("/collections", headers=client | {"host": host})
+    assert (response.status_code, "--allow-host" in response.text) == (status, status == 403)
+    assert server.get("/readyz", headers=client | {"host": host}).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("allowed", "origin", "host", "status"),
+    [
+        ("search.example.org", "https://search.example.org", "search.example.org", 201),
+        ("search.example.org", "https://search.example.org", "127.0.0.1:8000", 201),
+        ("search.example.org", "https://stranger.example", "search.example.org", 403),
+        ("*", "https://search.example.org", "search.example.org", 201),
+        ("*", "https://stranger.example", "search.example.org", 403),
+    ],
+)
+def test_the_page_may_write_under_an_allowed_name(api, allowed, origin, host, status):
+    client = serving(api, allowed_hosts=[allowed])
+    headers = CHROME | {"origin": origin, "host": host}
+    assert client.put("/collections/c", headers=headers).status_code == status
+
+
+def test_with_a_key_any_host_will_do(api):
+    headers = CHROME | {"host": "search.example.org", "authorization": "Bearer k"}
+    assert serving(api, api_key="k").get("/collections", headers=headers).status_code == 200
 
 
 def test_cors_is_off_until_asked_for(api):

@@ -22,7 +22,9 @@ def browser():
         pytest.skip("chromium is not installed, and NEARSIFT_TEST_BROWSER names no other")
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--host-resolver-rules=MAP *.example 127.0.0.1"]
+        )
 
 
 @pytest.fixture
@@ -366,3 +368,13 @@ def test_the_api_browser_needs_no_other_host(page, url):
     press(page, "Try it out")
     press(page, "Execute")
     expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_a_rebound_name_is_refused_unless_it_is_allowed(browser, tmp_path):
+    """The browser resolves every name under .example to this machine."""
+    with Server(tmp_path, "--allow-host", "Ours.example:1") as server, browser.new_page() as page:
+        page.goto(f"http://rebound.example:{server.port}/healthz")
+        read = "fetch('/collections', {referrerPolicy: 'no-referrer'}).then(r => r.text())"
+        assert "--allow-host" in page.evaluate(read)
+        page.goto(f"http://ours.example:{server.port}/")
+        assert page.evaluate("fetch('/collections/c', {method: 'PUT'}).then(r => r.status)") == 201
