@@ -4,13 +4,23 @@ import io
 import re
 from array import array
 from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 
+from nearsift.index.formats import counting
+from nearsift.index.formats.compression import GZIP_MAGIC
 from nearsift.index.formats.detection import Guess, json_or_parquet, plain_lines
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.reader import Reader
+from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Record
-from nearsift.index.model.errors import Detail, Problem, UnsupportedMediaTypeError, quote
+from nearsift.index.model.errors import (
+    Detail,
+    InvalidRequestError,
+    Problem,
+    UnsupportedMediaTypeError,
+    quote,
+)
 
 MEDIA_TYPES: dict[str, Format] = {
     "text/csv": "csv",
@@ -59,7 +69,21 @@ class Upload:
         self._guess = guess
         self._lines = array("q")
 
-    def records(self) -> Iterator[Record]:
+    def surely_exceed(self, count: int) -> bool:
+        is_compressed = self._data.startswith(GZIP_MAGIC)
+        size = self._options.most_bytes if is_compressed else len(self._data)
+        if size <= count:
+            return False
+        # Reading the records will say what is wrong with a faulty file.
+        with (
+            suppress(InvalidRequestError),
+            closing(Source(io.BytesIO(self._data), self._options)) as source,
+        ):
+            kind = self._options.format or self._guess(source)
+            return counting.surely_exceed(source, kind, size, count)
+        return False
+
+    def __iter__(self) -> Iterator[Record]:
         self._reader = Reader(io.BytesIO(self._data), self._options, self._guess)
         note_line = self._lines.append
         for line, record in self._reader:
@@ -67,5 +91,5 @@ class Upload:
             yield record
 
     def details(self, problems: Sequence[Problem]) -> list[Detail]:
-        """Add to each problem its place in the body. `records` must have been read first."""
+        """Add to each problem its place in the body. The records must have been read first."""
         return [self._reader.detail(self._lines[at], at, message) for at, message in problems]

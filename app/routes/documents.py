@@ -100,7 +100,7 @@ async def add_documents(
     upload = Upload(body.raw, options, guess)
     try:
         outcome = await service.upsert(
-            collection, body, upload.records, on_error == "skip", skip_similar
+            collection, body, lambda: upload, on_error == "skip", skip_similar
         )
     except InvalidBatchError as error:
         raise refusal(upload.details(error.problems)) from None

@@ -65,6 +65,13 @@ def spans(source: Source) -> Iterator[range]:
     return (span for span, _ in _rows(source, header))
 
 
+def filled_rows(source: Source) -> Iterator[list[str]]:
+    """Return the cells of each row that is neither blank nor the header again."""
+    header = _header(source, Fields(source.options, tabular=True))
+    rows = (cells for _, cells in _rows(source, header))
+    return (cells for cells in rows if "".join(cells).strip() and cells != header.names)
+
+
 def _header(source: Source, fields: Fields) -> Header:
     options = source.options
     found = find_header(source.sample, options)

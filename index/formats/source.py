@@ -5,7 +5,7 @@ import io
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from functools import cached_property
 from itertools import chain
 from typing import IO
@@ -49,6 +49,10 @@ class Source:
         self._decoded = self._decode()
         #: The number of the last line from `text_lines` that was not UTF-8.
         self.last_bad_line = 0
+
+    def close(self) -> None:
+        """Let go of a file that was not read to its end, without waiting for garbage collection."""
+        self._decoded.close()
 
     @cached_property
     def first_chunk(self) -> bytes:
@@ -119,7 +123,7 @@ class Source:
         if size > self.options.most_bytes and not self.options.over_http:
             raise fatal(line, f"the record is longer than {self.options.most_bytes} bytes")
 
-    def _decode(self) -> Iterator[bytes]:
+    def _decode(self) -> Generator[bytes, None, None]:
         encoding = self.encoding
         if encoding.startswith("utf-8"):
             # Bad bytes are left in, so that each spoils only its own record.

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 
-from nearsift.index.model.documents import Record
+from nearsift.index.model.documents import Countable, Record
 from nearsift.index.model.errors import BodyTooLargeError, OverloadedError
 
 _BYTES_PER_RECORD = 400
@@ -35,6 +35,12 @@ class MemoryBudget:
         might each hold memory that the other needs.
         """
         record_bytes = _BYTES_PER_RECORD + _BYTES_PER_TABLE * tables
+        most_records = self._most_bytes // record_bytes
+        too_many = (
+            f"one write may have {most_records} records, with {tables} tables: send it in parts"
+        )
+        if isinstance(records, Countable) and records.surely_exceed(most_records):
+            raise BodyTooLargeError(too_many)
         reserved = 0
 
         def blocks(unread: Iterator[Record]) -> Iterator[list[Record]]:
@@ -44,11 +50,7 @@ class MemoryBudget:
                     reserved += record_bytes * len(block)
                     self._used_bytes += record_bytes * len(block)
                 if reserved > self._most_bytes:
-                    most_records = self._most_bytes // record_bytes
-                    raise BodyTooLargeError(
-                        f"one write may have {most_records} records, with {tables} tables: "
-                        "send it in parts"
-                    )
+                    raise BodyTooLargeError(too_many)
                 if self._used_bytes > self._most_bytes:
                     raise OverloadedError("other writes hold the memory that this one needs")
                 yield block

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from types import NoneType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import msgspec
 
@@ -28,6 +28,13 @@ class Document(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True, g
 
 #: A document, or the error met in trying to read one.
 Record = Document | InvalidDocumentError
+
+
+@runtime_checkable
+class Countable(Protocol):
+    """Records that can be counted much faster than they can be read."""
+
+    def surely_exceed(self, count: int) -> bool: ...
 
 
 class Rows(NamedTuple):

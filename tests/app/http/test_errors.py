@@ -4,6 +4,8 @@ import json
 import pytest
 from fastapi.testclient import TestClient
 
+from nearsift.app.http import upload
+
 
 def test_unknown_routes_and_methods(api):
     api.refused("GET", "/" + "x" * 9999, 404, "not_found")
@@ -87,3 +89,30 @@ def test_the_batch_limits(api):
             "POST", "/search/batch", 422, "invalid_query", json={"queries": queries}
         )
         assert cause in error["message"]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize(
+    ("kind", "start", "record", "end"),
+    [
+        ("lines", "", "é\n \n\u00a0\n", ""),
+        ("tokens", "", "1\r", ""),
+        ("libsvm", "", "1 2:1\n# note\n", ""),
+        ("csv", "text,n\n", '"a\nb",1\n,\ntext,n\n', ""),
+        ("json", "", '{"text": "a"}\n\n', ""),
+        ("json", "[\n", '{\n"text": "a"\n},', "]"),
+    ],
+)
+def test_too_many_records_are_refused_unread(api, monkeypatch, pack, kind, start, record, end):
+    """Blank lines, comments and repeated headers are not records."""
+
+    def body(count):
+        return pack((start + (record * count).removesuffix(",") + end + " " * 9000).encode())
+
+    api.restart(max_write_bytes=1000 * (400 + 9 * 72))
+    assert api.call("POST", f"/documents?format={kind}", content=body(1000))["indexed"] == 1000
+    monkeypatch.setattr(upload, "Reader", None)
+    error = api.refused(
+        "POST", f"/documents?format={kind}", 413, "body_too_large", content=body(1001)
+    )
+    assert "1000 records" in error["message"]
