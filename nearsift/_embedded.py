@@ -4,17 +4,20 @@ Requests are imported where they are used, since they need pydantic and a search
 """
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 
 from nearsift._database import Database
+from nearsift._ownership import Ownership, check_not_inherited
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidRequestError, StorageError
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Outcome, Pair, Result
 from nearsift.index.storage.sqlite.store import Store
+
+Item = TypeVar("Item")
 
 
 class Embedded(Database):
@@ -24,15 +27,24 @@ class Embedded(Database):
         """A short visit turns off `merging` and `searching`, to wait for no background work."""
         if threads is not None and threads < 1:
             raise InvalidRequestError("threads: should be at least 1")
+        check_not_inherited(path)
         self._opened = Store(path, threads=threads, background=merging, builds_lists=searching)
+        self._ownership = Ownership(path, self._opened.close)
         # Also run when the object is dropped, so that the directory can be opened again.
-        self._closer = weakref.finalize(self, self._opened.close)
+        self._closer = weakref.finalize(self, self._ownership.release)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "an open data directory cannot be sent to another process: "
+            "use threads, or run a server and use nearsift.Client"
+        )
 
     def close(self) -> None:
         self._closer()
 
     @property
     def _store(self) -> Store:
+        self._ownership.check()
         if not self._closer.alive:
             raise StorageError("the data directory is closed")
         return self._opened
@@ -63,9 +75,7 @@ class Embedded(Database):
         return self._store.delete(name, ids)
 
     def _export(self, name: str) -> Iterator[Document]:
-        with closing(self._store.export(name)) as pages:
-            for page in pages:
-                yield from page
+        yield from self._items(self._store.export(name))
 
     def _search(self, name: str, queries: list[Query]) -> list[Result]:
         return self._store.search(name, queries)
@@ -73,16 +83,21 @@ class Embedded(Database):
     def _pairs(self, name: str, request: dict[str, Any]) -> Iterator[Pair]:
         from nearsift.index.model.requests import PairsRequest
 
-        for page in self._store.pairs(name, PairsRequest.parse(request)):
-            yield from page
+        yield from self._items(self._store.pairs(name, PairsRequest.parse(request)))
 
     def _groups(self, name: str, request: dict[str, Any]) -> Iterator[Group]:
         from nearsift.index.model.requests import GroupsRequest
 
-        for page in self._store.groups(name, GroupsRequest.parse(request)):
-            yield from page
+        yield from self._items(self._store.groups(name, GroupsRequest.parse(request)))
 
     def _audit(self, name: str, request: dict[str, Any]) -> Audit:
         from nearsift.index.model.requests import AuditRequest
 
         return self._store.audit(name, AuditRequest.parse(request))
+
+    def _items(self, pages: Generator[list[Item], None, None]) -> Iterator[Item]:
+        with closing(pages):
+            for page in pages:
+                for item in page:
+                    yield item
+                    self._ownership.check()  # The caller may have forked meanwhile.
