@@ -42,7 +42,8 @@ packaging:
 	$(PYTHON) -m tests.installing $(FROM)
 
 faults: .venv/.installed-dev
-	NEARSIFT_TEST_KILLS=200 $(BIN)/python -m pytest -s tests/faults/test_kills.py
+	NEARSIFT_TEST_KILLS=200 NEARSIFT_TEST_FAULTS=1 $(BIN)/python -m pytest -s \
+		tests/faults/test_kills.py tests/faults/test_power_loss.py tests/faults/test_partition.py
 
 fuzz: .venv/.installed-dev
 	NEARSIFT_TEST_EFFORT=20 NUMBA_BOUNDSCHECK=1 $(BIN)/python -m pytest $(WORKERS) tests/index/formats \
