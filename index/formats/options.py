@@ -10,6 +10,13 @@ from nearsift.index.model.limits import Limits
 
 Format = Literal["json", "csv", "tsv", "lines", "tokens", "libsvm", "parquet", "text"]
 Quoting = Literal["double", "none"]
+#: What becomes of a record's fields:
+#:
+#: - stored: those that are not the id or the content are metadata, and must be fit to store.
+#: - compared: only the content can make a record bad. Any id will do, and so will none.
+#: - whole: the same, but the document's metadata is the whole record, with every field.
+#: - unchosen: the same again, but no field is the id or the content. This is for a preview.
+FieldUse = Literal["stored", "compared", "whole", "unchosen"]
 
 # Python knows these as text encodings, but no file is saved in them.
 _NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape", "utf-7"}
@@ -27,6 +34,7 @@ class Options:
     over_http: bool = False
     #: The limit on a whole upload, after decompression. For a local file it limits each record.
     most_bytes: int = Limits.max_body_bytes
+    fields: FieldUse = "stored"
 
     def __post_init__(self) -> None:
         if self.encoding is not None and not _is_encoding(self.encoding):

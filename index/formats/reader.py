@@ -33,6 +33,7 @@ class Reader:
 
     def __init__(self, stream: IO[bytes], options: Options, guess: Guess = by_content) -> None:
         source = Source(stream, options)
+        self.remarks = source.remarks
         self.format = options.format or guess(source)
         if self.format != "parquet":
             source.check_is_text()

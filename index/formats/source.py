@@ -40,6 +40,8 @@ class Source:
     def __init__(self, stream: IO[bytes], options: Options) -> None:
         self.stream = stream
         self.options = options
+        #: Sentences on how the file is being read, so that the user can notice a wrong guess.
+        self.remarks: list[str] = []
         self._rest = unpack(stream, options.most_bytes if options.over_http else None)
         #: The first chunk, decompressed but still in the file's own encoding.
         self.first_raw_chunk = next(self._rest, b"")
