@@ -6,7 +6,8 @@ from typing import Any, Protocol, TypeVar
 import msgspec
 
 from nearsift.index.model.documents import Document, Record
-from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError, shorten
+from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError
+from nearsift.index.model.rewording import reworded
 
 Value = TypeVar("Value")
 
@@ -35,7 +36,7 @@ def convert(value: object, kind: type[Value], error: type[InvalidRequestError]) 
             converted = msgspec.convert(plain, kind)
             msgspec.json.encode(converted)
     except _FAULTS as fault:
-        raise error(shorten(str(fault), 200)) from None
+        raise error(reworded(fault)) from None
     return converted
 
 

@@ -4,8 +4,7 @@ msgspec tells this only in the text of its errors, which any release may reword.
 scanned again here. The standard `json` module would not do: it accepts NaN and lone surrogates,
 it builds every value, and it too tells the kind of a fault only in words.
 
-The scan builds no values. It stops at the byte where msgspec stops, so that our line numbers and
-excerpts agree with the position in msgspec's message, which is shown next to them.
+The scan builds no values.
 """
 
 import enum
@@ -24,6 +23,8 @@ class Kind(enum.Enum):
     TRAILING_DATA = enum.auto()
     #: A byte that cannot start a value, or cannot be in a string.
     BAD_CHARACTER = enum.auto()
+    #: An escape for half of a surrogate pair, without the other half.
+    LONE_SURROGATE = enum.auto()
     #: Any other fault of syntax, such as a missing comma or a malformed number.
     BAD_SYNTAX = enum.auto()
     #: The syntax is not at fault. A value may have the wrong type, or be out of range.
@@ -58,26 +59,23 @@ _SIMPLE_ITEMS = re.compile(rb"(?:%(simple_item)b)*+" % _PARTS)
 _SIMPLE_MEMBERS = re.compile(rb"(?:%(key_and_colon)b%(simple_item)b)*+" % _PARTS)
 _KEY_AND_COLON = re.compile(_PARTS[b"key_and_colon"])
 
-#: As much of a malformed number as could be the start of a correct one.
-_NUMBER_START = re.compile(rb"-?+(?:0|[0-9]++)(?:\.(?![0-9])|(?:\.[0-9]++)?+(?:[eE][-+]?+)?+)")
-_HEX_DIGITS = re.compile(rb"[0-9a-fA-F]{0,4}")
-_HIGH_SURROGATE = re.compile(rb"\\u[dD][89abAB][0-9a-fA-F]{2}")
-_ESCAPE_LENGTH = len(rb"\u0000")
-_LITERALS = {b"t": b"true", b"f": b"false", b"n": b"null"}
+_SURROGATE = re.compile(rb"\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
+#: What the data may end in, if it was cut inside an escape or an unquoted value.
+_UNFINISHED_ESCAPE = re.compile(rb"(\\u[dD][89abAB][0-9a-fA-F]{2})?(\\(u[0-9a-fA-F]{0,3})?)?")
+_UNFINISHED_WORD = re.compile(rb"t|tr|tru|f|fa|fal|fals|n|nu|nul|-|-?[0-9.]++([eE][-+]?)?")
 _CLOSERS = {b"[": b"]", b"{": b"}"}
 
 
 def diagnose(error: Exception, data: bytes, *, raw: bool = False) -> Fault:
     """Return the first fault in `data`, for which msgspec has raised `error`.
 
-    `raw` says that the values were read as `msgspec.Raw`. Their UTF-8 is then not checked, and
-    msgspec stops at a slightly different byte for a few faults.
+    `raw` says that the values were read as `msgspec.Raw`. Their UTF-8 is then not checked.
     """
     if isinstance(error, RecursionError):
         return Fault(Kind.TOO_DEEP)
     if isinstance(error, msgspec.ValidationError):
         return Fault(Kind.OTHER)
-    scanner = _Scanner(data, raw)
+    scanner = _Scanner(data)
     fault = scanner.first_fault()
     if not raw and not data.isascii():
         try:
@@ -90,9 +88,8 @@ def diagnose(error: Exception, data: bytes, *, raw: bool = False) -> Fault:
 class _Scanner:
     """Each method that reads something moves past it, or else returns the fault in it."""
 
-    def __init__(self, data: bytes, raw: bool) -> None:
+    def __init__(self, data: bytes) -> None:
         self._data = data
-        self._raw = raw
         #: The closing bracket of each array and object that is open, the innermost last.
         self._closers: list[bytes] = []
         #: The start of the next token. All syntax before it is correct.
@@ -105,7 +102,7 @@ class _Scanner:
         if fault is not None:
             return fault
         if self._peek():
-            return Fault(Kind.TRAILING_DATA, self.position + 1)
+            return Fault(Kind.TRAILING_DATA, self.position)
         return Fault(Kind.OTHER)
 
     def _read_value(self) -> Fault | None:
@@ -160,42 +157,16 @@ class _Scanner:
         return Fault(Kind.BAD_CHARACTER, end) if found else self._truncated()
 
     def _escape_fault(self, start: int) -> Fault:
-        data = self._data
-        if _HIGH_SURROGATE.match(data, start):
-            # This half of a pair is correct, so the fault is in what follows.
-            start += _ESCAPE_LENGTH
-            if start + _ESCAPE_LENGTH > len(data):
-                return self._truncated()
-            if not data.startswith(rb"\u", start):
-                return Fault(Kind.BAD_SYNTAX, start)
-        if start + 1 == len(data):
+        if _UNFINISHED_ESCAPE.fullmatch(self._data, start):
             return self._truncated()
-        if not data.startswith(rb"\u", start):
-            return Fault(Kind.BAD_SYNTAX, start + (1 if self._raw else 2))
-        end = start + _ESCAPE_LENGTH
-        if end > len(data):
-            return self._truncated()
-        digits_end = _end(_HEX_DIGITS, data, start + 2)
-        if digits_end < end:
-            return Fault(Kind.BAD_CHARACTER, digits_end + 1)
-        return Fault(Kind.BAD_SYNTAX, end)  # A surrogate without its other half.
+        is_surrogate = _SURROGATE.match(self._data, start)
+        return Fault(Kind.LONE_SURROGATE if is_surrogate else Kind.BAD_SYNTAX, start)
 
     def _unquoted_fault(self) -> Fault:
         """Say why no number, true, false or null starts here."""
-        first = self._peek()
-        start = self.position
-        if first in _LITERALS:
-            end = start + len(_LITERALS[first])
-            if end > len(self._data):
-                return self._truncated()
-            return Fault(Kind.BAD_CHARACTER, start + 1 if self._raw else end)
-        if number := _NUMBER_START.match(self._data, start):
-            return Fault(Kind.BAD_SYNTAX, number.end())
-        if first == b"-":
-            if start + 1 == len(self._data) and not self._raw:
-                return Fault(Kind.BAD_SYNTAX, start + 1)
-            return Fault(Kind.BAD_CHARACTER, start + 1)
-        return self._unexpected(Kind.BAD_CHARACTER)
+        if _UNFINISHED_WORD.fullmatch(self._data, self.position):
+            return self._truncated()
+        return self._unexpected(Kind.BAD_SYNTAX if self._peek().isdigit() else Kind.BAD_CHARACTER)
 
     def _unexpected(self, kind: Kind) -> Fault:
         return Fault(kind, self.position) if self._peek() else self._truncated()

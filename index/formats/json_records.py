@@ -1,6 +1,8 @@
 """NDJSON, a JSON array, or one JSON object however it is laid out."""
 
 import codecs
+import json
+import math
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -11,6 +13,7 @@ import msgspec
 from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.fields import Fields
 from nearsift.index.formats.json_faults import Kind, diagnose
+from nearsift.index.formats.options import Options
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, describe, explain
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Document, Record
@@ -24,11 +27,14 @@ _ONE_VALUE = msgspec.json.Decoder(msgspec.Raw)
 _NEXT_PUNCTUATION = re.compile(rb'(?:[^"\[\]{},]++|"(?:[^"\\]++|\\.)*+")*+([\[\]{},])', re.DOTALL)
 #: The last comma that stands between a closing and an opening brace.
 _BETWEEN_OBJECTS = re.compile(rb".*\}\s*+(,)\s*+\{", re.DOTALL)
+#: Everything up to the next NaN or Infinity that is not in a string.
+_NEXT_NOT_NUMBER = re.compile(rb'(?:[^"NI]++|"(?:[^"\\]++|\\.)*+")*+(NaN|Infinity)', re.DOTALL)
+_SURROGATE_ESCAPE = re.compile(rb"\\u[dD](?=[89a-fA-F])")
 _FIRST_LINE = re.compile(rb"\S[^\r\n]*")
 #: A fault this near the end of a piece may only be a number or an escape that was cut short.
 _UNSURE_TAIL_BYTES = 32
 
-#: The JSON of each record, as bytes or `msgspec.Raw`, with the line that it starts on.
+#: The JSON of each record, as bytes or a buffer, with the line that it starts on.
 NumberedJson = Iterator[tuple[int, Any]]
 
 
@@ -38,9 +44,9 @@ def is_array(source: Source) -> bool:
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
     options = source.options
-    fields = Fields(source.options, tabular=False)
+    fields = Fields(source.options, tabular=False, remarks=source.remarks)
     # Records are decoded straight to documents, which is faster, until one has another shape.
-    decode_directly = not options.names_fields
+    decode_directly = not options.names_fields and options.fields in ("stored", "compared")
     count = 0
     for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
         if len(text) > CHUNK_BYTES:
@@ -55,17 +61,51 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
             except JSON_ERRORS:
                 decode_directly = False
             else:
-                yield line, document
-                continue
+                if document.text is not None or document.tokens is not None:
+                    yield line, document
+                    continue
         try:
-            record = _OBJECT.decode(bytes(text).removeprefix(codecs.BOM_UTF8))
-            yield line, fields.document(record)
+            yield line, _document(bytes(text).removeprefix(codecs.BOM_UTF8), fields, options)
         except InvalidDocumentError as error:
             yield line, error
         except JSON_ERRORS as error:
             yield line, InvalidDocumentError(explain(error, bytes(text), options))
     if count and len(options.text_field) > 1:
         fields.check_all_seen()
+
+
+def _document(text: bytes, fields: Fields, options: Options) -> Document:
+    try:
+        record = _OBJECT.decode(text)
+    except JSON_ERRORS:
+        if options.fields == "stored" or (document := _leniently(text, fields, options)) is None:
+            raise
+        return document
+    return fields.document(record)
+
+
+def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None:
+    """Read a record whose faults may all be in fields that a job does not compare.
+
+    The standard parser accepts NaN, numbers out of range and lone surrogates. Here those numbers
+    become null, and bytes that are not UTF-8 become lone surrogates.
+    """
+    try:
+        decoded = text.decode(errors="surrogateescape")
+        record = json.loads(decoded, parse_constant=lambda _: None, parse_float=_finite)
+        if not isinstance(record, dict):
+            return None
+        document = fields.document(record)
+        if options.fields == "compared":
+            document.metadata = None
+        msgspec.json.encode(document)  # This fails if a lone surrogate is left.
+    except (ValueError, RecursionError):
+        return None
+    return document
+
+
+def _finite(text: str) -> float | None:
+    return number if math.isfinite(number := float(text)) else None
 
 
 def texts(source: Source) -> NumberedJson:
@@ -123,23 +163,41 @@ def _array_items(source: Source, chunks: Iterator[bytes]) -> NumberedJson:
     retry_length = 0
     for chunk in chunks:
         if len(piece) >= retry_length:
-            if split := _split_off_items(piece):
+            masked = _masked(piece)
+            if split := _split_off_items(masked):
                 comma, items = split
-                yield from _with_line_numbers(items, piece, line)
+                yield from _with_line_numbers(items, masked, piece, line)
                 line += piece.count(b"\n", 0, comma)
                 piece = b"[" + piece[comma + 1 :]
                 retry_length = 0
             else:
-                _check_unfinished(source, piece, line)
+                _check_unfinished(source, masked, line)
                 # Wait until the piece has doubled, so a long record is not scanned over and over.
                 retry_length = 2 * len(piece)
         piece += chunk
+    masked = _masked(piece)
     try:
-        items = _ITEMS.decode(piece)
+        items = _ITEMS.decode(masked)
     except JSON_ERRORS as error:
-        fault = diagnose(error, piece, raw=True)
+        fault = diagnose(error, masked, raw=True)
         raise refusal([describe(error, fault, piece, source.options, line)]) from None
-    yield from _with_line_numbers(items, piece, line)
+    yield from _with_line_numbers(items, masked, piece, line)
+
+
+def _masked(piece: bytes) -> bytes:
+    """Put valid JSON of the same length in place of NaN, Infinity and escaped surrogates.
+
+    The array can then be cut into its items, and such a fault spoils only the item that has it.
+    """
+    piece = _SURROGATE_ESCAPE.sub(rb"\\u0", piece)
+    if b"NaN" not in piece and b"Infinity" not in piece:
+        return piece
+    masked = bytearray(piece)
+    position = 0
+    while found := _NEXT_NOT_NUMBER.match(piece, position):
+        position = found.end()
+        masked[found.start(1) : position] = b"1" * len(found[1])
+    return bytes(masked)
 
 
 def _split_off_items(piece: bytes) -> tuple[int, list[msgspec.Raw]] | None:
@@ -186,12 +244,15 @@ def _check_unfinished(source: Source, piece: bytes, line: int) -> None:
             raise refusal([describe(error, fault, piece, source.options, line)]) from None
 
 
-def _with_line_numbers(items: list[msgspec.Raw], piece: bytes, line: int) -> NumberedJson:
+def _with_line_numbers(
+    items: list[msgspec.Raw], masked: bytes, piece: bytes, line: int
+) -> NumberedJson:
+    """The items were found in `masked`, and are yielded as they are in `piece`."""
     counted = 0
     cursor = piece.index(b"[") + 1
     for item in items:
-        start = piece.find(item, cursor)
+        start = masked.find(item, cursor)
         line += piece.count(b"\n", counted, start)
         counted = start
         cursor = start + len(item)
-        yield line, item
+        yield line, piece[start:cursor]

@@ -13,13 +13,14 @@ from nearsift.index.model.errors import (
     InvalidRequestError,
     quote,
     refusal,
-    shorten,
 )
+from nearsift.index.model.rewording import LONE_SURROGATE, reworded
 
 #: What msgspec raises on bad input.
 JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
+#: Python's `json` module writes these, though they are not JSON.
+NOT_NUMBERS = (b"NaN", b"Infinity", b"-Infinity")
 
-_SYNTAX_FAULTS = (Kind.TRAILING_DATA, Kind.BAD_CHARACTER, Kind.BAD_SYNTAX)
 _MOST_CONTAINERS = 1_000_000
 _NOT_QUOTE_OR_OPENER = bytes(set(range(256)) - set(b'"[{'))
 _STRING = re.compile(rb'"[^"]*+"')
@@ -57,8 +58,8 @@ def not_utf8(options: Options | None) -> str:
 
 def explain(error: Exception, data: bytes = b"", options: Options | None = None) -> str:
     """Return the message for one of JSON_ERRORS, raised in parsing the single record `data`."""
-    fault = diagnose(error, data.removeprefix(codecs.BOM_UTF8))
-    return _message(error, fault, data, options)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return _message(error, diagnose(error, data), data, options)
 
 
 def locate(error: Exception, data: bytes) -> Detail:
@@ -82,17 +83,25 @@ def _message(error: Exception, fault: Fault, data: bytes, options: Options | Non
         return not_utf8(options)
     if fault.kind is Kind.TRUNCATED:
         return "JSON is malformed: it ends too soon"
-    starts_like_json = data.lstrip().startswith((b"{", b"["))
-    if options is not None and fault.kind in _SYNTAX_FAULTS and not starts_like_json:
+    if fault.kind is Kind.LONE_SURROGATE:
+        return f"{LONE_SURROGATE}, at {_excerpt(data, fault.offset)}"
+    if fault.kind is Kind.OTHER:
+        return reworded(error)
+    if options is not None and not data.lstrip().startswith((b"{", b"[")):
         other = options.format_option("format", "csv")
         start = quote(data[:80].decode(errors="replace").strip())
         return f"JSON is malformed, at {start}; name any other format, as in {other}"
-    message = shorten(str(error), 200)
+    message = f"JSON is malformed, at {_excerpt(data, fault.offset)}"
     if fault.kind is Kind.TRAILING_DATA:
-        message += "; put one value on each line"
+        message += ": put one value on each line"
         if options is None or options.over_http:
             message += ", and use curl's --data-binary, not -d"
-    elif fault.kind is Kind.BAD_CHARACTER:
-        excerpt = data[fault.offset : fault.offset + 12].decode(errors="replace").rstrip()
-        message += f", at {quote(excerpt)}"
+    elif data.startswith(NOT_NUMBERS, fault.offset):
+        message += ": JSON has no NaN or Infinity, so write null"
+    elif data[fault.offset] < ord(" "):
+        message += ": a control character in a string must be escaped"
     return message
+
+
+def _excerpt(data: bytes, offset: int) -> str:
+    return quote(data[offset : offset + 20].decode(errors="ignore").rstrip())

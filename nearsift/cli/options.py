@@ -74,8 +74,9 @@ class _JsonObject(click.ParamType[dict[str, Any]]):
     ) -> dict[str, Any]:
         try:
             return msgspec.json.decode(os.fsencode(value), type=dict[str, Any])
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            self.fail(f"it should be a JSON object, in single quotes ({error})", param, ctx)
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            example = """'{"name": "value"}'"""
+            self.fail(f"it should be a JSON object, in single quotes, as in {example}", param, ctx)
 
 
 def _shingle(_: click.Context, __: click.Parameter, value: str) -> Shingle:

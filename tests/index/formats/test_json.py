@@ -49,7 +49,7 @@ def test_an_array_reads_the_same_in_pieces_of_any_size(records, indent, size):
     text = json.dumps([*records, 7, {"id": "last", "text": ""}], indent=indent, ensure_ascii=False)
     whole = read(text, "json")
     assert whole[:-2] == records
-    assert f"record {len(records) + 1}: Expected `object`" in whole[-2]
+    assert f"record {len(records) + 1}: should be an object" in whole[-2]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compression, "CHUNK_BYTES", size)
         assert read(text, "json") == whole

@@ -14,16 +14,20 @@ FAULTS = {
     b'{"text": "a': Fault(Kind.TRUNCATED, 11),
     b'{"text": [1, \n': Fault(Kind.TRUNCATED, 12),
     b'{"text": "\\ud83d': Fault(Kind.TRUNCATED, 16),
-    b'{"text": "a"} {}': Fault(Kind.TRAILING_DATA, 15),
+    b'{"text": tru': Fault(Kind.TRUNCATED, 12),
+    b'{"text": "a"} {}': Fault(Kind.TRAILING_DATA, 14),
     b'{"text": NaN}': Fault(Kind.BAD_CHARACTER, 9),
-    b'{"\xc3\xa9": -Infinity}': Fault(Kind.BAD_CHARACTER, 8),
+    b'{"text": ture}': Fault(Kind.BAD_CHARACTER, 9),
+    b'{"\xc3\xa9": -Infinity}': Fault(Kind.BAD_CHARACTER, 7),
     b'{"text": "a\tb"}': Fault(Kind.BAD_CHARACTER, 11),
-    b'{"text": "\\u12x4"}': Fault(Kind.BAD_CHARACTER, 15),
+    b'{"text": "\\u12x4"}': Fault(Kind.BAD_SYNTAX, 10),
     b"id,text": Fault(Kind.BAD_CHARACTER, 0),
-    b'{"text": "\\ud83d alone"}': Fault(Kind.BAD_SYNTAX, 16),
-    b'{"text": "\\q"}': Fault(Kind.BAD_SYNTAX, 12),
+    b'{"text": "\\ud83d alone"}': Fault(Kind.LONE_SURROGATE, 10),
+    b'{"text": "\\ud83d"}': Fault(Kind.LONE_SURROGATE, 10),
+    b'{"text": "\\ude00"}': Fault(Kind.LONE_SURROGATE, 10),
+    b'{"text": "\\q"}': Fault(Kind.BAD_SYNTAX, 10),
     b'{"text": [1, 2,]}': Fault(Kind.BAD_SYNTAX, 15),
-    b'{"text": 01}': Fault(Kind.BAD_SYNTAX, 10),
+    b'{"text": 01}': Fault(Kind.BAD_SYNTAX, 9),
     b'{"text"\n"a"}': Fault(Kind.BAD_SYNTAX, 8),
     b"{text: 1}": Fault(Kind.BAD_SYNTAX, 1),
     b'{"text":\n"caf\xe9", oops}': Fault(Kind.NOT_UTF8, 13),
@@ -56,7 +60,7 @@ def test_the_scan_finds_a_fault_exactly_when_msgspec_does(data):
 
 
 class Reworded:
-    """A decoder whose errors keep their type, and all have the same text."""
+    """A decoder whose errors of syntax all have the same text."""
 
     def __init__(self, decoder, wording, originals):
         self._decoder = decoder
@@ -66,6 +70,8 @@ class Reworded:
     def decode(self, data):
         try:
             return self._decoder.decode(data)
+        except msgspec.ValidationError:
+            raise
         except msgspec.DecodeError as error:
             self._originals.add(str(error))
             raise type(error)(self._wording) from None
@@ -78,14 +84,8 @@ def outcome(data):
         return [error.message]
 
 
-def masked(results, messages):
-    """The results without msgspec's own words, which are passed on as they are."""
-    text = "\n".join(map(str, results))
-    for message in sorted(messages, key=len, reverse=True):
-        text = text.replace(message, "<msgspec>")
-    return text
-
-
+#: The cause of any other is known only from msgspec's message.
+SYNTAX_FAULTS = [data for data, fault in FAULTS.items() if fault.kind is not Kind.OTHER]
 WORDINGS = [
     "reworded",
     "Invalid UTF-8, truncated, malformed, invalid character, trailing characters (byte 1)",
@@ -93,7 +93,7 @@ WORDINGS = [
 
 
 @pytest.mark.parametrize("wording", WORDINGS)
-@pytest.mark.parametrize("bad", FAULTS)
+@pytest.mark.parametrize("bad", SYNTAX_FAULTS)
 def test_files_read_the_same_when_msgspec_rewords_its_errors(monkeypatch, bad, wording):
     monkeypatch.setattr(compression, "CHUNK_BYTES", 40)
     many = (GOOD + b",\n") * 9
@@ -111,16 +111,16 @@ def test_files_read_the_same_when_msgspec_rewords_its_errors(monkeypatch, bad, w
             monkeypatch.setattr(json_records, name, Reworded(value, wording, originals))
     after = [result for data in files for result in outcome(data)]
     assert originals
-    assert masked(after, [wording]) == masked(before, originals)
+    assert after == before
 
 
 @pytest.mark.parametrize("wording", WORDINGS)
-@pytest.mark.parametrize("bad", FAULTS)
+@pytest.mark.parametrize("bad", SYNTAX_FAULTS)
 def test_a_body_has_the_same_fault_when_msgspec_rewords_its_errors(bad, wording):
     error = error_in(bad)
-    before = locate(error, bad).values()
-    after = locate(type(error)(wording), bad).values()
-    assert masked(after, [wording]) == masked(before, [str(error)])
+    before = locate(error, bad)
+    after = locate(type(error)(wording), bad)
+    assert after == before
 
 
 def test_correct_files_are_not_scanned(monkeypatch):
