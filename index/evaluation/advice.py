@@ -62,7 +62,7 @@ def draw_sample(inputs: Inputs, size: int, skip_invalid: bool) -> Sample:
 def advise(
     sample: Sample, wanted: Settings, schemes: Sequence[Scheme], progress: Progress = unwatched
 ) -> Advice:
-    """`wanted` gives the threshold, the recall and the shingle."""
+    """`wanted` gives the threshold, the recall and how texts become sets."""
     if not sample.contents:
         raise InvalidRequestError("there are no documents to tune on")
     with closing(Threads(usable_cores())) as threads:
@@ -73,8 +73,8 @@ def advise(
     chosen = None
     settings = None
     if not tuner.can_judge:
-        settings = tuner.by_curve(schemes).as_dict()
+        settings = tuner.by_curve(schemes).as_brief_dict()
     elif chosen := tuner.choose(trials, growth=sample.total / len(sample.contents)):
-        settings = chosen.settings.as_dict()
+        settings = chosen.settings.as_brief_dict()
         del settings["recall"]  # It follows from K and L.
     return Advice(trials, tuner.queries, tuner.matched, tuner.needed, chosen, settings)

@@ -29,7 +29,7 @@ from nearsift.index.model.errors import NearsiftError, refusal
 from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.model.queries import Linkage, SearchOptions
 from nearsift.index.model.replies import Collection, Result
-from nearsift.index.model.settings import Shingle
+from nearsift.index.model.settings import Analyzer, Shingle
 from nearsift.index.search import planner
 from nearsift.index.segment.contents import sets_of
 
@@ -123,11 +123,11 @@ def dedupe_file(
 class _DuplicateFinder:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self._shingle = rules.shingle
+        self._analyzer = Analyzer(rules.shingle.unit, rules.shingle.size)
         if rules.against is not None:
             db, name = rules.against
             collection = db.describe(name)
-            self._shingle = msgspec.convert(collection.shingle, Shingle)
+            self._analyzer = Analyzer.of(collection)
             exact = planner.exact_for_duplicates(rules.threshold, collection.threshold)
             self._exact = rules.exact or exact
         self.lines = array("q")
@@ -200,7 +200,7 @@ class _DuplicateFinder:
                 block[at] = ""  # It is gone, so it can be nobody's partner.
 
     def _add(self, block: Block) -> None:
-        sets = sets_of(block, self._shingle.unit, self._shingle.size)
+        sets = sets_of(block, self._analyzer)
         self._elements += sets.values.data
         self._sizes.append(sets.sizes())
 

@@ -127,6 +127,10 @@ class Collection(msgspec.Struct):
     count: int
     sizes: Sizes
     warnings: list[str]
+    # A server of an earlier release does not send these.
+    strip_html: bool = False
+    fold_accents: bool = False
+    keep_symbols: bool = False
 
 
 class Collections(msgspec.Struct):

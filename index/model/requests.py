@@ -49,6 +49,13 @@ class RequestedSettings(Strict):
     scheme: Scheme = "improved"
     seed: Seed = 1
     shingle: Shingle = Shingle()
+    strip_html: bool = Field(default=False, description="Compare a page's visible text.")
+    fold_accents: bool = Field(
+        default=False, description="Ignore accents, Arabic and Hebrew vowel marks, and tatweel."
+    )
+    keep_symbols: bool = Field(
+        default=False, description="Count operators, #, currency signs and emoji as words."
+    )
 
     @model_validator(mode="after")
     def _both_or_neither(self) -> Self:

@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from nearsift.hashing.parameters import Unit
 from nearsift.hashing.ragged import Ragged, concatenate
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.model.documents import Token
+from nearsift.index.model.settings import Analyzer
 
 #: A text, a list of tokens, or the uint64 elements of a stored set.
 Content = str | list[Token] | np.ndarray
@@ -18,16 +18,16 @@ Content = str | list[Token] | np.ndarray
 _UNCUT = 2**31 - 1
 
 
-def sets_of(contents: Sequence[Content], unit: Unit, size: int, most: int = _UNCUT) -> Ragged:
+def sets_of(contents: Sequence[Content], analyzer: Analyzer, most: int = _UNCUT) -> Ragged:
     """Return the sets in order. The set of a text may be cut short at `most` elements."""
     kinds = list(map(type, contents))
     if len(set(kinds)) > 1:
         # Convert each kind by itself, and then restore the order.
         groups = [[row for row, kind in enumerate(kinds) if kind is each] for each in set(kinds)]
-        parts = [sets_of([contents[row] for row in rows], unit, size, most) for rows in groups]
+        parts = [sets_of([contents[row] for row in rows], analyzer, most) for rows in groups]
         return concatenate(parts).take(np.argsort(np.concatenate(groups)))
     if not contents or isinstance(contents[0], list):
         return token_sets(cast(Sequence[list[Token]], contents))
     if isinstance(contents[0], str):
-        return shingle_sets(cast(Sequence[str], contents), unit, size, most)
+        return shingle_sets(cast(Sequence[str], contents), analyzer.unit, analyzer.size, most)
     return Ragged.of(cast(Sequence[np.ndarray], contents))

@@ -18,7 +18,7 @@ _hasher = functools.lru_cache(maxsize=256)(Hasher)
 
 def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> Ragged:
     """Return the sets in order. A set over the limit may be cut short, but stays over it."""
-    return sets_of(contents, settings.shingle.unit, settings.shingle.size, limits.max_elements + 1)
+    return sets_of(contents, settings.analyzer, limits.max_elements + 1)
 
 
 def bucket_keys(sets: Ragged, settings: Settings) -> UInt32s:

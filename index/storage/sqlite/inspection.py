@@ -72,7 +72,7 @@ def inspect(path: Path) -> Inspection:
 
 def sets_of_documents(documents: list[Document], settings: Settings) -> Ragged:
     contents = [content_of(each) for each in documents]
-    return sets_of(contents, settings.shingle.unit, settings.shingle.size)
+    return sets_of(contents, settings.analyzer)
 
 
 def _inspect_collection(

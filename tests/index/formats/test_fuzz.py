@@ -14,6 +14,7 @@ from nearsift.index.formats.reader import Reader
 from nearsift.index.model.documents import Document, to_row
 from nearsift.index.model.errors import InvalidRequestError
 from nearsift.index.model.limits import Limits
+from nearsift.index.model.settings import Analyzer
 from nearsift.index.segment.contents import sets_of
 from tests.conftest import EFFORT
 
@@ -66,7 +67,7 @@ def test_any_bytes(data, options):
         documents = [record for _, record in placed if isinstance(record, Document)]
         contents = [each.tokens or each.text or "" for each in documents]
         for unit in ("word", "char"):
-            assert len(sets_of(contents, unit, 3, 10**6).sizes()) == len(documents)
+            assert len(sets_of(contents, Analyzer(unit, 3), 10**6).sizes()) == len(documents)
         if placed:
             again = Options(**vars(options) | {"format": reader.format})
             copy_without(io.BytesIO(data), again, len(placed), {0: placed[0][0]}, io.BytesIO())
