@@ -3,14 +3,18 @@
 Most characters fold the same way wherever they stand, so a kernel looks up their folded UTF-8 in
 a table. A few depend on their neighbours, as a combining accent does. These are called contextual,
 and only a text that has one goes through `unicodedata` first.
+
+Folding accents and keeping symbols change only the table, so they take the same path.
 """
 
 import functools
 import unicodedata
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from nearsift.hashing import accents, symbols
 from nearsift.hashing.intrinsics import store_word
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, pack
@@ -33,28 +37,47 @@ _HAN_COMPATIBILITY = range(0x2F800, 0x2FA1E)
 _NO_TABLE = np.empty(0, np.uint64)
 
 
-def encode(texts: Sequence[str]) -> tuple[Ragged, UInt64s]:
+class Folding(NamedTuple):
+    """The choices in how a text is folded."""
+
+    fold_accents: bool = False
+    keep_symbols: bool = False
+
+
+PLAIN = Folding()
+
+
+def encode(texts: Sequence[str], rules: Folding) -> tuple[Ragged, UInt64s]:
     """Return the texts as UTF-8 that `fold_into` can fold, and the table that it needs.
 
-    Texts with a contextual character are folded here. A batch that is all ASCII needs no table, so
-    none is built for it.
+    Texts with a contextual character are folded here. A batch that is all ASCII needs the table
+    only to keep symbols, so otherwise none is built for it.
     """
     rows = list(map(str.encode, texts))
     batch = pack(rows)
     if all(map(str.isascii, texts)):
-        return batch, _NO_TABLE
-    contextual = np.flatnonzero(_find_contextual(*batch, table()))
+        return batch, table(rules) if rules.keep_symbols else _NO_TABLE
+    contextual = np.flatnonzero(_find_contextual(*batch, table(rules)))
     for row in contextual.tolist():
         rows[row] = _fold_in_context(texts[row]).encode()
     if len(contextual):
         batch = pack(rows)
-    return batch, table()
+    return batch, table(rules)
+
+
+def table(rules: Folding = PLAIN) -> UInt64s:
+    """Return uint64[CODE_POINTS]: the table entry, with the folded UTF-8, of each code point."""
+    return _table(rules)
 
 
 @functools.cache
-def table() -> UInt64s:
-    """Return uint64[CODE_POINTS]: the table entry, with the folded UTF-8, of each code point."""
+def _table(rules: Folding) -> UInt64s:
     unfolded = _unfolded_table()
+    spellings = accents.plain_spellings() if rules.fold_accents else {}
+    if rules.keep_symbols:
+        spellings |= symbols.symbol_spellings()
+    for point, spelling in spellings.items():
+        unfolded[point] = _entry(spelling.encode())
     fold_table = unfolded.copy()
     # Nothing in the higher planes folds, apart from one block.
     points = [*np.flatnonzero(kinds()[:0x20000] <= Kind.WORD).tolist()[1:], *_HAN_COMPATIBILITY]
@@ -67,9 +90,12 @@ def table() -> UInt64s:
             if len(encoded) > _MOST_ENTRY_BYTES:
                 fold_table[point] |= _CONTEXTUAL
             else:
-                fold_table[point] = int.from_bytes(encoded, "little") | len(encoded) << 56
+                fold_table[point] = _entry(encoded)
         if _joins_previous(decomposed[0]):
             fold_table[point] |= _CONTEXTUAL
+    if rules.fold_accents:
+        # These vanish whatever their neighbours are, so a vowelled text needs no `unicodedata`.
+        fold_table[accents.vowel_marks()] = 0
     return fold_table
 
 
@@ -92,17 +118,17 @@ def fold_into(text: Bytes, fold_table: UInt64s, target: Bytes) -> int:
     return length
 
 
-def fold_with_origins(text: str) -> tuple[Bytes, Int64s, Int64s]:
-    """Fold one text as `fold_into` would, leaving an ASCII text as it is.
+def fold_with_origins(text: str, rules: Folding) -> tuple[Bytes, Int64s, Int64s]:
+    """Fold one text as `fold_into` would, but leave ASCII as it is unless symbols are kept.
 
     Also return, for each folded byte, where the characters that it came from start and end.
     """
     starts = np.arange(len(text))
     ends = starts + 1
-    if text.isascii():
+    if text.isascii() and not rules.keep_symbols:
         return np.frombuffer(text.encode(), np.uint8), starts, ends
     points = _code_points(text)
-    is_contextual = table()[points] >= _CONTEXTUAL
+    is_contextual = (table()[points] | table(rules)[points]) >= _CONTEXTUAL
     if is_contextual.any():
         # A cluster is a character with all that depend on it. Each is folded by itself.
         is_first = ~is_contextual & (kinds()[points] != Kind.IGNORED)
@@ -115,7 +141,7 @@ def fold_with_origins(text: str) -> tuple[Bytes, Int64s, Int64s]:
         starts = starts.repeat(lengths)
         ends = ends.repeat(lengths)
         points = _code_points("".join(folded))
-    entries = table()[points].view(np.uint8).reshape(-1, 8)
+    entries = table(rules)[points].view(np.uint8).reshape(-1, 8)
     widths = entries[:, 7] & _MOST_ENTRY_BYTES
     return entries[np.arange(8) < widths[:, None]], starts.repeat(widths), ends.repeat(widths)
 
@@ -150,6 +176,10 @@ def _fold_in_context(text: str) -> str:
 def _joins_previous(character: str) -> bool:
     """Is this a mark, or the vowel or final of a decomposed Hangul syllable?"""
     return unicodedata.category(character)[0] == "M" or "\u1161" <= character <= "\u11c2"
+
+
+def _entry(encoded: bytes) -> int:
+    return int.from_bytes(encoded, "little") | len(encoded) << 56
 
 
 def _unpack(entry: int) -> bytes:

@@ -64,6 +64,11 @@ def kinds() -> Bytes:
     return np.repeat(values, np.diff([*starts, CODE_POINTS]))
 
 
+def points_in(ranges: tuple[tuple[int, int], ...]) -> list[int]:
+    """Return the code points of ranges that are given by their first and last."""
+    return [point for first, last in ranges for point in range(first, last + 1)]
+
+
 def derive(point: int) -> Kind:
     """Classify a code point by this Python's Unicode tables."""
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nearsift.hashing import folding, membership
+from nearsift.hashing import folding, membership, symbols
 from nearsift.hashing.elements import BLOCK, element_of
-from nearsift.hashing.folding import SPACE
+from nearsift.hashing.folding import PLAIN, SPACE, Folding
 from nearsift.hashing.intrinsics import count_ones, load_word, store_word
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.parameters import Unit
@@ -21,13 +21,19 @@ _ONE = np.uint64(1)
 _GATHER_BITS = np.uint64(0x0102040810204080)
 
 
-def shingle_sets(texts: Sequence[str], unit: Unit, size: int, most: int) -> Ragged:
+def shingle_sets(
+    texts: Sequence[str], unit: Unit, size: int, most: int, rules: Folding = PLAIN
+) -> Ragged:
     """Return each text's distinct shingles, uint64, in order of first appearance.
 
     A set stops growing at `most` elements, which bounds the memory that one text can take.
     """
-    encoded, fold_table = folding.encode(texts)
-    return Ragged(*_shingle(*encoded, fold_table, unit == "word", size, most, membership.SALT))
+    encoded, fold_table = folding.encode(texts, rules)
+    by_word = unit == "word"
+    keep_symbols = bool(rules.keep_symbols)
+    return Ragged(
+        *_shingle(*encoded, fold_table, keep_symbols, by_word, size, most, membership.SALT)
+    )
 
 
 @inline
@@ -40,6 +46,13 @@ def _fold_ascii(text: Bytes, folded: Bytes, letters: Bytes) -> None:
         letters[position] = alphabetic | (np.uint8(byte - 0x30) < 10) | (byte >= 0x80)
     for position in range(len(text), len(text) + _WINDOW):
         letters[np.uint64(position)] = 0
+
+
+@inline
+def _flag_symbols(text: Bytes, letters: Bytes) -> None:
+    """Flag all but the spaces. The table has made spaces of the characters that are no symbols."""
+    for position in range(len(text)):
+        letters[position] = text[position] != SPACE
 
 
 @inline
@@ -67,7 +80,9 @@ def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
 
 
 @inline
-def _find_words(text: Bytes, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32s) -> int:
+def _find_words(
+    text: Bytes, keep_symbols: bool, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32s
+) -> int:
     """Copy the words of `text`, with one space after each, and return their number.
 
     `scratch` is three arrays of one length, and the words go to the first. `text` may be the start
@@ -75,6 +90,8 @@ def _find_words(text: Bytes, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32
     """
     words, folded, letters = scratch
     _fold_ascii(text, folded, letters)
+    if keep_symbols:
+        _flag_symbols(text, letters)
     count = _find_edges(letters, len(text), starts)
     length = signed(0)
     for word in range(count):
@@ -109,6 +126,7 @@ def _shingle(
     texts: Bytes,
     offsets: Int64s,
     fold_table: UInt64s,
+    keep_symbols: bool,
     by_word: bool,
     size: int,
     most: int,
@@ -125,11 +143,13 @@ def _shingle(
     count = signed(0)
     for row in range(len(offsets) - 1):
         text = texts[offsets[row] : offsets[row + 1]]
-        if folding.is_ascii(text):
-            units = _find_words(text, buffers, starts)
+        if not keep_symbols and folding.is_ascii(text):
+            units = _find_words(text, keep_symbols, buffers, starts)
         else:
-            folded_length = folding.fold_into(text, fold_table, words)
-            units = _find_words(words[:folded_length], buffers, starts)
+            folded = words[: folding.fold_into(text, fold_table, words)]
+            if keep_symbols:
+                symbols.drop_punctuation(folded)
+            units = _find_words(folded, keep_symbols, buffers, starts)
         if units > 0 and not by_word:
             units = _find_characters(words[: starts[units] - 1], starts)
         span = min(size, units)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nearsift.hashing.elements import BLOCK
-from nearsift.hashing.folding import SPACE, fold_with_origins
+from nearsift.hashing.folding import PLAIN, SPACE, Folding, fold_with_origins
+from nearsift.hashing.jit import kernel
 from nearsift.hashing.parameters import Unit
-from nearsift.hashing.ragged import Int64s, UInt64s
+from nearsift.hashing.ragged import Bytes, Int64s, UInt64s
+from nearsift.hashing.symbols import drop_punctuation
 from nearsift.hashing.tokens import elements_at
 
 #: For each byte of folded text: itself in lower case if it is part of a word, or else a space.
@@ -28,9 +30,12 @@ class Spans(NamedTuple):
     ends: Int64s
 
 
-def shingle_spans(text: str, unit: Unit, size: int) -> Spans:
-    folded, origin_starts, origin_ends = fold_with_origins(text)
-    folded = _IN_WORDS[folded]
+def shingle_spans(text: str, unit: Unit, size: int, rules: Folding = PLAIN) -> Spans:
+    folded, origin_starts, origin_ends = fold_with_origins(text, rules)
+    if rules.keep_symbols:
+        drop_punctuation_in(folded)
+    else:
+        folded = _IN_WORDS[folded]
     in_word = folded != SPACE
     if not in_word.any():
         return Spans(np.empty(0, np.uint64), np.empty(0, np.int64), np.empty(0, np.int64))
@@ -54,3 +59,9 @@ def shingle_spans(text: str, unit: Unit, size: int) -> Spans:
     ends = unit_ends[-count:]
     elements = elements_at(np.frombuffer(words.tobytes() + bytes(BLOCK), np.uint8), starts, ends)
     return Spans(elements, origin_starts[kept[starts]], origin_ends[kept[ends - 1]])
+
+
+@kernel
+def drop_punctuation_in(folded: Bytes) -> None:
+    """Folded UTF-8 uint8[], which is changed in place."""
+    drop_punctuation(folded)

@@ -21,6 +21,9 @@ _EXAMPLE = {
     "count": 1000,
     "sizes": {"elements": 60_000, "segments": 1, "memory_bytes": 1_130_000},
     "warnings": [],
+    "strip_html": False,
+    "fold_accents": False,
+    "keep_symbols": False,
 }
 
 
@@ -38,6 +41,7 @@ async def list_collections(request: Request) -> Response:
             "RequestedSettings",
             defaults={},
             titles={"threshold": 0.7, "scheme": "rehash", "shingle": {"unit": "char", "size": 3}},
+            pages={"strip_html": True, "fold_accents": True},
             explicit={"hashes_per_table": 3, "tables": 7},
         ),
         created=reply(replies.Collection, _EXAMPLE, "Created"),

@@ -12,6 +12,7 @@ import numpy as np
 from nearsift.hashing.hasher import Hasher
 from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
+from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
@@ -36,6 +37,7 @@ def _search() -> None:
 
 def _hashing_segments_and_joins() -> None:
     shingle_sets(["cafe\u0301"], "word", 3, 100)
+    drop_punctuation_in(np.zeros(1, np.uint8))
     sets = token_sets([["oak"], ["oak"]])
     whole = Segment.nameless(sets, Hasher("improved", 2, 2, 1).bucket_keys(sets))
     Segment.merge([whole.without(np.array([0])), whole]).indexes.build_lists()

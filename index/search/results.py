@@ -5,20 +5,19 @@ from collections.abc import Sequence
 from itertools import accumulate, chain, pairwise
 from typing import Any, Protocol
 
+import msgspec
 import numpy as np
 
 from nearsift.hashing.ragged import Ragged, UInt64s
-from nearsift.hashing.shingles import shingle_sets
 from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Hit, Result
-from nearsift.index.model.settings import Shingle
+from nearsift.index.model.settings import Analyzer
 from nearsift.index.model.wording import counted
 from nearsift.index.search.passages import best_passage
 from nearsift.index.search.ranking import Ranking
+from nearsift.index.segment.contents import sets_of
 from nearsift.index.segment.segment import split_ids
-
-_BLANK = "The query has no letters or digits, so it matches nothing. Search for some words."
 
 
 class Records(Protocol):
@@ -46,7 +45,7 @@ def from_ranking(ranked: Ranking, bucket_recalls: Sequence[float]) -> list[Resul
 
 
 def warn_of_short_texts(
-    results: Sequence[Result], queries: Sequence[Query], sets: Ragged, shingle: Shingle
+    results: Sequence[Result], queries: Sequence[Query], sets: Ragged, analyzer: Analyzer
 ) -> None:
     """Say why a text that is shorter than one shingle matches next to nothing."""
     for at in np.flatnonzero(sets.sizes() <= 1).tolist():
@@ -55,9 +54,9 @@ def warn_of_short_texts(
         if text is None:
             continue
         if len(elements) == 0:
-            results[at].warnings.append(_BLANK)
-        elif _is_short(text, elements, shingle):
-            results[at].warnings.append(_short_text_warning(shingle))
+            results[at].warnings.append(_blank_text_warning(analyzer))
+        elif _is_short(text, elements, analyzer):
+            results[at].warnings.append(_short_text_warning(analyzer))
 
 
 def warn_of_missing_lists(result: Result) -> None:
@@ -74,7 +73,7 @@ def add_fields(
     sets: Ragged,
     numbers: Sequence[int],
     records: Records,
-    shingle: Shingle,
+    analyzer: Analyzer,
 ) -> None:
     """Give each hit the fields that its query includes. `numbers` has one for each hit."""
     ends = list(accumulate(len(result.hits) for result in results))
@@ -94,7 +93,7 @@ def add_fields(
             elements = np.sort(sets.row(at))
             for hit, document in hits:
                 if document.text is not None:
-                    hit.passage = best_passage(document.text, elements, shingle)
+                    hit.passage = best_passage(document.text, elements, analyzer)
 
 
 def set_times(results: Sequence[Result], started: float) -> None:
@@ -105,18 +104,27 @@ def set_times(results: Sequence[Result], started: float) -> None:
         result.took_ms = took_ms
 
 
-def _is_short(text: str, elements: UInt64s, shingle: Shingle) -> bool:
+def _is_short(text: str, elements: UInt64s, analyzer: Analyzer) -> bool:
     """A short text is one shingle of all its units, so a smaller shingle leaves it the same."""
-    if shingle.size == 1:
+    if analyzer.size == 1:
         return False
-    smaller = shingle_sets([text], shingle.unit, shingle.size - 1, most=2)
-    return np.array_equal(smaller.values, elements)
+    smaller = msgspec.structs.replace(analyzer, size=analyzer.size - 1)
+    return np.array_equal(sets_of([text], smaller, most=2).values, elements)
 
 
-def _short_text_warning(shingle: Shingle) -> str:
-    units = counted(shingle.size, "word" if shingle.unit == "word" else "character")
+def _blank_text_warning(analyzer: Analyzer) -> str:
+    symbols = " or symbols" if analyzer.keep_symbols else ""
+    place = " in its visible text" if analyzer.strip_html else ""
+    return (
+        f"The query has no letters or digits{symbols}{place}, so it matches nothing. "
+        "Search for some words."
+    )
+
+
+def _short_text_warning(analyzer: Analyzer) -> str:
+    units = counted(analyzer.size, "word" if analyzer.unit == "word" else "character")
     smaller = (
-        '{"unit": "char", "size": 3}' if shingle.unit == "word" else '{"unit": "char", "size": 1}'
+        '{"unit": "char", "size": 3}' if analyzer.unit == "word" else '{"unit": "char", "size": 1}'
     )
     return (
         f"The query is shorter than one shingle: this collection compares runs of {units}. "

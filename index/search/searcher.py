@@ -79,7 +79,7 @@ def search(
         check_hits(sum(hit_counts), queries, limits)
 
         found = results.from_ranking(ranked, plan.bucket_recalls)
-        results.warn_of_short_texts(found, some, sets, settings.shingle)
+        results.warn_of_short_texts(found, some, sets, settings.analyzer)
         if not snapshot.has_lists:
             _admit_misses(found, some, sets, chooser, settings)
         return _Answered(found, some, sets, ranked.numbers)
@@ -91,7 +91,7 @@ def search(
         parts = threads.map(answer, _parts(len(queries), threads))
     if records is not None and any(query.include for query in queries):
         for found, some, sets, numbers in parts:
-            results.add_fields(found, some, sets, numbers.tolist(), records, settings.shingle)
+            results.add_fields(found, some, sets, numbers.tolist(), records, settings.analyzer)
     answers = [result for part in parts for result in part.results]
     results.set_times(answers, started)
     return answers
@@ -120,7 +120,7 @@ def search_within_budget(
     ranked = ranking.rank(views, sets, keys, plan.tasks, budget=_MOST_READING)
     found = results.from_ranking(ranked, plan.bucket_recalls)
     if min(sizes) <= 1:
-        results.warn_of_short_texts(found, some, sets, settings.shingle)
+        results.warn_of_short_texts(found, some, sets, settings.analyzer)
     results.set_times(found, started)
     for at, result in zip(quick, found, strict=True):
         if result.candidates != ranking.GIVEN_UP:

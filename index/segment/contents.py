@@ -5,10 +5,14 @@ from typing import cast
 
 import numpy as np
 
+from nearsift.hashing.folding import Folding
+from nearsift.hashing.markup.samples import parser_is_as_expected
+from nearsift.hashing.markup.visible import visible_text
 from nearsift.hashing.ragged import Ragged, concatenate
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.model.documents import Token
+from nearsift.index.model.errors import StorageError
 from nearsift.index.model.settings import Analyzer
 
 #: A text, a list of tokens, or the uint64 elements of a stored set.
@@ -29,5 +33,21 @@ def sets_of(contents: Sequence[Content], analyzer: Analyzer, most: int = _UNCUT)
     if not contents or isinstance(contents[0], list):
         return token_sets(cast(Sequence[list[Token]], contents))
     if isinstance(contents[0], str):
-        return shingle_sets(cast(Sequence[str], contents), analyzer.unit, analyzer.size, most)
+        texts = cast(Sequence[str], contents)
+        if analyzer.strip_html:
+            _check_parser()
+            texts = list(map(visible_text, texts))
+        return shingle_sets(texts, analyzer.unit, analyzer.size, most, folding_of(analyzer))
     return Ragged.of(cast(Sequence[np.ndarray], contents))
+
+
+def folding_of(analyzer: Analyzer) -> Folding:
+    return Folding(analyzer.fold_accents, analyzer.keep_symbols)
+
+
+def _check_parser() -> None:
+    if not parser_is_as_expected():
+        raise StorageError(
+            "the installed selectolax reads HTML differently from the one that strip_html was "
+            "made for, so queries would miss stored pages: reinstall nearsift with its dependencies"
+        )

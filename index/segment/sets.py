@@ -14,6 +14,10 @@ from nearsift.index.segment import tables
 from nearsift.index.segment.contents import Content, sets_of
 
 _hasher = functools.lru_cache(maxsize=256)(Hasher)
+# With the text settings, ASCII can expand too: a symbol gains spaces, and an entity is folded.
+_ASCII_GROWTH = 3
+#: Parsing a character of HTML takes about as long as shingling this many.
+_HTML_COST = 10
 
 
 def to_sets(contents: Sequence[Content], settings: Settings, limits: Limits) -> Ragged:
@@ -33,9 +37,10 @@ def table_entries(sets: Ragged, settings: Settings) -> UInt64s:
 def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:
     """Estimate the time to hash contents of these lengths. One character costs one unit."""
     hashes = settings.hashes_per_table * settings.tables
+    parsing = lengths * _HTML_COST if settings.strip_html else 0
     if settings.scheme == "classic":
-        return lengths * (1 + hashes // 16) + hashes
-    return lengths + hashes * (4 if settings.scheme == "rehash" else 1)
+        return parsing + lengths * (1 + hashes // 16) + hashes
+    return parsing + lengths + hashes * (4 if settings.scheme == "rehash" else 1)
 
 
 def expected_elements(contents: Sequence[Content], lengths: Int64s, settings: Settings) -> int:
@@ -47,13 +52,16 @@ def expected_elements(contents: Sequence[Content], lengths: Int64s, settings: Se
 def may_be_oversized(contents: Sequence[Content], lengths: Int64s, limits: Limits) -> bool:
     """Could any set be over the limit?
 
-    A set has no more elements than its content has characters or tokens, unless Unicode folding
-    expands a text. Only characters outside ASCII can expand.
+    A set has no more elements than its content has characters or tokens, unless folding expands
+    a text.
     """
     for row in np.flatnonzero(lengths > limits.max_elements // LONGEST_FOLD).tolist():
         content = contents[row]
-        foldable = len(content.encode()) - len(content) if isinstance(content, str) else 0
-        if len(content) + LONGEST_FOLD * foldable > limits.max_elements:
+        most = len(content)
+        if isinstance(content, str):
+            foldable = len(content.encode()) - len(content)
+            most = _ASCII_GROWTH * len(content) + LONGEST_FOLD * foldable
+        if most > limits.max_elements:
             return True
     return False
 

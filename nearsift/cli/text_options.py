@@ -45,6 +45,17 @@ def given_settings(analyzer: Analyzer | None) -> dict[str, Any]:
     return settings
 
 
+def merged_settings(settings: dict[str, Any] | None, analyzer: Analyzer | None) -> dict[str, Any]:
+    """Return those of --settings together with those of the flags. They may not disagree."""
+    settings = settings or {}
+    flagged = given_settings(analyzer)
+    for name, value in flagged.items():
+        if settings.get(name, value) != value:
+            flag = "--" + name.replace("_", "-")
+            raise click.UsageError(f"{flag} disagrees with {name} in --settings: give only one")
+    return settings | flagged
+
+
 def is_shingle_given() -> bool:
     source = click.get_current_context().get_parameter_source("shingle")
     return source is not ParameterSource.DEFAULT

@@ -12,6 +12,7 @@ from nearsift.index.formats.writing import write_lines
 from nearsift.index.model.errors import CollectionNotFoundError, ConflictError, NearsiftError
 from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.model.replies import Collection
+from nearsift.index.model.settings import Analyzer
 from nearsift.jobs.indexing import index_files
 
 #: Each of these follows from the others, so they are inherited together or not at all.
@@ -44,9 +45,9 @@ def copy_collection(
 
 def _inherit(old: Collection, given: dict[str, Any]) -> dict[str, Any]:
     """A new threshold or recall chooses K and L afresh."""
-    kept = ["threshold", "scheme", "seed", "shingle"]
+    kept = ["threshold", "scheme", "seed"]
     if not given.keys() & {"threshold", *_SHAPE}:
         kept += _SHAPE
     elif not given.keys() & set(_SHAPE) and 0 < old.recall < 1:
         kept.append("recall")
-    return {name: getattr(old, name) for name in kept} | given
+    return {name: getattr(old, name) for name in kept} | Analyzer.of(old).as_settings() | given

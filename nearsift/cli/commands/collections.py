@@ -5,6 +5,7 @@ import click
 from nearsift.cli import options, output
 from nearsift.cli.target import Target
 from nearsift.index.model.replies import Collection
+from nearsift.index.model.settings import TEXT_SETTINGS
 
 
 @click.command()
@@ -27,4 +28,6 @@ def collections(target: Target, as_json: bool) -> None:
 def _row(each: Collection) -> list[str]:
     shape = map(str, (each.threshold, each.hashes_per_table, each.tables, each.scheme))
     shingle = f"{each.shingle['unit']}:{each.shingle['size']}"
-    return [each.name, f"{each.count:,}", *shape, shingle, f"{each.sizes.memory_bytes / 1e6:,.1f}"]
+    chosen = [name for name in TEXT_SETTINGS if getattr(each, name)]
+    reading = " ".join([shingle, *chosen])
+    return [each.name, f"{each.count:,}", *shape, reading, f"{each.sizes.memory_bytes / 1e6:,.1f}"]

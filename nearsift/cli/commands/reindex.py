@@ -4,9 +4,10 @@ from typing import Any
 
 import click
 
-from nearsift.cli import options, output
+from nearsift.cli import options, output, text_options
 from nearsift.cli.target import Target
 from nearsift.index.model.names import check_name
+from nearsift.index.model.settings import Analyzer
 from nearsift.index.model.wording import counted
 
 
@@ -15,9 +16,15 @@ from nearsift.index.model.wording import counted
 @click.argument("copy")
 @options.targeted
 @options.settings
+@text_options.analyzing
 @options.as_json
 def reindex(
-    source: str, copy: str, target: Target, settings: dict[str, Any] | None, as_json: bool
+    source: str,
+    copy: str,
+    target: Target,
+    settings: dict[str, Any] | None,
+    analyzer: Analyzer | None,
+    as_json: bool,
 ) -> None:
     """Copy a collection to a new one with other settings.
 
@@ -26,8 +33,9 @@ def reindex(
     from nearsift.jobs.reindexing import copy_collection
 
     check_name(copy)
+    given = text_options.merged_settings(settings, analyzer)
     with target.open(writing=True) as db:
-        made = copy_collection(db, source, copy, settings or {}, output.progress())
+        made = copy_collection(db, source, copy, given, output.progress())
     output.say(*made.warnings)
     if as_json:
         output.show_json(made)

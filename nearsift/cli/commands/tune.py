@@ -4,13 +4,12 @@ import json
 from typing import TYPE_CHECKING, Any
 
 import click
-import msgspec
 
-from nearsift.cli import options, output
+from nearsift.cli import options, output, text_options
 from nearsift.index.formats.options import Options
 from nearsift.index.model.errors import NearsiftError
 from nearsift.index.model.limits import Limits
-from nearsift.index.model.settings import DEFAULT_RECALL, DEFAULT_THRESHOLD, Settings
+from nearsift.index.model.settings import DEFAULT_RECALL, DEFAULT_THRESHOLD, Analyzer, Settings
 from nearsift.index.model.wording import counted
 
 if TYPE_CHECKING:
@@ -51,7 +50,7 @@ _SCHEMES = ("improved", "rehash", "rotation", "classic")
     show_default=True,
     help="The share of such matches to find.",
 )
-@options.shingle
+@text_options.analyzing
 @click.option(
     "--scheme",
     "schemes",
@@ -76,6 +75,7 @@ def tune(
     files: tuple[str, ...],
     schemes: tuple[Any, ...],
     sample: int,
+    analyzer: Analyzer | None,
     reading: Options,
     on_error: str,
     as_json: bool,
@@ -89,7 +89,9 @@ def tune(
     from nearsift.index.formats.inputs import Inputs
     from nearsift.index.model.requests import RequestedSettings
 
-    wanted = RequestedSettings.parse(msgspec.to_builtins(asked)).resolve(Limits())
+    wanted = RequestedSettings.parse(asked | text_options.given_settings(analyzer)).resolve(
+        Limits()
+    )
     inputs = Inputs(files, reading, output.progress())
     drawn = draw_sample(inputs, sample, skip_invalid=on_error == "skip")
     if drawn.failed:
