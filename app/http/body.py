@@ -13,7 +13,8 @@ from starlette.types import Message
 
 from nearsift.app.http.admission import Admission, until_replied
 from nearsift.app.http.responses import STALL_SECONDS
-from nearsift.index.formats.compression import GZIP_MAGIC, check_size, unpack
+from nearsift.index.formats import compression
+from nearsift.index.formats.compression import check_size, codec_of, is_compressed, unpack
 from nearsift.index.formats.detection import PARQUET_MAGIC
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, locate
 from nearsift.index.model.errors import (
@@ -31,8 +32,17 @@ HAS_ARRIVED = "nearsift.has_arrived"
 _SMALL_BYTES = 2**13
 #: A body up to this size need not reserve memory.
 _UNRESERVED_BYTES = 2**17
-#: Gzip expands data by at most this factor.
-_GZIP_GROWTH = 1032
+_CONTENT_ENCODINGS = {
+    "identity": None,
+    "gzip": compression.GZIP,
+    "x-gzip": compression.GZIP,
+    "zstd": compression.ZSTD,
+    "xz": compression.XZ,
+    "x-xz": compression.XZ,
+    "bz2": compression.BZ2,
+    "bzip2": compression.BZ2,
+    "x-bzip2": compression.BZ2,
+}
 
 
 class Body(NamedTuple):
@@ -54,9 +64,10 @@ class Body(NamedTuple):
         # Reversed, so that the first of a repeated header wins.
         headers = dict(reversed(request.scope["headers"]))
         encoding = headers.get(b"content-encoding", b"identity").decode("latin-1").strip().lower()
-        if encoding not in ("identity", "gzip", "x-gzip"):
+        if encoding not in _CONTENT_ENCODINGS:
             raise UnsupportedMediaTypeError(
-                f"Content-Encoding {quote(encoding)} is not supported: use gzip or none"
+                f"Content-Encoding {quote(encoding)} is not supported: "
+                "use gzip, zstd, xz, bzip2 or none"
             )
         length = int(headers.get(b"content-length", 0))
         check_size(length, limit)
@@ -75,10 +86,14 @@ class Body(NamedTuple):
             check_size(buffer.tell() + len(chunk), limit)
             buffer.write(chunk)
         raw = buffer.getvalue()
-        if raw and encoding != "identity" and not raw.startswith(GZIP_MAGIC):
-            raise InvalidBodyError("the body is not gzip, though Content-Encoding says so")
-        if raw.startswith((GZIP_MAGIC, PARQUET_MAGIC)):
-            most = min(limit, _GZIP_GROWTH * len(raw)) if raw.startswith(GZIP_MAGIC) else limit
+        codec = codec_of(raw)
+        declared = _CONTENT_ENCODINGS[encoding]
+        if raw and declared and declared is not codec:
+            raise InvalidBodyError(
+                f"the body is not {declared.name}, though Content-Encoding says so"
+            )
+        if _may_expand(raw):
+            most = min(limit, codec.growth * len(raw)) if codec else limit
             if most > _UNRESERVED_BYTES:
                 await admission.inflated.borrow(most, until_replied(request.scope))
         return cls(raw, limit)
@@ -86,14 +101,12 @@ class Body(NamedTuple):
     @property
     def is_small(self) -> bool:
         """Whether the body is quick enough to parse on the event loop."""
-        return len(self.raw) <= _SMALL_BYTES and not self.raw.startswith(
-            (GZIP_MAGIC, PARQUET_MAGIC)
-        )
+        return len(self.raw) <= _SMALL_BYTES and not _may_expand(self.raw)
 
     def utf8(self) -> bytes:
-        """Undo gzip, a byte-order mark, UTF-16 and UTF-32."""
+        """Undo compression, a byte-order mark, UTF-16 and UTF-32."""
         data = self.raw
-        if data.startswith(GZIP_MAGIC):
+        if is_compressed(data):
             data = b"".join(unpack(io.BytesIO(data), self.limit))
         encoding = json.detect_encoding(data)
         try:
@@ -116,6 +129,10 @@ class Body(NamedTuple):
         except JSON_ERRORS as error:
             detail = locate(error, data)
             raise InvalidBodyError(summary(detail), [detail]) from None
+
+
+def _may_expand(raw: bytes) -> bool:
+    return is_compressed(raw) or raw.startswith(PARQUET_MAGIC)
 
 
 async def _receive_soon(request: Request) -> Message:

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 
 from nearsift.index.formats import counting
-from nearsift.index.formats.compression import GZIP_MAGIC
+from nearsift.index.formats.compression import is_compressed
 from nearsift.index.formats.detection import Guess, json_or_parquet, plain_lines
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.reader import Reader
@@ -38,6 +38,11 @@ _OPAQUE_TYPES = (
     "application/octet-stream",
     "application/gzip",
     "application/x-gzip",
+    "application/zstd",
+    "application/x-zstd",
+    "application/x-xz",
+    "application/x-bzip",
+    "application/x-bzip2",
     "",
 )
 _CHARSET = re.compile(r';\s*charset\s*=\s*"?([^\s";]+)', re.IGNORECASE)
@@ -70,8 +75,7 @@ class Upload:
         self._lines = array("q")
 
     def surely_exceed(self, count: int) -> bool:
-        is_compressed = self._data.startswith(GZIP_MAGIC)
-        size = self._options.most_bytes if is_compressed else len(self._data)
+        size = self._options.most_bytes if is_compressed(self._data) else len(self._data)
         if size <= count:
             return False
         # Reading the records will say what is wrong with a faulty file.

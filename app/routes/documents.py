@@ -78,7 +78,8 @@ async def add_documents(
 ) -> Response:
     """Add or replace documents in one transaction, creating the collection if need be.
 
-    The body may be gzipped. One bad record refuses the request, unless `on_error` is `skip`.
+    The body may be compressed with gzip, zstd, xz or bz2. One bad record refuses the request,
+    unless `on_error` is `skip`.
     """
     service = Service.of(request)
     limit = service.store.limits.max_body_bytes

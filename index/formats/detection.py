@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from pathlib import PurePath
 
+from nearsift.index.formats.compression import without_suffix
 from nearsift.index.formats.header import find_header, likeliest_header
 from nearsift.index.formats.options import Format
 from nearsift.index.formats.problems import fatal
@@ -30,7 +31,7 @@ _COLUMN_NAMES = re.compile(r'[,;\t|]?("?\w[\w .()-]{0,30}+"?[,;\t|])++"?\w[\w ()
 
 
 def by_name(name: str) -> Format | None:
-    suffix = PurePath(name.lower().removesuffix(".gz")).suffix
+    suffix = PurePath(without_suffix(name).lower()).suffix
     return next((each for each, known in _EXTENSIONS.items() if suffix in known), None)
 
 

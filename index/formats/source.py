@@ -21,7 +21,8 @@ _BINARY_SIGNATURES = {
     rb"PK\x03\x04": "a zip archive or an Office document: unpack it, or save it as CSV or text",
     rb"\xd0\xcf\x11\xe0\xa1": "an Office document: save it as CSV or text",
     rb"%PDF-\d": "a PDF: extract its text",
-    rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed, but not with gzip: unpack it",
+    rb"\x1f\x8b|BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed twice: unpack it",
+    rb"\x04\x22\x4d\x18|7z\xbc\xaf|Rar!\x1a": "compressed with LZ4, 7-Zip or RAR: unpack it",
     rb"(?s:.{257})ustar(\x0000|  \x00)": "a tar archive: unpack it",
 }
 

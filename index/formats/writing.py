@@ -1,7 +1,6 @@
 """Writing results to files, so that a failure never leaves half of one."""
 
 import csv
-import gzip
 import io
 import os
 import stat
@@ -14,6 +13,8 @@ from typing import IO
 
 import msgspec
 
+from nearsift.index.formats.compression import compressing
+
 #: A spreadsheet would run a cell that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
@@ -22,7 +23,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 def replacing(path: str) -> Iterator[IO[bytes]]:
     """Open a file, or - for standard output. A file appears whole, or is left as it was.
 
-    One whose name ends in .gz is gzipped.
+    One whose name ends in .gz, .zst, .xz or .bz2 is compressed.
     """
     if path == "-":
         yield sys.stdout.buffer
@@ -40,11 +41,8 @@ def replacing(path: str) -> Iterator[IO[bytes]]:
         raise OSError(error.errno, error.strerror, path) from None
     with folder:
         with (draft := Path(folder.name, "draft")).open("wb") as file:
-            if path.lower().endswith(".gz"):
-                with io.BufferedWriter(gzip.GzipFile("", "wb", 6, file, mtime=0), 2**20) as packed:
-                    yield packed
-            else:
-                yield file
+            with compressing(file, path) as stream:
+                yield stream
             file.flush()
             os.fsync(file.fileno())
         if real.exists():
