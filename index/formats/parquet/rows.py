@@ -1,0 +1,44 @@
+"""Converting the rows of a Parquet file to lines of JSON."""
+
+from collections.abc import Iterator
+from typing import IO, Any
+
+import msgspec
+from pyarrow import types
+
+from nearsift.index.formats.parquet import footer, opening, values
+
+_ROWS_PER_BATCH = 256
+
+
+def lines(stream: IO[bytes]) -> Iterator[bytes]:
+    """Yield the columns' names, then each row, as JSON arrays. A bad file is a ValueError."""
+    with opening.faults_as_value_errors():
+        file = opening.open_file(stream)
+        schema = file.schema_arrow
+        yield msgspec.json.encode(schema.names) + b"\n"
+        converters = values.converters(schema, file.schema)
+        for batch in _readable(file, stream).iter_batches(_ROWS_PER_BATCH, use_threads=False):
+            pairs = zip(converters, batch.columns, strict=True)
+            columns = [convert(column) for convert, column in pairs]
+            yield from (msgspec.json.encode(row) + b"\n" for row in zip(*columns, strict=True))
+
+
+def _readable(file: Any, stream: IO[bytes]) -> Any:
+    """Return the file, opened again with an edited footer if pyarrow would misread it."""
+    has_int96 = any(leaf.physical_type == "INT96" for leaf in file.schema)
+    if not has_int96 and not any(map(_may_fail, file.schema_arrow.types)):
+        return file
+    edited = footer.read(stream)
+    footer.declare_int96_as_bytes(edited)
+    return opening.open_edited(stream, edited)
+
+
+def _may_fail(arrow_type: Any) -> bool:
+    """Whether pyarrow may fail to build a column of this type from a valid file.
+
+    It fails on a fixed-size list under a null, and on nested dictionaries from two row groups.
+    """
+    outer, *inner = opening.types_within(arrow_type)
+    has_fixed_size_list = any(map(types.is_fixed_size_list, [outer, *inner]))
+    return has_fixed_size_list or any(map(types.is_dictionary, inner))
