@@ -66,7 +66,13 @@ class KeyValue(IntEnum):
 def read(stream: IO[bytes]) -> Struct:
     """Decode the footer of a file. pyarrow must have decoded it first, since it checks more."""
     length = _seek_footer(stream)
-    return thrift.decode(stream.read(length))
+    footer = thrift.decode(stream.read(length))
+    # pyarrow ignores the type that a list declares for its items, so it may be false.
+    _check_structs(footer, FileMetaData.SCHEMA)
+    _check_structs(footer, FileMetaData.ROW_GROUPS)
+    for row_group in footer[FileMetaData.ROW_GROUPS]:
+        _check_structs(row_group, RowGroup.COLUMNS)
+    return footer
 
 
 def replace(stream: IO[bytes], footer: Struct) -> None:
@@ -111,6 +117,12 @@ def declare_int96_as_bytes(footer: Struct) -> None:
             if chunk.get(ColumnMetaData.TYPE) == INT96:
                 chunk[ColumnMetaData.TYPE] = FIXED_LEN_BYTE_ARRAY
                 chunk.pop(ColumnMetaData.STATISTICS, None)
+
+
+def _check_structs(parent: Struct, field: int) -> None:
+    items = parent.get(field)
+    if not isinstance(items, list) or not all(isinstance(each, dict) for each in items):
+        raise ValueError("its footer is damaged")
 
 
 def _seek_footer(stream: IO[bytes]) -> int:

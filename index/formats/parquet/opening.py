@@ -1,5 +1,6 @@
 """Opening a Parquet file with pyarrow."""
 
+import errno
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -55,8 +56,8 @@ def faults_as_value_errors() -> Iterator[None]:
     except MemoryError:
         raise
     except (pyarrow.ArrowException, OSError, OverflowError, TypeError) as error:
-        if isinstance(error, OSError) and error.errno is not None:
-            raise  # The fault is the system's, such as a full disk.
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise  # A fault of the system, such as a full disk. EINVAL is a bad offset.
         raise ValueError(str(error)) from None
 
 

@@ -1,12 +1,15 @@
 """Converting the rows of a Parquet file to lines of JSON."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO, Any
 
 import msgspec
+import pyarrow
 from pyarrow import types
 
 from nearsift.index.formats.parquet import footer, opening, values
+from nearsift.index.model.errors import quote
 
 _ROWS_PER_BATCH = 256
 
@@ -18,10 +21,33 @@ def lines(stream: IO[bytes]) -> Iterator[bytes]:
         schema = file.schema_arrow
         yield msgspec.json.encode(schema.names) + b"\n"
         converters = values.converters(schema, file.schema)
-        for batch in _readable(file, stream).iter_batches(_ROWS_PER_BATCH, use_threads=False):
+        for batch in _batches(_readable(file, stream)):
             pairs = zip(converters, batch.columns, strict=True)
             columns = [convert(column) for convert, column in pairs]
             yield from (msgspec.json.encode(row) + b"\n" for row in zip(*columns, strict=True))
+
+
+def _batches(file: Any) -> Iterator[Any]:
+    """pyarrow's errors do not name the column, so after one each column is read alone."""
+    done = 0
+    try:
+        for batch in file.iter_batches(_ROWS_PER_BATCH, use_threads=False):
+            yield batch
+            done += 1
+    except (OSError, pyarrow.ArrowInvalid, pyarrow.ArrowNotImplementedError):
+        for name in file.schema_arrow.names:
+            _check_column(file, name, done + 1)
+        raise
+
+
+def _check_column(file: Any, name: str, batches: int) -> None:
+    try:
+        with opening.faults_as_value_errors():
+            alone = file.iter_batches(_ROWS_PER_BATCH, columns=[name], use_threads=False)
+            for _ in islice(alone, batches):
+                pass
+    except ValueError as error:
+        raise ValueError(f"the column {quote(name)} is damaged or unsupported: {error}") from None
 
 
 def _readable(file: Any, stream: IO[bytes]) -> Any:

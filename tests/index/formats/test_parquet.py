@@ -56,6 +56,14 @@ def test_faults_are_named():
     assert "cannot read it as Parquet" in refusal(b"id,text", "parquet")
 
 
+@pytest.mark.parametrize("over_http", [False, True])
+def test_a_damaged_column_is_named(over_http):
+    options = {"compression": "none", "write_statistics": False, "write_page_checksum": True}
+    columns = {"text": ["a"] * 600, "notes": ["early"] * 599 + ["late"]}
+    data = saved(columns, row_group_size=300, **options).replace(b"late", b"lake")
+    assert "the column 'notes' is damaged" in refusal(data, over_http=over_http)
+
+
 def test_an_upload_may_not_inflate_past_the_limit():
     data = saved({"text": ["x" * 1000] * 1000})
     assert len(data) < 9999

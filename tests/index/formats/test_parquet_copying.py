@@ -203,6 +203,14 @@ def test_damage_in_the_last_row_group_leaves_nothing_written():
     assert target.getvalue() == b""
 
 
+def test_a_footer_with_numbers_for_columns_is_refused():
+    edited = footer.read(file := io.BytesIO(saved({"text": ["a"]})))
+    edited[FileMetaData.ROW_GROUPS][0][footer.RowGroup.COLUMNS] = thrift.List(6, [1])
+    footer.replace(file, edited)
+    with pytest.raises(ValueError, match="its footer is damaged"):
+        footer.read(file)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_footer_is_encoded_as_pyarrow_encodes_it(seed):
     data = random_file(seed)
