@@ -11,6 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import uvicorn
@@ -21,6 +22,7 @@ from nearsift.app.main import create_app
 from nearsift.app.middleware.access import Access
 from nearsift.app.middleware.logs import Log
 from nearsift.index.model.errors import NearsiftError
+from nearsift.index.runtime.announcement import announcing, new_token
 from nearsift.index.runtime.compiling import compile_missing
 from nearsift.index.runtime.warm_up import warm_up
 from nearsift.index.storage.backend import Backend
@@ -43,6 +45,8 @@ class Setup(NamedTuple):
     log_level: str
     with_example: bool
     version: str
+    #: The data directory, unless the store is Redis.
+    directory: Path | None
 
 
 class _Stopped(SystemExit):
@@ -61,12 +65,16 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
         signal.signal(number, _stop)
     ready: Future[Backend] = Future()
     ready.set_running_or_notify_cancel()
+    token = new_token()
     failures: list[BaseException] = []
 
     def start() -> None:
         try:
             compile_missing(_say)
             store = opened.enter_context(open_store())
+            if setup.directory is not None:
+                host, port = listener.getsockname()[:2]
+                opened.enter_context(announcing(setup.directory, host, port, token))
             warm_up()
             if setup.with_example and store.is_new:
                 example.load(store)
@@ -90,8 +98,10 @@ def serve(open_store: Callable[[], Backend], setup: Setup) -> None:
         address = ipaddress.ip_address(listener.getsockname()[0])
         if not (setup.access.has_key or address.is_loopback):
             print(_UNGUARDED.format(host=setup.host), file=sys.stderr, flush=True)
+        app = create_app(ready, setup.version, setup.access, log)
+        app.state.token = token
         config = uvicorn.Config(
-            create_app(ready, setup.version, setup.access, log),
+            app,
             workers=1,
             http=Protocol,
             ws="none",

@@ -12,6 +12,7 @@ if not Path(__file__).with_name("hashing").is_dir():
 
 from nearsift._client import Client
 from nearsift._database import Database
+from nearsift._reading import read
 from nearsift.index.model.errors import (
     AccessError,
     CollectionNotFoundError,
@@ -73,15 +74,23 @@ __all__ = [
     "Written",
     "__version__",
     "open",
+    "read",
 ]
 
 
 def open(path: str | os.PathLike[str], *, threads: int | None = None) -> Database:
-    """Open a data directory in this process, creating it if need be. Close it when done."""
+    """Open a data directory in this process, creating it if need be. Close it when done.
+
+    The path ":memory:" gives an empty database that is gone once it is closed.
+    """
     import logging
 
-    from nearsift._embedded import Embedded
+    from nearsift._embedded import Embedded, Temporary
+    from nearsift.index.model.names import DATABASE_FILE
     from nearsift.index.runtime.compiling import compile_missing
 
     compile_missing(logging.getLogger(__name__).warning)
+    # Earlier releases made a folder of that name, and its data must still open.
+    if os.fspath(path) == ":memory:" and not Path(path, DATABASE_FILE).exists():
+        return Temporary(threads)
     return Embedded(Path(path), threads)

@@ -1,15 +1,14 @@
 """The Python API. A back end supplies a few operations on values that are already checked."""
 
 import abc
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
 from typing import Any, Literal, Self, TypedDict, Unpack
 
-import msgspec
-
 from nearsift._loading import Load, Write
-from nearsift._values import CsrMatrix, convert, each_of, rows_of, to_record
+from nearsift._values import CsrMatrix, Table, as_dict, convert, each_of, field_names, rows_of
+from nearsift.index.formats.options import Options
 from nearsift.index.model.documents import Document, Token
 from nearsift.index.model.errors import (
     InvalidQueryError,
@@ -51,6 +50,9 @@ class Settings(TypedDict, total=False):
     scheme: Literal["improved", "rotation", "classic", "rehash"]
     seed: int
     shingle: Shingle
+    strip_html: bool
+    fold_accents: bool
+    keep_symbols: bool
 
 
 class Database(abc.ABC):
@@ -86,17 +88,23 @@ class Database(abc.ABC):
     def add(
         self,
         collection: str,
-        documents: Iterable[Mapping[str, Any]],
+        documents: Iterable[Mapping[str, Any]] | Table,
         *,
+        id_field: str | None = None,
+        text_field: str | Sequence[str] = (),
         on_error: OnError = "fail",
         skip_similar: float | None = None,
     ) -> Written:
         """Add or replace documents, creating the collection with defaults if need be.
 
-        Each document is a mapping with "id", either "text" or "tokens", and optional "metadata".
+        Give mappings, or a pandas, Polars or pyarrow table. Each record has an "id", and "text" or
+        "tokens", unless other fields are named for those. The rest become its "metadata".
+
         Documents are written in batches of up to 8 MiB or 50,000 documents. Each batch is durable
         and all or nothing. If an error is raised, its `indexed` counts the documents written.
         """
+        from nearsift._records import records_of
+
         check_name(collection)
         if on_error not in ("fail", "skip"):
             raise InvalidRequestError('on_error: should be "fail" or "skip"')
@@ -104,14 +112,14 @@ class Database(abc.ABC):
             skip_similar = convert(skip_similar, float, InvalidRequestError)
             if not 0 < skip_similar <= 1:
                 raise InvalidRequestError("skip_similar: should be above 0 and at most 1")
+        options = Options(id_field=id_field, text_field=field_names(text_field))
         load = Load[int](
             batch_writer(self, collection, skip_similar),
             on_error == "skip",
             lambda number, message: {"record": number, "message": message},
         )
         try:
-            records = map(to_record, each_of(documents, "documents"))
-            return load.run(enumerate(records, 1))
+            return load.run(records_of(documents, options))
         except NearsiftError as error:
             indexed = load.written.indexed
             if indexed:
@@ -134,7 +142,7 @@ class Database(abc.ABC):
     def get(self, collection: str, id: str | int) -> dict[str, Any]:
         """Return a document as it was added."""
         check_name(collection)
-        return _as_dict(self._get(collection, _ids([id])[0]))
+        return as_dict(self._get(collection, _ids([id])[0]))
 
     def delete(self, collection: str, ids: Iterable[str | int]) -> Deleted:
         """Delete documents, in one transaction."""
@@ -144,7 +152,7 @@ class Database(abc.ABC):
     def export(self, collection: str) -> Iterator[dict[str, Any]]:
         """Yield the documents as of one moment, in the order they were written."""
         check_name(collection)
-        return (_as_dict(document) for document in self._export(collection))
+        return (as_dict(document) for document in self._export(collection))
 
     def search(
         self,
@@ -279,8 +287,3 @@ def _query(fields: object, defaults: SearchOptions, position: int) -> Query:
         return convert(whole, Query, InvalidQueryError)
     except InvalidQueryError as error:
         raise InvalidQueryError(f"queries[{position}]: {error.message}") from None
-
-
-def _as_dict(document: Document) -> dict[str, Any]:
-    fields = msgspec.structs.asdict(document)
-    return {name: value for name, value in fields.items() if value is not None}

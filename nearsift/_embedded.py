@@ -3,6 +3,8 @@
 Requests are imported where they are used, since they need pydantic and a search does not.
 """
 
+import shutil
+import tempfile
 import weakref
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -21,6 +23,8 @@ Item = TypeVar("Item")
 
 
 class Embedded(Database):
+    _is_temporary = False
+
     def __init__(
         self, path: Path, threads: int | None = None, merging: bool = True, searching: bool = True
     ) -> None:
@@ -31,7 +35,7 @@ class Embedded(Database):
         self._opened = Store(path, threads=threads, background=merging, builds_lists=searching)
         self._ownership = Ownership(path, self._opened.close)
         # Also run when the object is dropped, so that the directory can be opened again.
-        self._closer = weakref.finalize(self, self._ownership.release)
+        self._closer = weakref.finalize(self, self._ownership.release, self._is_temporary)
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -101,3 +105,17 @@ class Embedded(Database):
                 for item in page:
                     yield item
                     self._ownership.check()  # The caller may have forked meanwhile.
+
+
+class Temporary(Embedded):
+    """A new data directory in the system's temporary folder, which is removed when it is closed."""
+
+    _is_temporary = True
+
+    def __init__(self, threads: int | None = None, searching: bool = True) -> None:
+        path = Path(tempfile.mkdtemp(prefix="nearsift-"))
+        try:
+            super().__init__(path, threads, searching=searching)
+        except BaseException:
+            shutil.rmtree(path)
+            raise

@@ -6,6 +6,7 @@ connection to that file would share the same false record, so the child may not 
 """
 
 import os
+import shutil
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -31,6 +32,7 @@ def check_not_inherited(directory: Path) -> None:
 class Ownership:
     def __init__(self, directory: Path, close: Callable[[], None]) -> None:
         """`close` is a method of the store that has just opened the directory."""
+        self._directory = directory
         self._close = close
         self._process = os.getpid()
         self._file = _identity(directory)
@@ -40,11 +42,13 @@ class Ownership:
         if os.getpid() != self._process:
             raise StorageError(_FORKED)
 
-    def release(self) -> None:
+    def release(self, is_temporary: bool) -> None:
         """Close the store. In a child, see to it that nothing ever does."""
         if os.getpid() == self._process:
             self._close()
             _owners.pop(self._file, None)
+            if is_temporary:
+                shutil.rmtree(self._directory, ignore_errors=True)
         else:
             import ctypes
 

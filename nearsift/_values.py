@@ -1,11 +1,11 @@
 """Converting Python values to the API's types. Both back ends get these, so they behave alike."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, TypeVar
 
 import msgspec
 
-from nearsift.index.model.documents import Document, Record
+from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError
 from nearsift.index.model.rewording import reworded
 
@@ -24,6 +24,13 @@ class CsrMatrix(Protocol):
     def indices(self) -> Any: ...
 
 
+class Table(Protocol):
+    """A pandas, Polars or pyarrow table."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
 def convert(value: object, kind: type[Value], error: type[InvalidRequestError]) -> Value:
     """Check a value as its JSON would be checked. Sets, tuples and numpy values are accepted."""
     try:
@@ -32,19 +39,30 @@ def convert(value: object, kind: type[Value], error: type[InvalidRequestError]) 
             msgspec.json.encode(converted)
         except _FAULTS:
             # Try again with built-in types. Making those is slower, so it is not tried first.
-            plain = msgspec.to_builtins(value, builtin_types=(bytes, bytearray), enc_hook=_plain)
-            converted = msgspec.convert(plain, kind)
+            converted = msgspec.convert(_builtins(value), kind)
             msgspec.json.encode(converted)
     except _FAULTS as fault:
         raise error(reworded(fault)) from None
     return converted
 
 
-def to_record(value: object) -> Record:
+def to_fields(value: object) -> dict[str, Any]:
+    """Return a record with only the types that JSON has."""
     try:
-        return convert(value, Document, InvalidDocumentError)
-    except InvalidDocumentError as error:
-        return error
+        return convert(_builtins(value), dict[str, Any], InvalidDocumentError)
+    except _FAULTS as fault:
+        raise InvalidDocumentError(reworded(fault)) from None
+
+
+def as_dict(document: Document) -> dict[str, Any]:
+    fields = msgspec.structs.asdict(document)
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def field_names(given: str | Sequence[str] | None) -> list[str]:
+    """One name may stand for a list of one."""
+    names = [given] if isinstance(given, str) else given or []
+    return convert(names, list[str], InvalidRequestError)
 
 
 def each_of(values: Iterable[Value], what: str) -> Iterator[Value]:
@@ -83,7 +101,15 @@ def rows_of(matrix: CsrMatrix) -> Iterator[list[int]]:
     return (columns[row][kept[row]].tolist() for row in map(slice, ends, ends[1:]))
 
 
+def _builtins(value: object) -> object:
+    return msgspec.to_builtins(value, builtin_types=(bytes, bytearray), enc_hook=_plain)
+
+
 def _plain(value: Any) -> object:
+    if type(value).__name__ in ("NAType", "NaTType"):  # pandas has these for missing values.
+        return None
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):

@@ -5,6 +5,7 @@ from nearsift.app.http.openapi import described, reply
 from nearsift.app.http.responses import Json
 from nearsift.app.routes.service import Service
 from nearsift.index.model import replies
+from nearsift.index.runtime.announcement import INSTANCE_HEADER
 
 router = APIRouter(tags=["probes"])
 
@@ -12,9 +13,10 @@ _TEXT = {"schema": {"type": "string"}, "example": 'nearsift_documents{collection
 
 
 @router.get("/healthz", **described(reply(replies.Status, {"status": "ok"})))
-async def health() -> Response:
+async def health(request: Request) -> Response:
     """The process is answering."""
-    return Json(replies.Status("ok"))
+    token = getattr(request.app.state, "token", "")
+    return Json(replies.Status("ok"), headers={INSTANCE_HEADER: token})
 
 
 @router.get("/readyz", **described(reply(replies.Status, {"status": "ready"})))

@@ -1,26 +1,30 @@
 """The files, folders and standard input that a job is given, as one stream of records."""
 
-import os
 import sys
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from nearsift.index.formats import folders, odd_files
 from nearsift.index.formats.detection import by_name
+from nearsift.index.formats.ids import NumberedRecords
+from nearsift.index.formats.odd_files import OddFileError
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.reader import Reader
-from nearsift.index.formats.source import NotTextError
+from nearsift.index.formats.remarks import Remarks
 from nearsift.index.model.documents import Document, Record
-from nearsift.index.model.errors import Detail, InvalidRequestError, refusal, summary
-from nearsift.index.model.names import DATABASE_FILE
+from nearsift.index.model.errors import (
+    Detail,
+    InvalidDocumentError,
+    InvalidRequestError,
+    refusal,
+    summary,
+)
 from nearsift.index.model.progress import Advance, Progress, unwatched
-from nearsift.index.model.wording import counted
 
 _RECORDS_PER_UPDATE = 500
-_MOST_NAMED = 5
 
 
 class Place(NamedTuple):
@@ -50,16 +54,21 @@ class Inputs:
         opened: IO[bytes] | None = None,
     ) -> None:
         """The path "-" is standard input. If given, `opened` is read instead, and left open."""
-        self._paths = paths
-        self._options = options
+        self.paths = paths
+        self.options = options
         self._progress = progress
         self._opened = opened
         #: The format of the file that was read last.
         self.format: Format = "lines"
-        #: Counts the files by their format, and by whether ids were made for them.
-        self._kinds: Counter[tuple[str, bool]] = Counter()
-        self._skipped: Counter[str] = Counter()
-        self._remarks: list[str] = []
+        self.remarks = Remarks()
+        #: Says, given its name, whether a file in a folder is known already and need not be read.
+        self.is_known: Callable[[str], bool] = lambda _: False
+        #: The files in folders that could not be read, with the reason for each.
+        self.passed_over: dict[str, str] = {}
+
+    @property
+    def has_many_files(self) -> bool:
+        return len(self.paths) > 1 or any(Path(each).is_dir() for each in self.paths)
 
     def whole_text(self) -> str:
         """Return the text of an input that has exactly one record."""
@@ -74,83 +83,80 @@ class Inputs:
     @contextmanager
     def records(self, label: str) -> Iterator[Located]:
         """Read all the records, and report that as one stage of the job's progress."""
-        has_size = all(Path(each).is_file() or Path(each).is_dir() for each in self._paths)
+        has_size = all(Path(each).is_file() or Path(each).is_dir() for each in self.paths)
         size = None
-        if has_size and "-" not in self._paths and self._progress is not unwatched:
-            size = sum(Path(name).stat().st_size for name, _ in self._files())
+        if has_size and "-" not in self.paths and self._progress is not unwatched:
+            size = sum(Path(name).stat().st_size for path in self.paths for name in _files(path))
         with self._progress(label, size) as advance:
             yield self._read_all(advance, in_bytes=size is not None)
 
-    def remarks(self) -> list[str]:
-        """Say how the files were read, so that the user can notice a wrong guess."""
-        lines = []
-        for (kind, made_ids), files in self._kinds.items():
-            note = " There were no ids, so they were made." if made_ids else ""
-            lines.append(f"Read {counted(files, 'file')} as {kind}.{note}")
-        lines += self._remarks
-        for reason, files in self._skipped.items():
-            if files > _MOST_NAMED:
-                lines.append(f"Skipped {files - _MOST_NAMED:,} more: {reason}.")
-        return lines
-
-    def _files(self) -> Iterator[tuple[str, bool]]:
-        """Yield each name, and whether it was found in a folder."""
-        for path in self._paths:
-            if path != "-" and Path(path).is_dir():
-                yield from ((name, True) for name in _walk(path))
-            else:
-                yield path, False
-
     def _read_all(self, advance: Advance, in_bytes: bool) -> Located:
-        for name, in_folder in self._files():
-            shown = "standard input" if name == "-" else _decoded(name)
-            with self._open(name) as stream:
-                reported = 0
-                count = 0
-                try:
-                    for count, placed in enumerate(self._read(stream, name, shown, in_folder), 1):
-                        yield placed
-                        if count % _RECORDS_PER_UPDATE == 0:
-                            now = stream.tell() if in_bytes else count
-                            advance(now - reported)
-                            reported = now
-                except InvalidRequestError as error:
-                    if not (in_folder and isinstance(error, NotTextError)):
-                        separator = ", " if error.details else ": "
-                        message = shown + separator + error.message
-                        raise type(error)(message, error.details) from None
-                    self._skip(shown, "not text")
-                else:
-                    if not count:
-                        self._skip(shown, "no records")
-                total = Path(name).stat().st_size if in_bytes else count
-                advance(total - reported)
+        for path in self.paths:
+            if path != "-" and Path(path).is_dir():
+                yield from self._read_folder(path, advance, in_bytes)
+            else:
+                yield from self._read_file(path, advance, in_bytes, in_folder=False)
 
-    def _open(self, name: str) -> AbstractContextManager[IO[bytes]]:
-        if self._opened is not None:
-            return nullcontext(self._opened)
-        return open_path(name)
+    def _read_folder(self, folder: str, advance: Advance, in_bytes: bool) -> Located:
+        odd = []
+        has_records = False
+        for name in folders.walk(folder):
+            if self.is_known(name):
+                has_records = True
+                advance(Path(name).stat().st_size if in_bytes else 0)
+                continue
+            try:
+                for placed in self._read_file(name, advance, in_bytes, in_folder=True):
+                    has_records = True
+                    yield placed
+            except OddFileError as error:
+                shown = folders.decoded(name)
+                odd.append(f"{shown}: {error.__cause__ or error}")
+                self.passed_over[name] = str(error)
+                self.remarks.skip(shown, str(error))
+        if odd and not has_records:
+            others = f" (and {len(odd) - 1:,} more)" if len(odd) > 1 else ""
+            raise InvalidDocumentError(
+                f"no file in {folders.decoded(folder)} could be read. {odd[0]}{others}"
+            )
 
-    def _read(self, stream: IO[bytes], name: str, shown: str, in_folder: bool) -> Located:
-        options = self._options
-        if options.format is None:
-            options = replace(options, format=by_name(name) or ("text" if in_folder else None))
-            if in_folder and options.format == "text":
-                options = replace(options, id_field=None, text_field=())
-        reader = Reader(stream, options)
-        self.format = reader.format
-        id_is_path = reader.format == "text" and name != "-"
-        self._kinds[reader.format, reader.makes_ids and not id_is_path] += 1
-        for position, (line, record) in enumerate(reader):
-            if id_is_path and isinstance(record, Document):
-                # An absolute path is unique to the file, and stays the same when it is edited.
-                record.id = _decoded(os.path.abspath(name))  # noqa: PTH100
-            yield Place(shown, reader, line, position), record
+    def _read_file(self, name: str, advance: Advance, in_bytes: bool, in_folder: bool) -> Located:
+        shown = "standard input" if name == "-" else folders.decoded(name)
+        reported = 0
+        position = -1
+        with ExitStack() as stack, _naming(shown):
+            stream, reader, records = self._start(name, in_folder, stack)
+            self.format = reader.format
+            id_is_path = reader.format == "text" and name != "-"
+            self.remarks.count(reader.format, reader.makes_ids and not id_is_path)
+            for position, (line, record) in enumerate(records):
+                if isinstance(record, Document):
+                    record.id = folders.path_id(name) if id_is_path else record.id
+                    self.remarks.examine(position, record.text)
+                yield Place(shown, reader, line, position), record
+                if position % _RECORDS_PER_UPDATE == _RECORDS_PER_UPDATE - 1:
+                    now = stream.tell() if in_bytes else position
+                    advance(now - reported)
+                    reported = now
+        for sentence in reader.remarks:
+            self.remarks.add(shown, sentence)
+        if position < 0:
+            self.remarks.skip(shown, "no records")
+        advance((Path(name).stat().st_size if in_bytes else position + 1) - reported)
 
-    def _skip(self, name: str, reason: str) -> None:
-        self._skipped[reason] += 1
-        if self._skipped[reason] <= _MOST_NAMED:
-            self._remarks.append(f"Skipped {name}: {reason}.")
+    def _start(
+        self, name: str, in_folder: bool, stack: ExitStack
+    ) -> tuple[IO[bytes], Reader, NumberedRecords]:
+        if not in_folder:
+            options = replace(self.options, format=self.options.format or by_name(name))
+            stream = self._opened or stack.enter_context(open_path(name))
+            reader = Reader(stream, options)
+            return stream, reader, iter(reader)
+        try:
+            stream = stack.enter_context(open_path(name))
+        except PermissionError:
+            raise OddFileError("permission denied") from None
+        return stream, *odd_files.start(stream, name, self.options)
 
 
 def open_path(name: str) -> AbstractContextManager[IO[bytes]]:
@@ -158,22 +164,15 @@ def open_path(name: str) -> AbstractContextManager[IO[bytes]]:
     return nullcontext(sys.stdin.buffer) if name == "-" else Path(name).open("rb")
 
 
-def _walk(top: str) -> Iterator[str]:
-    """Yield every regular file in order, except hidden files and those of a data directory."""
-
-    def fail(error: OSError) -> None:
-        raise error
-
-    for folder, subfolders, names in os.walk(top, onerror=fail):
-        subfolders[:] = sorted(each for each in subfolders if not each.startswith("."))
-        if DATABASE_FILE in names:
-            # Closing a database's file would also drop this process's locks on it.
-            subfolders[:] = [each for each in subfolders if each not in ("snapshots", "kernels")]
-            names = [each for each in names if not each.startswith("nearsift.")]
-        paths = (Path(folder, each) for each in sorted(names) if not each.startswith("."))
-        yield from (str(path) for path in paths if path.is_file())
+def _files(path: str) -> Iterator[str]:
+    return folders.walk(path) if Path(path).is_dir() else iter([path])
 
 
-def _decoded(name: str) -> str:
-    """Return a file's name as valid Unicode, with any bytes that are not UTF-8 escaped."""
-    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+@contextmanager
+def _naming(file: str) -> Iterator[None]:
+    """Put the file's name before the message of an error."""
+    try:
+        yield
+    except InvalidRequestError as error:
+        separator = ", " if error.details else ": "
+        raise type(error)(file + separator + error.message, error.details) from None

@@ -4,7 +4,7 @@ import codecs
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
@@ -40,6 +40,21 @@ NumberedJson = Iterator[tuple[int, Any]]
 
 def is_array(source: Source) -> bool:
     return source.first_chunk.lstrip().startswith(b"[")
+
+
+def is_one_a_line(source: Source) -> bool:
+    first_line = _FIRST_LINE.search(source.first_chunk)
+    return not is_array(source) and not (first_line and _is_unfinished(first_line[0]))
+
+
+def as_array(items: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield the pieces of a JSON array, with each item on a new line."""
+    separator = b"\n"
+    yield b"["
+    for item in items:
+        yield separator + item
+        separator = b",\n"
+    yield b"\n]\n"
 
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
@@ -115,10 +130,9 @@ def texts(source: Source) -> NumberedJson:
         chunks = (chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n") for chunk in chunks)
     if is_array(source):
         return _array_items(source, chunks)
-    first_line = _FIRST_LINE.search(source.first_chunk)
-    if first_line and _is_unfinished(first_line[0]):
-        return _one_object_or_lines(source, chunks)
-    return _lines(source, chunks)
+    if is_one_a_line(source):
+        return _lines(source, chunks)
+    return _one_object_or_lines(source, chunks)
 
 
 def _is_unfinished(text: bytes) -> bool:

@@ -1,7 +1,5 @@
 """Writing results to files, so that a failure never leaves half of one."""
 
-import csv
-import io
 import os
 import stat
 import sys
@@ -14,9 +12,6 @@ from typing import IO
 import msgspec
 
 from nearsift.index.formats.compression import compressing
-
-#: A spreadsheet would run a cell that starts with one of these.
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 @contextmanager
@@ -54,18 +49,3 @@ def write_lines(values: Iterable[object], file: IO[bytes]) -> None:
     """Write NDJSON."""
     encode = msgspec.json.Encoder().encode
     file.writelines(encode(value) + b"\n" for value in values)
-
-
-def write_table(header: Iterable[str], rows: Iterable[msgspec.Struct], file: IO[bytes]) -> None:
-    """Write CSV that is safe to open in a spreadsheet."""
-    # With a byte-order mark, without which spreadsheets assume a code page.
-    text = io.TextIOWrapper(file, "utf-8-sig", newline="")
-    table = csv.writer(text)
-    table.writerow(header)
-    table.writerows(map(_as_text, msgspec.structs.astuple(row)) for row in rows)
-    text.detach()
-
-
-def _as_text(cell: object) -> object:
-    is_formula = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_formula else cell

@@ -19,17 +19,20 @@ import msgspec
 import numpy as np
 
 from nearsift.hashing.ragged import Ragged
-from nearsift.index.formats.copying import copy_without
+from nearsift.index.formats.detection import by_name
 from nearsift.index.formats.inputs import Inputs, Located, open_path
 from nearsift.index.formats.options import Format, Options
-from nearsift.index.formats.writing import replacing, write_lines, write_table
+from nearsift.index.formats.output import check_writable, format_of, write_rows
+from nearsift.index.formats.output.converting import write_kept
+from nearsift.index.formats.remarks import Remarks
+from nearsift.index.formats.writing import replacing
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.documents import Document, Token, content_of
-from nearsift.index.model.errors import NearsiftError, refusal
+from nearsift.index.model.errors import MOST_PROBLEMS, Detail, NearsiftError, refusal
 from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.model.queries import Linkage, SearchOptions
 from nearsift.index.model.replies import Collection, Result
-from nearsift.index.model.settings import Analyzer, Shingle
+from nearsift.index.model.settings import Analyzer
 from nearsift.index.search import planner
 from nearsift.index.segment.contents import sets_of
 
@@ -59,9 +62,9 @@ class Rules(NamedTuple):
     threshold: float
     linkage: Linkage
     exact: bool
-    shingle: Shingle
+    analyzer: Analyzer
     #: A database and a collection in it. What is like a document there is dropped too, and the
-    #: collection's own shingle is used.
+    #: collection's own analyzer is used.
     against: tuple[Searchable, str] | None = None
 
 
@@ -83,6 +86,13 @@ class Summary(NamedTuple):
     dropped: int
     #: Bad records, which were kept without being compared.
     unread: int
+    #: What is wrong with the first MOST_PROBLEMS of those.
+    problems: list[Detail]
+    #: Dropped records that differ from their partner only in symbols, which were ignored.
+    only_symbols: int
+    remarks: Remarks
+    #: What the output's format could not hold.
+    losses: list[str]
 
 
 def dedupe_file(
@@ -95,6 +105,10 @@ def dedupe_file(
     progress: Progress = unwatched,
 ) -> Summary:
     """Any of the three paths may be -, for standard input or output."""
+    reading = replace(reading, fields="compared")
+    if format_of(output) != (reading.format or by_name(file)):
+        check_writable(output)
+    check_writable(report or "-")
     with ExitStack() as stack:
         # Opened first, so that a bad path is reported before the work and not after it.
         kept = stack.enter_context(replacing(output))
@@ -108,22 +122,32 @@ def dedupe_file(
             finder.read(records, skip_invalid)
         dropped = finder.dropped()
 
+        reading = replace(reading, format=inputs.format)
+        stream.seek(0)
+        only_symbols = finder.count_differing_in_symbols(Inputs([file], reading, opened=stream))
         lines = {position: finder.lines[position] for position in dropped}
-        copy_without(stream, replace(reading, format=inputs.format), finder.count, lines, kept)
+        losses = write_kept(stream, reading, finder.count, lines, kept, output)
         if _size_and_time(stream) != before:
             raise NearsiftError(f"{file} changed while it was being read, so nothing was written")
         if listed is not None and report is not None:
-            if report.lower().removesuffix(".gz").endswith(".csv"):
-                write_table(Dropped.__struct_fields__, dropped.values(), listed)
-            else:
-                write_lines(dropped.values(), listed)
-    return Summary(inputs.format, finder.count, len(dropped), finder.unread)
+            rows = map(msgspec.structs.asdict, dropped.values())
+            write_rows(rows, report, listed, Dropped.__struct_fields__)
+    return Summary(
+        inputs.format,
+        finder.count,
+        len(dropped),
+        finder.unread,
+        finder.problems,
+        only_symbols,
+        inputs.remarks,
+        losses,
+    )
 
 
 class _DuplicateFinder:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self._analyzer = Analyzer(rules.shingle.unit, rules.shingle.size)
+        self._analyzer = rules.analyzer
         if rules.against is not None:
             db, name = rules.against
             collection = db.describe(name)
@@ -132,6 +156,11 @@ class _DuplicateFinder:
             self._exact = rules.exact or exact
         self.lines = array("q")
         self.unread = 0
+        self.problems: list[Detail] = []
+        #: The hash of each text, which tells an exact copy from one that only has the same set.
+        self._hashes = array("q")
+        #: Each dropped text that has its partner's set but is no exact copy, with that partner.
+        self._rewritten: dict[int, int] = {}
         self._ids: list[str | int] = []
         # A bytearray grows in place, where joining blocks would hold every element twice.
         self._elements = bytearray()
@@ -164,7 +193,22 @@ class _DuplicateFinder:
         links = zip(rows.tolist(), matches[rows].tolist(), scores[rows].tolist(), strict=True)
         for row, match, score in links:
             self._drop(row, str(self._ids[match]), self.lines[match], score)
+            if score == 1 and self._hashes[row] != self._hashes[match]:
+                self._rewritten[row] = match
         return dict(sorted(self._dropped.items()))
+
+    def count_differing_in_symbols(self, again: Inputs) -> int:
+        """Count the drops whose sets are equal to their partner's only if symbols are ignored."""
+        if self._analyzer.keep_symbols or not self._rewritten:
+            return 0
+        analyzer = msgspec.structs.replace(self._analyzer, keep_symbols=True)
+        wanted = {*self._rewritten, *self._rewritten.values()}
+        sums = {
+            position: int(sets_of([content_of(record)], analyzer).values.sum())
+            for position, (_, record) in enumerate(again)
+            if position in wanted and isinstance(record, Document)
+        }
+        return sum(sums[row] != sums[match] for row, match in self._rewritten.items())
 
     def _blocks(self, records: Located, skip_invalid: bool) -> Iterator[Block]:
         block: Block = []
@@ -173,12 +217,15 @@ class _DuplicateFinder:
             if not isinstance(record, Document):
                 if not skip_invalid:
                     raise refusal([place.detail(record.message)])
+                if len(self.problems) < MOST_PROBLEMS:
+                    self.problems.append(place.detail(record.message))
                 record = Document("")
                 self.unread += 1
             self.lines.append(place.line or place.position + 1)
             self._ids.append(record.id)
             content = content_of(record)
             block.append(content)
+            self._hashes.append(hash(record.text))
             length += len(content)
             if length > _LENGTH_PER_BLOCK or len(block) == _RECORDS_PER_BLOCK:
                 yield block
@@ -201,6 +248,12 @@ class _DuplicateFinder:
 
     def _add(self, block: Block) -> None:
         sets = sets_of(block, self._analyzer)
+        empty = np.flatnonzero(sets.sizes() == 0).tolist()
+        # A text without words, such as an emoji, becomes one token, so that its copies match it.
+        wordless = {row: text for row in empty if (text := str(block[row] or "").strip())}
+        if wordless:
+            block = [[wordless[row]] if row in wordless else each for row, each in enumerate(block)]
+            sets = sets_of(block, self._analyzer)
         self._elements += sets.values.data
         self._sizes.append(sets.sizes())
 

@@ -13,9 +13,10 @@ from msgspec import Meta
 
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import Detail, Problem
+from nearsift.index.model.frame_rows import FrameRow
 
 
-class Passage(msgspec.Struct, gc=False):
+class Passage(FrameRow, gc=False):
     """The stretch of a hit's text that shares most with the query."""
 
     text: str
@@ -23,7 +24,7 @@ class Passage(msgspec.Struct, gc=False):
     end: int
 
 
-class Hit(msgspec.Struct, omit_defaults=True, gc=False):
+class Hit(FrameRow, omit_defaults=True, gc=False):
     id: str
     score: Annotated[float, Meta(description="The exact resemblance or containment.")]
     text: str | None = None
@@ -55,7 +56,7 @@ class Page(msgspec.Struct):
     next: Annotated[str | None, Meta(description="The next page's `after`; null on the last page.")]
 
 
-class Skipped(msgspec.Struct, gc=False):
+class Skipped(FrameRow, gc=False):
     id: str
     duplicate_of: str
     score: float
@@ -92,19 +93,19 @@ class Dropped(msgspec.Struct):
     deleted: bool
 
 
-class Pair(msgspec.Struct, gc=False):
+class Pair(FrameRow, gc=False):
     a: str
     b: str
     score: float
 
 
-class Member(msgspec.Struct, gc=False):
+class Member(FrameRow, gc=False):
     id: str
     match: str
     score: float
 
 
-class Group(msgspec.Struct, gc=False):
+class Group(FrameRow, gc=False):
     keep: str
     members: list[Member]
 

@@ -131,6 +131,11 @@ duplicate_threshold = click.option(
 )
 
 
+def is_path(name: str) -> bool:
+    """A path has a slash or starts with a dot, which a collection's name never does."""
+    return name.startswith(".") or Path(name).name != name
+
+
 def linkage(default: Linkage) -> Decorator:
     meaning = "Group by chains of similar pairs, or only around what is kept."
     return click.option(
@@ -171,18 +176,16 @@ def reading_files(command: Command) -> Command:
 
     @click.option("--format", type=click.Choice(get_args(Format)), help="By default, detected.")
     @click.option(
-        "--id-field", type=TEXT, metavar="NAME", help="By default id, in any letter case."
+        "--id-field", type=TEXT, metavar="NAME", help="A field or a path. By default, id."
     )
     @click.option(
         "--text-field",
         type=TEXT,
         metavar="NAME",
         multiple=True,
-        help="By default text. Repeat it to join several.",
+        help="A field, or a path such as a.b[]. By default, text. Repeat it to join several.",
     )
-    @click.option(
-        "--encoding", metavar="NAME", help="For a file that is not Unicode, such as cp1252."
-    )
+    @click.option("--encoding", metavar="NAME", help="Such as cp1252. By default, detected.")
     @click.option(
         "--delimiter", type=TEXT, metavar="CHARACTER", help="Or tab. By default, detected."
     )

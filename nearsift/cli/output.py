@@ -5,13 +5,20 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
+from typing import TYPE_CHECKING
 
 import click
 import msgspec
 
+from nearsift.index.model.errors import Detail, summary
 from nearsift.index.model.progress import Advance, Progress, unwatched
 from nearsift.index.model.wording import counted
 
+if TYPE_CHECKING:
+    from nearsift.index.formats.remarks import Remarks
+    from nearsift.index.model.settings import Analyzer
+
+_MOST_BAD_RECORDS = 10
 # These are escaped: control characters, which a terminal would obey, characters that break or
 # reorder a line, and surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -48,6 +55,26 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Itera
 
 def contents(documents: int, collections: int) -> str:
     return f"{counted(documents, 'document')} in {counted(collections, 'collection')}"
+
+
+def list_bad_records(fate: str, total: int, details: Sequence[Detail]) -> None:
+    """`details` describes the first of them."""
+    if total:
+        say(f"{fate} {counted(total, 'bad record')}:")
+        say(*(f"  {summary(each)}" for each in details[:_MOST_BAD_RECORDS]))
+        if total > _MOST_BAD_RECORDS:
+            say(f"  and {total - _MOST_BAD_RECORDS:,} more")
+
+
+def suggest_stripping(
+    remarks: "Remarks", analyzer: "Analyzer | None", is_stored: bool = False
+) -> None:
+    if remarks.saw_html and not (analyzer and analyzer.strip_html):
+        remedy = "index them in a new collection with" if is_stored else "add"
+        say(
+            "Some texts look like HTML, and their markup is compared too. "
+            f"To compare only the visible text, {remedy} --strip-html."
+        )
 
 
 def progress() -> Progress:

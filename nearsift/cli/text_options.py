@@ -7,6 +7,8 @@ import click
 from click.core import ParameterSource
 
 from nearsift.cli import options
+from nearsift.index.model.errors import ConflictError, quote
+from nearsift.index.model.replies import Collection
 from nearsift.index.model.settings import TEXT_SETTINGS, Analyzer, Shingle
 
 
@@ -54,6 +56,17 @@ def merged_settings(settings: dict[str, Any] | None, analyzer: Analyzer | None) 
             flag = "--" + name.replace("_", "-")
             raise click.UsageError(f"{flag} disagrees with {name} in --settings: give only one")
     return settings | flagged
+
+
+def check_agree(analyzer: Analyzer | None, collection: Collection) -> None:
+    """Refuse flags that differ from the settings that a collection was created with."""
+    for name, value in given_settings(analyzer).items():
+        if getattr(collection, name) != value:
+            flag = "--" + name.replace("_", "-")
+            raise ConflictError(
+                f"{quote(collection.name)} exists with other settings than {flag} asks for: "
+                f"copy it to a new collection with nearsift reindex and {flag}"
+            )
 
 
 def is_shingle_given() -> bool:

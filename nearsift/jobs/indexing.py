@@ -1,11 +1,12 @@
 """Adding files to a collection."""
 
+from array import array
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from nearsift._database import Database, batch_writer
 from nearsift._loading import Load
-from nearsift.index.formats.inputs import Inputs, Place
+from nearsift.index.formats.inputs import Inputs, Located, Place
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import (
     CollectionNotFoundError,
@@ -15,6 +16,7 @@ from nearsift.index.model.errors import (
 )
 from nearsift.index.model.replies import Collection, Outcome, Written
 from nearsift.index.model.wording import counted
+from nearsift.jobs.syncing import Sync
 
 
 class Indexed(NamedTuple):
@@ -23,8 +25,13 @@ class Indexed(NamedTuple):
     similar: int
     #: The records that took the place of a document with their id.
     replaced: int
+    #: Those of them whose id was in an earlier file of this job.
+    repeated: int
     #: As it is afterwards.
     collection: Collection
+    #: With `sync`, the files that were skipped and the documents that were removed.
+    unchanged: int = 0
+    removed: int = 0
 
 
 def index_files(
@@ -35,6 +42,7 @@ def index_files(
     skip_invalid: bool = False,
     skip_similar: float | None = None,
     lists_similar: bool = False,
+    sync: bool = False,
 ) -> Indexed:
     """Write the records in batches. Whatever error stops that gets a note on how far it got.
 
@@ -52,15 +60,47 @@ def index_files(
         return write_batch(documents, skip)
 
     load: Load[Place] = Load(write, skip_invalid, Place.detail, lists_similar)
+    syncing = Sync(db, collection, inputs) if sync else None
+    ids = _IdsByFile()
     try:
         with inputs.records("Indexing") as records:
-            written = load.run(records)
+            changes = records if syncing is None else syncing.changes(records)
+            written = load.run(ids.watch(changes) if inputs.has_many_files else changes)
+        removed = 0 if syncing is None else syncing.remove_stale()
     except (NearsiftError, OSError, KeyboardInterrupt) as error:
         _note_progress(error, load)
         raise
     after = db.describe(collection)
-    replaced = max(0, before + written.indexed - after.count)
-    return Indexed(written, load.similar, replaced, after)
+    replaced = max(0, before + written.indexed - removed - after.count)
+    repeated = min(replaced, ids.repeats()) if replaced else 0
+    unchanged = 0 if syncing is None else syncing.unchanged
+    return Indexed(written, load.similar, replaced, repeated, after, unchanged, removed)
+
+
+class _IdsByFile:
+    """Remembers a hash of each id, to find how many are in several files."""
+
+    def __init__(self) -> None:
+        self._files: list[array[int]] = []
+
+    def watch(self, records: Located) -> Located:
+        reader = None
+        for placed in records:
+            place, record = placed
+            if place.reader is not reader:
+                reader = place.reader
+                self._files.append(array("q"))
+            if isinstance(record, Document):
+                self._files[-1].append(hash(str(record.id)))
+            yield placed
+
+    def repeats(self) -> int:
+        if len(self._files) < 2:
+            return 0
+        import numpy as np
+
+        distinct = np.concatenate([np.unique(each) for each in self._files])
+        return len(distinct) - len(np.unique(distinct))
 
 
 def _note_progress(error: BaseException, load: Load[Place]) -> None:

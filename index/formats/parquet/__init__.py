@@ -8,6 +8,7 @@ import importlib.util
 import tempfile
 from collections.abc import Container, Iterator
 from contextlib import ExitStack
+from itertools import chain, islice
 from typing import IO
 
 import msgspec
@@ -27,25 +28,28 @@ from nearsift.index.model.errors import (
 )
 
 
-def read(source: Source) -> Iterator[tuple[int, Record]]:
-    """Rows have no line, so each is yielded with 0."""
+def require_pyarrow() -> None:
     if importlib.util.find_spec("pyarrow") is None:
         raise UnsupportedMediaTypeError(
-            "reading Parquet needs pyarrow: pip install pyarrow, or nearsift's extra [parquet]"
+            "Parquet needs pyarrow: pip install pyarrow, or nearsift's extra [parquet]"
         )
+
+
+def read(source: Source) -> Iterator[tuple[int, Record]]:
+    """Rows have no line, so each is yielded with 0."""
+    require_pyarrow()
     if not source.first_raw_chunk.startswith(PARQUET_MAGIC):
         raise InvalidBodyError("cannot read it as Parquet: it does not start as Parquet does")
-    fields = Fields(source.options, tabular=True)
+    fields = Fields(source.options, tabular=True, remarks=source.remarks)
     try:
         with ExitStack() as stack:
             lines = _lines(source, stack)
             names = _unique_names(msgspec.json.decode(next(lines)), source.options)
-            fields.layout(tuple(names))
-            for line in lines:
+            first = list(islice(lines, 1))
+            fields.layout(tuple(names), _row(names, first[0]) if first else None)
+            for line in chain(first, lines):
                 try:
-                    check_nesting(line, InvalidDocumentError)
-                    row = dict(zip(names, msgspec.json.decode(line), strict=True))
-                    yield 0, fields.document(row)
+                    yield 0, fields.document(_row(names, line))
                 except InvalidDocumentError as error:
                     yield 0, error
     except (ValueError, RecursionError) as error:
@@ -61,6 +65,11 @@ def copy_without(source: Source, dropped: Container[int], target: IO[bytes]) -> 
             rewriting.copy_without(_seekable(source, stack), dropped, target)
     except ValueError as error:
         raise InvalidBodyError(f"cannot copy it as Parquet: {shorten(str(error), 200)}") from None
+
+
+def _row(names: list[str], line: bytes) -> dict[str, object]:
+    check_nesting(line, InvalidDocumentError)
+    return dict(zip(names, msgspec.json.decode(line), strict=True))
 
 
 def _lines(source: Source, stack: ExitStack) -> Iterator[bytes]:

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
 from nearsift.cli import options, output
 from nearsift.cli.target import Target
+from nearsift.cli.text_options import analyzing
 from nearsift.index.formats.options import Options
+from nearsift.index.model.settings import Analyzer
 from nearsift.index.model.wording import counted
 
 _WRITABLE = click.Path(dir_okay=False, allow_dash=True, readable=False)
@@ -23,15 +24,15 @@ _WRITABLE = click.Path(dir_okay=False, allow_dash=True, readable=False)
     "path",
     type=_WRITABLE,
     default="-",
-    help="Where the kept records go. By default, standard output.",
+    help="A file for the kept records, in the format of its name. By default, standard output.",
 )
 @click.option(
-    "--report", type=_WRITABLE, help="List what was dropped, as NDJSON or in a .csv file."
+    "--report", type=_WRITABLE, help="List what was dropped, in the format that its name asks for."
 )
 @options.duplicate_threshold
 @options.linkage("keep_first")
 @options.exact
-@options.shingle
+@analyzing
 @click.option("--against", metavar="COLLECTION", help="Also drop what is like a stored document.")
 @options.targeted
 @options.reading_files
@@ -44,32 +45,39 @@ def dedupe(
     target: Target,
     reading: Options,
     on_error: str,
+    analyzer: Analyzer | None,
     **asked: Any,
 ) -> None:
     """Copy a file without its near-duplicates.
 
-    The first of each group is kept, unchanged and in the file's own format. Nothing is stored.
+    The first of each group is kept, unchanged. Nothing is stored.
     """
     taken = [path] if file == "-" else [path, file]
     if report is not None and any(_is_same(report, each) for each in taken):
         raise click.UsageError("--report needs a place of its own")
-    given = click.get_current_context().get_parameter_source("shingle")
-    if against is not None and given is not ParameterSource.DEFAULT:
-        raise click.UsageError("with --against, the collection's own shingle is used")
+    if against is not None and analyzer is not None:
+        raise click.UsageError("with --against, the collection's own text settings are used")
     from nearsift.index.join.dedupe import Rules, dedupe_file
 
     output.compile_kernels()
     with ExitStack() as stack:
         stored = None if against is None else (stack.enter_context(target.open()), against)
-        rules = Rules(**asked, against=stored)
+        rules = Rules(**asked, analyzer=analyzer or Analyzer(), against=stored)
         skip = on_error == "skip"
         done = dedupe_file(file, path, reading, rules, report, skip, output.progress())
+    output.say(*done.remarks.details(), *done.losses)
+    if against is None:
+        output.suggest_stripping(done.remarks, analyzer)
     output.say(
         f"Kept {done.records - done.dropped:,} of {counted(done.records, 'record')}, read as "
         f"{done.format}, and dropped {done.dropped:,} at {rules.threshold} or more."
     )
-    if done.unread:
-        output.say(f"Kept without comparing: {counted(done.unread, 'bad record')}.")
+    if done.only_symbols:
+        output.say(
+            f"Dropped, though they differ in symbols such as + or #: {done.only_symbols:,}. "
+            "To tell those apart, add --keep-symbols."
+        )
+    output.list_bad_records("Kept, without comparing,", done.unread, done.problems)
 
 
 def _is_same(first: str, second: str) -> bool:

@@ -2,7 +2,7 @@
 
 import click
 
-from nearsift.cli import options
+from nearsift.cli import options, output
 from nearsift.cli.target import Target
 
 
@@ -15,11 +15,11 @@ from nearsift.cli.target import Target
     "path",
     type=click.Path(dir_okay=False, allow_dash=True, readable=False),
     default="-",
-    help="A file, gzipped if it ends in .gz. By default, standard output.",
+    help="A file, in the format that its name asks for. By default, NDJSON on standard output.",
 )
 def export(collection: str, target: Target, path: str) -> None:
-    """Write a collection as NDJSON that `index` takes back."""
-    from nearsift.index.formats.writing import replacing, write_lines
+    """Write a collection in a form that `index` takes back."""
+    from nearsift.jobs.exporting import export_to
 
-    with target.open() as db, replacing(path) as file:
-        write_lines(db.export(collection), file)
+    with target.open() as db:
+        output.say(*export_to(db, collection, path))

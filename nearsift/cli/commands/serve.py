@@ -123,7 +123,8 @@ def serve(
     from nearsift.app.middleware.access import Access
 
     access = Access(api_key, read_key, cors_origin, allow_host)
-    setup = server.Setup(host, port, access, log_level, example, __version__)
+    directory = data if store is None else None
+    setup = server.Setup(host, port, access, log_level, example, __version__, directory)
     server.serve(lambda: _open(data, store, replicas, Limits(**limits), threads), setup)
 
 

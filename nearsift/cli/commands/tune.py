@@ -96,7 +96,8 @@ def tune(
     drawn = draw_sample(inputs, sample, skip_invalid=on_error == "skip")
     if drawn.failed:
         output.say(f"Skipped {counted(drawn.failed, 'bad record')}.")
-    output.say(*inputs.remarks())
+    output.say(*inputs.remarks.sentences())
+    output.suggest_stripping(inputs.remarks, analyzer)
     output.compile_kernels()
     advice = advise(drawn, wanted, schemes, output.progress())
     if as_json:

@@ -151,3 +151,25 @@ def test_duplicates_of_a_collection(shell):
         "search", "c", "3 4", "--tokens", "--measure", "containment", "--filter", '{"n": "b"}'
     )
     assert found["hits"] == [{"id": "b", "score": 1}]
+
+
+def test_symbols_and_texts_without_words(local):
+    lines = "What is 7+2?\nWhat is 7-2?\nwhat is 7+2\n🎉\n🎉\n🙁\n"
+    done = local.run("dedupe", "-", stdin=lines)
+    assert done.stdout == "What is 7+2?\n🎉\n🙁\n"
+    assert "such as + or #: 1. To tell those apart, add --keep-symbols." in done.stderr
+    done = local.run("dedupe", "-", "--keep-symbols", stdin=lines)
+    assert (done.stdout, "symbols" in done.stderr) == (
+        "What is 7+2?\nWhat is 7-2?\n🎉\n🙁\n",
+        False,
+    )
+    blank = '{"text": " "}\n' * 2
+    assert local.run("dedupe", "-", stdin=blank).stdout == blank
+
+
+def test_chats_and_skipped_lines_are_remarked_on(local):
+    chat = json.dumps({"messages": [{"content": "Hello"}], "weight": float("nan")}) + "\n"
+    done = local.run("dedupe", "-", "--on-error", "skip", stdin=chat * 2 + "{broken\n")
+    assert done.stdout == chat + "{broken\n"
+    assert "The turns of each chat in 'messages' were joined" in done.stderr
+    assert "1 bad record:\n  standard input, line 3: JSON is malformed" in done.stderr
