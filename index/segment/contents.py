@@ -12,7 +12,7 @@ from nearsift.hashing.ragged import Ragged, concatenate
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.model.documents import Token
-from nearsift.index.model.errors import StorageError
+from nearsift.index.model.errors import NotSupportedError
 from nearsift.index.model.settings import Analyzer
 
 #: A text, a list of tokens, or the uint64 elements of a stored set.
@@ -47,7 +47,7 @@ def folding_of(analyzer: Analyzer) -> Folding:
 
 def _check_parser() -> None:
     if not parser_is_as_expected():
-        raise StorageError(
+        raise NotSupportedError(
             "the installed selectolax reads HTML differently from the one that strip_html was "
             "made for, so queries would miss stored pages: reinstall nearsift with its dependencies"
         )

@@ -90,5 +90,5 @@ def test_a_parser_that_reads_pages_differently_is_refused(api, monkeypatch):
     monkeypatch.setattr(
         contents, "parser_is_as_expected", samples.parser_is_as_expected.__wrapped__
     )
-    error = api.refused("POST", "/search", 503, "storage_unavailable", json={"text": "one two"})
+    error = api.refused("POST", "/search", 501, "not_supported", json={"text": "one two"})
     assert "selectolax" in error["message"]
