@@ -14,8 +14,6 @@ from typing import Any
 import pyarrow
 from pyarrow import types
 
-from nearsift.index.formats.parquet import times
-
 Converter = Callable[[Any], list[Any]]
 
 _INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}
@@ -83,11 +81,8 @@ def _plain_converter(arrow_type: Any, leaves: Iterator[Any], is_nested: bool) ->
 
 
 def _leaf_converter(arrow_type: Any, leaf: Any, is_nested: bool) -> Converter:
-    if leaf.physical_type == "INT96":
-        return partial(times.int96_texts, is_nested=is_nested)
     if types.is_temporal(arrow_type):
-        write = times.nested_texts if is_nested else times.column_texts
-        return lambda array: write(array.cast(arrow_type))
+        return _time_converter(arrow_type, leaf, is_nested)
     if leaf.logical_type.type == "UUID":
         return partial(_each, lambda value: uuid.UUID(bytes=value))
     if leaf.converted_type == "INTERVAL":
@@ -97,6 +92,16 @@ def _leaf_converter(arrow_type: Any, leaf: Any, is_nested: bool) -> Converter:
     if types.is_decimal(arrow_type) or not leaf.physical_type.endswith("BYTE_ARRAY"):
         return lambda array: list(array.to_pylist())
     return _texts_or_bytes
+
+
+def _time_converter(arrow_type: Any, leaf: Any, is_nested: bool) -> Converter:
+    # This loads pyarrow.compute, which is slow to start, and each upload starts a new process.
+    from nearsift.index.formats.parquet import times
+
+    if leaf.physical_type == "INT96":
+        return partial(times.int96_texts, is_nested=is_nested)
+    write = times.nested_texts if is_nested else times.column_texts
+    return lambda array: write(array.cast(arrow_type))
 
 
 def _each(convert: Callable[[Any], Any], array: Any) -> list[Any]:
