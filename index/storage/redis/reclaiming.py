@@ -8,10 +8,9 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from contextlib import suppress
 from itertools import chain
 
-from nearsift.index.model.errors import CollectionNotFoundError
+from nearsift.index.model.errors import CollectionNotFoundError, StorageError
 from nearsift.index.storage.redis import scripts, writing
 from nearsift.index.storage.redis.catalog import Catalog
 from nearsift.index.storage.redis.layout import SHARDS, CatalogEntry, parse_member, slot_of, unpack
@@ -40,24 +39,35 @@ class Reclaimer:
             self._dirty[name].update(shards)
 
     def sweep(self) -> None:
-        self._next_sweep = time.monotonic() + SECONDS_BETWEEN_SWEEPS
         for name in self._catalog.names():
             self.note(name, range(SHARDS))
+        self._next_sweep = time.monotonic() + SECONDS_BETWEEN_SWEEPS
 
     def step(self) -> bool:
-        """Reclaim one batch from each collection, and say whether there may be more."""
+        """Reclaim one batch from each collection, and say whether there may be more.
+
+        A collection that fails does not hold up the others, and the next step tries it again.
+        """
         if time.monotonic() >= self._next_sweep:
             self.sweep()
         self._clear_dropped()
         with self._lock:
             dirty = self._dirty
             self._dirty = defaultdict(set)
+        failures = []
         for name, shards in dirty.items():
-            with suppress(CollectionNotFoundError):
-                if shards:
-                    unfinished = self._reclaim(self._catalog.find(name), sorted(shards))
-                    if unfinished:
-                        self.note(name, unfinished)
+            unfinished = sorted(shards)
+            try:
+                if unfinished:
+                    unfinished = self._reclaim(self._catalog.find(name), unfinished)
+            except CollectionNotFoundError:
+                continue
+            except StorageError as error:
+                failures.append(error)
+            if unfinished:
+                self.note(name, unfinished)
+        if failures:
+            raise failures[0]
         return bool(self._dirty)
 
     def _reclaim(self, collection: CatalogEntry, shards: list[int]) -> list[int]:
@@ -85,7 +95,8 @@ class Reclaimer:
         # committed after its entries had been removed.
         claimed = network.run(claims, acknowledged=True)
         records = [record for packed in chain(*claimed) for record in unpack(packed)]
-        writing.change_pages(network, scripts.REMOVE, collection, records, acknowledged=False)
+        # They must have the removals too. Nothing could find the entries once the record is gone.
+        writing.change_pages(network, scripts.REMOVE, collection, records)
         network.run(
             [
                 call(scripts.FORGET, shard, keys, [each.member for each in some])

@@ -36,7 +36,7 @@ def upsert(
 ) -> set[int]:
     """Return the shards that now have something to reclaim."""
     stage(network, collection, records)
-    change_pages(network, scripts.APPEND, collection, records, acknowledged=True)
+    change_pages(network, scripts.APPEND, collection, records)
     before_commit()
     return commit(network, collection, records)
 
@@ -50,18 +50,14 @@ def stage(network: Network, collection: CatalogEntry, records: Sequence[Stored])
 
 
 def change_pages(
-    network: Network,
-    script: Script,
-    collection: CatalogEntry,
-    records: Sequence[Stored],
-    acknowledged: bool,
+    network: Network, script: Script, collection: CatalogEntry, records: Sequence[Stored]
 ) -> None:
     """Run APPEND or REMOVE with the records' entries."""
     commands = [
         call(script, shard, list(entries_by_page), list(entries_by_page.values()))
         for shard, entries_by_page in pages.entries_of(collection, records).items()
     ]
-    network.run(commands, acknowledged)
+    network.run(commands, acknowledged=True)
 
 
 def commit(network: Network, collection: CatalogEntry, records: Sequence[Stored]) -> set[int]:

@@ -124,6 +124,32 @@ def test_a_write_that_dies_before_its_commit_is_unseen_and_reclaimed(remote, red
     assert hits(remote, tokens=list(range(10))) == [("0", 1)]
 
 
+def test_reclaiming_goes_on_where_a_failure_stopped_it(remote, redis):
+    for name in ("first", "second"):
+        remote.upsert(name, disjoint(0, 5))
+        remote.delete(name, range(5))
+    try:
+        redis.ask("CONFIG", "SET", "min-replicas-to-write", 1)
+        with pytest.raises(StorageError, match="NOREPLICAS"):
+            remote.maintain()
+    finally:
+        redis.ask("CONFIG", "SET", "min-replicas-to-write", 0)
+    assert stored_entries(redis) == 10 * 72
+    settle(remote)
+    assert stored_entries(redis) == 0
+
+
+def test_a_collection_that_cannot_be_reclaimed_does_not_hold_up_the_others(remote, redis):
+    for name in ("later", "other"):
+        remote.upsert(name, disjoint(0, 5))
+        remote.delete(name, range(5))
+    entry = redis.ask("HGET", "nearsift:{catalog}", "later")
+    redis.ask("HSET", "nearsift:{catalog}", "later", entry.replace(b'"format":', b'"format":9'))
+    with pytest.raises(StorageError, match="upgrade nearsift"):
+        remote.maintain()
+    assert stored_entries(redis) == 5 * 72
+
+
 def test_a_document_that_keeps_being_replaced_is_always_found(redis):
     with RedisStore(redis.url) as first, RedisStore(redis.url) as second:
         first.upsert("c", [Document("a", tokens=list(range(30)))])
