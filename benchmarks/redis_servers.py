@@ -1,11 +1,12 @@
 """Real Redis servers and clusters on loopback, for the benchmarks and the tests."""
 
 import functools
+import itertools
 import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -27,19 +28,25 @@ def until(condition: Callable[[], object], seconds: float = 60) -> None:
 
 
 class Node:
-    def __init__(self, stack: ExitStack, program: str, clustered: bool, *options: str) -> None:
-        with (
-            socket.create_server(("127.0.0.1", 0)) as first,
-            socket.create_server(("127.0.0.1", 0)) as second,
-        ):
+    def __init__(
+        self,
+        stack: ExitStack,
+        program: str,
+        clustered: bool,
+        *options: str,
+        host: str = "127.0.0.1",
+    ) -> None:
+        """Another `host` is for a node that is started in a test's own network namespace."""
+        with socket.create_server((host, 0)) as first, socket.create_server((host, 0)) as second:
             self.port = first.getsockname()[1]
             self.bus = second.getsockname()[1]
-        self.url = f"redis://127.0.0.1:{self.port}"
+        self.host = host
+        self.url = f"redis://{host}:{self.port}"
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         self._command = [
             program,
             "--bind",
-            "127.0.0.1",
+            host,
             "--port",
             str(self.port),
             "--dir",
@@ -60,7 +67,7 @@ class Node:
                 "0",
             ]
         self._client = stack.enter_context(
-            redis.Redis("127.0.0.1", self.port, protocol=2, retry=Retry(NoBackoff(), 0))
+            redis.Redis(host, self.port, protocol=2, retry=Retry(NoBackoff(), 0))
         )
         stack.callback(self.kill)
         self.start()
@@ -95,27 +102,30 @@ def cluster(
     """The primaries, and then, if asked, a replica of each in the same order."""
     with ExitStack() as stack:
         nodes = [Node(stack, program, True) for _ in range(primaries * (1 + replicated))]
-        for at, node in enumerate(nodes[:primaries]):
-            node.ask(
-                "CLUSTER",
-                "ADDSLOTSRANGE",
-                _SLOTS * at // primaries,
-                _SLOTS * (at + 1) // primaries - 1,
-            )
-            node.ask("CLUSTER", "SET-CONFIG-EPOCH", at + 1)
-        for node in nodes[1:]:
-            nodes[0].ask("CLUSTER", "MEET", "127.0.0.1", node.port, node.bus)
-        for primary, replica in zip(nodes, nodes[primaries:], strict=False):
-            until(
-                functools.partial(
-                    replica.ask, "CLUSTER", "REPLICATE", primary.ask("CLUSTER", "MYID")
-                )
-            )
-        replicas = len(nodes) - primaries
-        until(
-            lambda: all(
-                node.is_in_step() and node.ask("CLUSTER", "NODES").count(b"slave") == replicas
-                for node in nodes
-            )
-        )
+        form_cluster(nodes, primaries)
         yield nodes
+
+
+def form_cluster(nodes: list[Node], primaries: int, first_slots: Sequence[int] = ()) -> None:
+    """Share the slots among the first nodes. The others become their replicas, in turn.
+
+    The shares are equal, unless `first_slots` says where each begins.
+    """
+    starts = first_slots or [_SLOTS * at // primaries for at in range(primaries)]
+    bounds = [*starts, _SLOTS]
+    for at, node in enumerate(nodes[:primaries]):
+        node.ask("CLUSTER", "ADDSLOTSRANGE", bounds[at], bounds[at + 1] - 1)
+        node.ask("CLUSTER", "SET-CONFIG-EPOCH", at + 1)
+    for node in nodes[1:]:
+        nodes[0].ask("CLUSTER", "MEET", node.host, node.port, node.bus)
+    for primary, replica in zip(itertools.cycle(nodes[:primaries]), nodes[primaries:]):
+        until(
+            functools.partial(replica.ask, "CLUSTER", "REPLICATE", primary.ask("CLUSTER", "MYID"))
+        )
+    replicas = len(nodes) - primaries
+    until(
+        lambda: all(
+            node.is_in_step() and node.ask("CLUSTER", "NODES").count(b"slave") == replicas
+            for node in nodes
+        )
+    )

@@ -249,3 +249,21 @@ return redis.call('SET', KEYS[1], ARGV[1], 'PX', ARGV[2])
 """,
     allow_oom=True,
 )
+
+#: Return the names of the commands that this user may not run, or that the server does not have.
+#: KEYS: any key of ours. ARGV: the commands, each with its arguments, and with KEY for that key.
+DENIED = Script(
+    """
+local denied = {}
+for _, command in ipairs(ARGV) do
+    local words = {}
+    for word in command:gmatch('%S+') do
+        words[#words + 1] = word == 'KEY' and KEYS[1] or word
+    end
+    local exists, allowed = pcall(redis.acl_check_cmd, unpack(words))
+    if not (exists and allowed) then denied[#denied + 1] = words[1] end
+end
+return denied
+""",
+    allow_oom=True,
+)

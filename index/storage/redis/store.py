@@ -1,6 +1,5 @@
 """The operations of a Backend, on Redis."""
 
-import re
 from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -11,7 +10,6 @@ from nearsift.index.model.errors import (
     CollectionNotFoundError,
     DocumentNotFoundError,
     NotSupportedError,
-    StorageError,
 )
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.names import check_name
@@ -23,7 +21,7 @@ from nearsift.index.search import searcher
 from nearsift.index.segment.snapshot import Snapshot
 from nearsift.index.storage.backend import Backend, check_same
 from nearsift.index.storage.description import warnings
-from nearsift.index.storage.redis import pages, reading, reclaiming, writing
+from nearsift.index.storage.redis import pages, readiness, reading, reclaiming, writing
 from nearsift.index.storage.redis.catalog import Catalog
 from nearsift.index.storage.redis.destination import RedisDestination, may_be_partial
 from nearsift.index.storage.redis.layout import CatalogEntry
@@ -77,12 +75,7 @@ class RedisStore(Backend):
         return name in self._catalog.names()
 
     def check(self) -> None:
-        for node in self._network.primaries():
-            found = self._network.ask(node, "INFO", "memory")
-            if b"maxmemory_policy:allkeys" in found and not re.search(rb"\bmaxmemory:0\b", found):
-                raise StorageError(
-                    "Redis would evict documents: set its maxmemory-policy to noeviction"
-                )
+        readiness.check(self._network)
         self._catalog.is_new()
 
     def create(self, name: str, requested: RequestedSettings) -> tuple[Collection, bool]:
@@ -93,7 +86,8 @@ class RedisStore(Backend):
         return self._describe(collection), created
 
     def drop(self, name: str) -> None:
-        self._catalog.drop(name)
+        with may_be_partial():
+            self._catalog.drop(name)
         self._maintenance.wake()
 
     def describe(self, name: str) -> Collection:
