@@ -1,5 +1,7 @@
 """Whether Redis would take our writes and keep them. Nothing is written to find out."""
 
+import functools
+import logging
 import re
 
 from redis import exceptions
@@ -11,6 +13,8 @@ from nearsift.index.storage.redis.network import Network
 from nearsift.index.storage.redis.topology import fields
 from nearsift.index.storage.redis.url import Address
 from nearsift.index.storage.redis.writing import call
+
+logger = logging.getLogger("nearsift")
 
 #: An example of each command that the store or its scripts send, with KEY in place of a key.
 #: SCRIPT LOAD, EVALSHA and CLUSTER SLOTS are left out, because the check itself needs them.
@@ -85,7 +89,17 @@ def _check_eviction(network: Network, node: Address) -> None:
     except StorageError as error:
         # Only INFO and CONFIG tell the policy, and an ACL with -@dangerous denies both.
         if isinstance(error.__cause__, exceptions.NoPermissionError):
+            _warn_once_of_unknown_policy(node)
             return
         raise
     if b"maxmemory_policy:allkeys" in memory and not re.search(rb"\bmaxmemory:0\b", memory):
         raise StorageError("Redis would evict documents: set its maxmemory-policy to noeviction")
+
+
+@functools.cache
+def _warn_once_of_unknown_policy(node: Address) -> None:
+    logger.warning(
+        "Redis on %s:%d denies INFO, so nearsift cannot tell whether it would evict documents. "
+        "Make sure that its maxmemory-policy is noeviction.",
+        *node,
+    )

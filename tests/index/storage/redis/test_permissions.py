@@ -126,11 +126,13 @@ def test_the_documented_acl_allows_everything_and_no_more(layout, request, monke
 
 
 @pytest.mark.parametrize("layout", ["single", "cluster"])
-def test_an_acl_without_the_dangerous_commands_works(layout, request, monkeypatch):
+def test_an_acl_without_the_dangerous_commands_works(layout, request, monkeypatch, caplog):
     nodes = request.getfixturevalue(layout)
     with store_with([*EVERYTHING, "-@dangerous"], nodes) as store:
         use_every_operation(store, nodes, monkeypatch)
+        store.check()
     assert denied(nodes) == {b"info"}
+    assert caplog.text.count("cannot tell whether it would evict") == len(primaries(nodes))
 
 
 def test_readiness_names_any_documented_command_that_one_primary_denies(cluster):

@@ -152,3 +152,14 @@ def test_a_redis_that_repeats_the_password_does_not_have_it_shown(redis_program)
 
 def test_a_database_that_redis_does_not_have_is_named(redis):
     assert "database 99 was refused" in failure_of(f"{redis.url}/99", StorageError)
+
+
+def test_a_sentinel_is_not_taken_for_a_redis(redis_program, tmp_path):
+    # A Sentinel must have a file to keep its state in, and takes it as the first argument.
+    state = tmp_path / "sentinel.conf"
+    state.touch()
+    sentinel = tmp_path / "sentinel"
+    sentinel.write_text(f'#!/bin/sh\nexec "{redis_program}" "{state}" --sentinel "$@"\n')
+    sentinel.chmod(0o755)
+    with redis_servers.single(program=str(sentinel)) as node:
+        assert "names a Sentinel" in failure_of(node.url, StorageError)
