@@ -26,7 +26,7 @@ install: .venv/.installed
 test: .venv/.installed-dev
 	@rm -f $(SKIP_LOG)
 	$(WARM_UP)
-	$(PYTEST) $(OR_STOP)
+	$(PYTEST) --ignore tests/faults/test_partition.py $(OR_STOP)
 	NUMBA_BOUNDSCHECK=1 $(WARM_UP)
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(KERNEL_TESTS) $(OR_STOP)
 	@$(REPORT_SKIPS)

@@ -5,6 +5,7 @@ x-redis: &redis
   image: redis:7.4
   command: >-
     redis-server --cluster-enabled yes --cluster-node-timeout 5000
+    --cluster-allow-replica-migration no
     --appendonly yes --maxmemory-policy noeviction
   healthcheck:
     test: [CMD, redis-cli, ping]

@@ -91,6 +91,8 @@ def run() -> None:
     """The program. The process is our own, so it may be set up for a short life."""
     # We use no linear algebra. numpy would start a thread for it on each core, and each spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Nor do we use pandas. sqlite-utils and pyarrow import it if they can, which is slow.
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
     if sys.argv[1:2] != ["serve"]:
         # Imports make many objects that stay to the end, and each collection would visit them all.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

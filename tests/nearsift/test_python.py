@@ -132,15 +132,15 @@ MISTAKES = {
     "cannot name": (nearsift.InvalidRequestError, lambda db: db.drop("c/documents/a")),
     "not one str": (nearsift.InvalidRequestError, lambda db: db.delete("c", "abc")),
     "not one dict": (nearsift.InvalidRequestError, lambda db: db.add("c", {"id": 1, "text": ""})),
-    "unknown field `title`": (
+    "no field 'text'": (
         nearsift.InvalidDocumentError,
         lambda db: db.add("c", [{"id": 1, "title": ""}]),
     ),
-    "surrogates": (
+    "lone surrogate": (
         nearsift.InvalidDocumentError,
         lambda db: db.add("c", [{"id": 1, "text": "\ud800"}]),
     ),
-    "got `bytes`": (nearsift.InvalidQueryError, lambda db: db.search("c", tokens=[b"a"])),
+    "not bytes": (nearsift.InvalidQueryError, lambda db: db.search("c", tokens=[b"a"])),
     "exactly one": (nearsift.InvalidQueryError, lambda db: db.search("c")),
     "queries\\[1\\]: limit": (
         nearsift.InvalidQueryError,

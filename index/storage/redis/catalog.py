@@ -50,7 +50,7 @@ class Catalog:
         described = {
             "format": FORMAT,
             "hashing": hashing.VERSION,
-            "settings": settings.as_dict(),
+            "settings": settings.as_brief_dict(),
         }
         collection = self._open(name, epoch + msgspec.json.encode(described), 0)
         return collection, collection.epoch == epoch

@@ -124,9 +124,9 @@ def test_a_mistake_is_one_message_and_leaves_nothing(local, arguments, code, cau
     assert not list(Path().iterdir())
 
 
-def test_a_served_directory_points_to_the_server(local, shared_server):
-    data = shared_server.process.args[3]
-    assert "--url" in local.run("collections", "--data", data, code=1).stderr
+def test_a_directory_that_a_program_holds_is_refused(local):
+    with nearsift.open("data"):
+        assert "is using it" in local.run("collections", "--data", "data", code=1).stderr
 
 
 def test_a_reader_that_leaves_is_no_error_to_print(local, url):
