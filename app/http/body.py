@@ -15,7 +15,7 @@ from nearsift.app.http.admission import Admission, until_replied
 from nearsift.app.http.responses import STALL_SECONDS
 from nearsift.index.formats import compression
 from nearsift.index.formats.compression import check_size, codec_of, is_compressed, unpack
-from nearsift.index.formats.detection import PARQUET_MAGIC
+from nearsift.index.formats.detection import OFFICE_SIGNATURES, PARQUET_MAGIC
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, locate
 from nearsift.index.model.errors import (
     InvalidBodyError,
@@ -132,7 +132,7 @@ class Body(NamedTuple):
 
 
 def _may_expand(raw: bytes) -> bool:
-    return is_compressed(raw) or raw.startswith(PARQUET_MAGIC)
+    return is_compressed(raw) or raw.startswith((PARQUET_MAGIC, *OFFICE_SIGNATURES))
 
 
 async def _receive_soon(request: Request) -> Message:

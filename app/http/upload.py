@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from nearsift.index.formats import counting
 from nearsift.index.formats.compression import is_compressed
-from nearsift.index.formats.detection import Guess, json_or_parquet, plain_lines
+from nearsift.index.formats.detection import Guess, corrected, json_or_binary, plain_lines
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.reader import Reader
 from nearsift.index.formats.source import Source
@@ -28,9 +28,15 @@ MEDIA_TYPES: dict[str, Format] = {
     "text/plain": "lines",
     "application/x-libsvm": "libsvm",
     "application/vnd.apache.parquet": "parquet",
+    "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet": "xlsx",
+    "application/vnd.oasis.opendocument.spreadsheet": "ods",
+    # Browsers on Windows give this type to CSV too. The reader knows xls by its content.
+    "application/vnd.ms-excel": "csv",
 }
-# Browsers on Windows label a CSV file as application/vnd.ms-excel.
-_ALIASES = {"application/csv": "text/csv", "application/vnd.ms-excel": "text/csv"}
+_ALIASES: dict[str, Format] = {
+    "application/csv": "csv",
+    "application/vnd.ms-excel.sheet.macroenabled.12": "xlsx",
+}
 _JSON_TYPES = re.compile(r"(application|text)/(x-)?(json|ndjson|jsonl|json-?lines)")
 # These say nothing about the format. The first is curl's default.
 _OPAQUE_TYPES = (
@@ -53,8 +59,8 @@ def labelled(content_type: str, options: Options) -> tuple[Options, Guess]:
     media_type = content_type.partition(";")[0].strip().lower()
     # JSON is Unicode whatever its label says, and clients do mislabel it.
     if media_type in _OPAQUE_TYPES or _JSON_TYPES.fullmatch(media_type):
-        return options, json_or_parquet
-    named = MEDIA_TYPES.get(_ALIASES.get(media_type, media_type))
+        return options, json_or_binary
+    named = MEDIA_TYPES.get(media_type) or _ALIASES.get(media_type)
     if media_type.startswith("multipart/") or not (named or options.format):
         raise UnsupportedMediaTypeError(
             f"Content-Type {quote(media_type)} is not supported: send the file itself as the "
@@ -73,6 +79,8 @@ class Upload:
         self._options = options
         self._guess = guess
         self._lines = array("q")
+        #: Sentences on how the body was read. They are complete once the records have been read.
+        self.remarks: list[str] = []
 
     def surely_exceed(self, count: int) -> bool:
         size = self._options.most_bytes if is_compressed(self._data) else len(self._data)
@@ -83,12 +91,14 @@ class Upload:
             suppress(InvalidRequestError),
             closing(Source(io.BytesIO(self._data), self._options)) as source,
         ):
-            kind = self._options.format or self._guess(source)
+            named = self._options.format
+            kind = corrected(named, source) if named else self._guess(source)
             return counting.surely_exceed(source, kind, size, count)
         return False
 
     def __iter__(self) -> Iterator[Record]:
         self._reader = Reader(io.BytesIO(self._data), self._options, self._guess)
+        self.remarks = self._reader.remarks
         note_line = self._lines.append
         for line, record in self._reader:
             note_line(line)

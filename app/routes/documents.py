@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import msgspec
@@ -75,6 +76,9 @@ async def add_documents(
     encoding: Annotated[str | None, Query(description="If the text is not UTF-8.")] = None,
     delimiter: Annotated[str | None, Query(description="One character, or `tab`.")] = None,
     quoting: Quoting | None = None,
+    sheet: Annotated[
+        str | None, Query(description="Of a workbook: a name, or a number from 1.")
+    ] = None,
 ) -> Response:
     """Add or replace documents in one transaction, creating the collection if need be.
 
@@ -93,6 +97,7 @@ async def add_documents(
         quoting,
         over_http=True,
         most_bytes=limit,
+        sheet=sheet,
     )
     options, guess = labelled(request.headers.get("content-type", ""), asked)
     body = await service.body(request)
@@ -105,7 +110,8 @@ async def add_documents(
         )
     except InvalidBatchError as error:
         raise refusal(upload.details(error.problems)) from None
-    return _written(outcome, upload.details(outcome.problems), skip_similar is not None)
+    errors = upload.details(outcome.problems)
+    return _written(outcome, errors, skip_similar is not None, upload.remarks)
 
 
 @router.get("/documents", **described(reply(replies.Page, {"documents": [_TEXT], "next": "a1"})))
@@ -179,11 +185,20 @@ def _document_with_id(fields: object, document_id: str) -> Document:
     return document
 
 
-def _written(outcome: Outcome, errors: list[Detail], with_skipped: bool = False) -> Response:
+def _written(
+    outcome: Outcome, errors: list[Detail], with_skipped: bool = False, warnings: Sequence[str] = ()
+) -> Response:
     written = replies.Written(
-        outcome.indexed, outcome.empty, outcome.failed, errors, list(outcome.skipped)
+        outcome.indexed,
+        outcome.empty,
+        outcome.failed,
+        errors,
+        list(outcome.skipped),
+        list(warnings),
     )
     fields = msgspec.structs.asdict(written)
     if not with_skipped:
         del fields["skipped"]
+    if not warnings:
+        del fields["warnings"]
     return Json(fields)

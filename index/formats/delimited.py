@@ -1,59 +1,42 @@
 """CSV and TSV, as spreadsheets and databases save them."""
 
-import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any
-
-import msgspec
 
 from nearsift.index.formats import csv_parser
-from nearsift.index.formats.fields import Fields, Layout, normalize_name
-from nearsift.index.formats.header import Header, find_header, likeliest_header
-from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, fatal, not_utf8
+from nearsift.index.formats.header import Header, find_header, likeliest_header, preview_header
+from nearsift.index.formats.problems import fatal, not_utf8
 from nearsift.index.formats.source import Source
+from nearsift.index.formats.table import Table, missing_text_message
 from nearsift.index.model.documents import Record
 from nearsift.index.model.errors import InvalidDocumentError, quote
 
-# These bound the memory of one row: each cell takes sixty bytes, however short it is.
-_MOST_COLUMNS = 2**14
+#: This bounds the memory of one row: each cell takes sixty bytes, however short it is.
 _MOST_DELIMITERS = 2**21
-#: A spreadsheet saves a long number in this form, as in 1.23E+15, and so loses digits.
-_ROUNDED_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d+")
-#: People write ="007" to make a spreadsheet keep a number as text.
-_TEXT_FORMULA = re.compile(r'="([^"]*)"')
-#: A row with such an id and no text holds a spreadsheet's sums, and is skipped.
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
 def read(source: Source) -> Iterator[tuple[int, Record]]:
     if not source.first_chunk.strip():
         return
-    fields = Fields(source.options, tabular=True)
-    header = _header(source, fields)
-    try:
-        names = _unique_names(header.names, source)
-        layout = fields.layout(tuple(names))
-    except InvalidDocumentError as error:
-        raise fatal(header.start, error.message) from None
+    header = _header(source)
+    table = Table(header, source.options)
+    width = len(header.names)
     fewest_cells = max(place for place, name in enumerate(header.names, 1) if name)
     for span, cells in _rows(source, header):
         line = span.start
-        filled = [cell if cell and not cell.isspace() else None for cell in cells]
-        if not any(filled) or (len(names) > 1 and cells == header.names):
-            continue  # Files joined end to end repeat their header.
+        filled = table.filled(cells)
+        if filled is None:
+            continue
         try:
             if source.last_bad_line >= line:
                 raise InvalidDocumentError(not_utf8(source.options))
-            if len(cells) < fewest_cells or any(filled[len(names) :]):
+            if len(cells) < fewest_cells or any(filled[width:]):
                 raise InvalidDocumentError(
-                    f"the row has {len(cells)} cells and the header {len(names)}; a cell that "
+                    f"the row has {len(cells)} cells and the header {width}; a cell that "
                     f"holds {quote(header.delimiter)} or a line break must be in double quotes"
                 )
-            filled += [None] * (len(names) - len(filled))
-            document = fields.document(_parse_cells(dict(zip(names, filled, strict=False)), layout))
-            if document.text or document.tokens or not _TOTAL.fullmatch(str(document.id)):
+            if document := table.document(filled):
                 yield line, document
         except InvalidDocumentError as error:
             yield line, error
@@ -61,59 +44,34 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
 
 def spans(source: Source) -> Iterator[range]:
     """Return the range of line numbers that each row takes."""
-    header = _header(source, Fields(source.options, tabular=True))
+    header = _header(source)
     return (span for span, _ in _rows(source, header))
 
 
 def filled_rows(source: Source) -> Iterator[list[str]]:
     """Return the cells of each row that is neither blank nor the header again."""
-    header = _header(source, Fields(source.options, tabular=True))
+    header = _header(source)
     rows = (cells for _, cells in _rows(source, header))
     return (cells for cells in rows if "".join(cells).strip() and cells != header.names)
 
 
-def _header(source: Source, fields: Fields) -> Header:
+def _header(source: Source) -> Header:
     options = source.options
     found = find_header(source.sample, options)
+    if found is None and options.fields == "unchosen":
+        found = preview_header(source.sample, options)
     header = found or likeliest_header(source.sample, options)
     if header and any("\ufffd" in name for name in header.names):
         raise fatal(header.start, not_utf8(options))
     if found:
         return found
-    wanted = options.text_field[0] if options.text_field else "text"
-    message = fields.missing_message(wanted, header.names if header else [], "text_field")
+    message = missing_text_message(header, options)
     if header is None or len(header.names) == 1:
         message += f", give {options.format_option('delimiter', 'CHARACTER')}"
     lines = options.format_option("format", "lines")
     raise fatal(
         header.start if header else 1, f"{message}, or take each line as a text with {lines}"
     )
-
-
-def _unique_names(names: Sequence[str], source: Source) -> list[str]:
-    """Name blank and repeated columns by their number. The id and text must not be repeated."""
-    options = source.options
-    used = {
-        normalize_name(each)
-        for each in (options.id_field or "id", *(options.text_field or ["text"]))
-    }
-    if len(names) > _MOST_COLUMNS:
-        raise InvalidDocumentError(f"the table has more than {_MOST_COLUMNS} columns")
-    counts = Counter(names)
-    for name, count in counts.items():
-        if count > 1 and normalize_name(name) in used:
-            raise InvalidDocumentError(
-                f"{count} columns are named {quote(name)}: rename all but one"
-            )
-    unique = []
-    for number, name in enumerate(names, 1):
-        if not name:
-            unique.append(f"column {number}")
-        elif counts[name] > 1:
-            unique.append(f"{name} (column {number})")
-        else:
-            unique.append(name)
-    return unique
 
 
 def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:
@@ -186,26 +144,3 @@ def _has_bare_quotes(source: Source, header: Header) -> bool:
 def _are_whole_rows(lines: Sequence[str], header: Header) -> bool:
     counts = [line.count("\t") for line in lines if line.strip()]
     return len(counts) > 0 and set(counts) == {len(header.names) - 1}
-
-
-def _parse_cells(record: dict[str, Any], layout: Layout) -> dict[str, Any]:
-    """Parse the id and a list of tokens. Other cells stay strings, so that 007 stays 007."""
-    if layout.id is not None and (given := record[layout.id]):
-        given = given.strip()
-        if _ROUNDED_NUMBER.fullmatch(given):
-            raise InvalidDocumentError(
-                f"a spreadsheet seems to have rounded the id {quote(given)}: "
-                "format the column as text and save it again"
-            )
-        formula = _TEXT_FORMULA.fullmatch(given)
-        record[layout.id] = formula[1] if formula else given
-    if layout.tokens is not None and not layout.texts:
-        cell = (record[layout.tokens] or "").strip()
-        check_nesting(cell.encode(), InvalidDocumentError)
-        try:
-            record[layout.tokens] = msgspec.json.decode(cell) if cell[:1] == "[" else cell.split()
-        except JSON_ERRORS:
-            raise InvalidDocumentError(
-                "the tokens should be a JSON array, or have only spaces between them"
-            ) from None
-    return record

@@ -6,13 +6,17 @@ from pathlib import PurePath
 
 from nearsift.index.formats.compression import without_suffix
 from nearsift.index.formats.header import find_header, likeliest_header
-from nearsift.index.formats.options import Format
+from nearsift.index.formats.options import SPREADSHEETS, Format
 from nearsift.index.formats.problems import fatal
 from nearsift.index.formats.source import Source
 
 Guess = Callable[[Source], Format]
 
 PARQUET_MAGIC = b"PAR1"
+_ZIP_MAGIC = b"PK\x03\x04"
+#: That of a compound file, the container of xls and doc, and of an xlsx with a password.
+_COMPOUND_MAGIC = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
+OFFICE_SIGNATURES = (_ZIP_MAGIC, _COMPOUND_MAGIC)
 
 _EXTENSIONS: dict[Format, tuple[str, ...]] = {
     "json": (".json", ".jsonl", ".ndjson"),
@@ -20,8 +24,19 @@ _EXTENSIONS: dict[Format, tuple[str, ...]] = {
     "tsv": (".tsv", ".tab"),
     "libsvm": (".svm", ".libsvm", ".svmlight"),
     "parquet": (".parquet", ".pq"),
+    "xlsx": (".xlsx", ".xlsm"),
+    "xls": (".xls",),
+    "ods": (".ods",),
     "text": (".md", ".markdown", ".rst", ".tex", ".html", ".htm", ".eml"),
 }
+#: The first member of a zip archive that shows which program it is for.
+_OFFICE_MEMBER = re.compile(
+    rb"PK\x03\x04.{26}(?:(?P<xlsx>xl[/\\])|(?P<ods>mimetype.{0,99}opendocument\.spreadsheet)"
+    rb"|word/|ppt/|mimetype)",
+    re.DOTALL,
+)
+#: The record that starts a workbook in a compound file.
+_XLS_START = re.compile(rb"\x09\x08[\x08\x10]\x00\x00[\x05\x06]\x05\x00")
 _SAMPLE_LINES = 100
 _JSON = re.compile(rb'\s*+(\{\s*+"|\[\s*+(\{|"|\]\s*+$))')
 _LIBSVM = re.compile(r"(\s*+[^\s:]++)?(\s*+(\d++|qid):[-+.\deE]++)*+\s*+(#.*+\s*+)?")
@@ -36,8 +51,8 @@ def by_name(name: str) -> Format | None:
 
 
 def by_content(source: Source) -> Format:
-    if _is_parquet(source):
-        return "parquet"
+    if binary := _binary_format(source):
+        return binary
     if _JSON.match(source.first_chunk):
         return "json"
     options = source.options
@@ -51,17 +66,31 @@ def by_content(source: Source) -> Format:
     return "lines"
 
 
-def json_or_parquet(source: Source) -> Format:
-    return "parquet" if _is_parquet(source) else "json"
+def json_or_binary(source: Source) -> Format:
+    return _binary_format(source) or "json"
+
+
+def corrected(named: Format, source: Source) -> Format:
+    """Tell a workbook from a table in text by the content, since each goes by the other's name.
+
+    Many programs export TSV as .xls, and browsers on Windows give CSV the media type of xls.
+    """
+    if named not in ("csv", "tsv", *SPREADSHEETS):
+        return named
+    if source.first_raw_chunk.startswith(OFFICE_SIGNATURES):
+        return _spreadsheet_format(source.first_raw_chunk) or named
+    if named in SPREADSHEETS and not source.first_chunk.lstrip().startswith(b"<"):
+        return "csv" if by_content(source) == "csv" else named
+    return named
 
 
 def plain_lines(source: Source) -> Format:
-    """Take a text/plain body as lines, but refuse it if it looks like JSON, CSV or Parquet.
+    """Take a text/plain body as lines, but refuse it if it looks like JSON or a table.
 
     Browsers label any string text/plain, and indexing JSON or CSV as prose would help nobody.
     """
     guessed = by_content(source)
-    if guessed in ("json", "csv", "parquet"):
+    if guessed in ("json", "csv", "parquet", *SPREADSHEETS):
         option = source.options.format_option
         raise fatal(
             1,
@@ -71,8 +100,22 @@ def plain_lines(source: Source) -> Format:
     return "lines"
 
 
-def _is_parquet(source: Source) -> bool:
-    return source.first_raw_chunk.startswith(PARQUET_MAGIC) and b"\0" in source.first_raw_chunk
+def _binary_format(source: Source) -> Format | None:
+    start = source.first_raw_chunk
+    if start.startswith(PARQUET_MAGIC) and b"\0" in start:
+        return "parquet"
+    return _spreadsheet_format(start)
+
+
+def _spreadsheet_format(start: bytes) -> Format | None:
+    if start.startswith(_ZIP_MAGIC) and (member := _OFFICE_MEMBER.search(start)):
+        return "xlsx" if member["xlsx"] else "ods" if member["ods"] else None
+    if not start.startswith(_COMPOUND_MAGIC):
+        return None
+    # A document or a presentation may have a workbook embedded in it.
+    if any(name.encode("utf-16-le") in start for name in ("WordDocument", "PowerPoint Document")):
+        return None
+    return "xls" if _XLS_START.search(start) else None
 
 
 def _is_table(source: Source, lines: list[str]) -> bool:

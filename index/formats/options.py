@@ -8,7 +8,10 @@ from typing import Literal
 from nearsift.index.model.errors import InvalidRequestError, quote
 from nearsift.index.model.limits import Limits
 
-Format = Literal["json", "csv", "tsv", "lines", "tokens", "libsvm", "parquet", "text"]
+Format = Literal[
+    "json", "csv", "tsv", "lines", "tokens", "libsvm", "parquet", "xlsx", "xls", "ods", "text"
+]
+SPREADSHEETS = ("xlsx", "xls", "ods")
 Quoting = Literal["double", "none"]
 #: What becomes of a record's fields:
 #:
@@ -35,6 +38,8 @@ class Options:
     #: The limit on a whole upload, after decompression. For a local file it limits each record.
     most_bytes: int = Limits.max_body_bytes
     fields: FieldUse = "stored"
+    #: The name of a workbook's sheet, or its number from 1. Other formats ignore it.
+    sheet: str | int | None = None
 
     def __post_init__(self) -> None:
         if self.encoding is not None and not _is_encoding(self.encoding):

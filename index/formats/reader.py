@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import IO
 
-from nearsift.index.formats import delimited, ids, json_records, lines, parquet
-from nearsift.index.formats.detection import Guess, by_content
+from nearsift.index.formats import delimited, ids, json_records, lines, parquet, spreadsheets
+from nearsift.index.formats.detection import Guess, by_content, corrected
 from nearsift.index.formats.ids import NumberedRecords
-from nearsift.index.formats.options import Format, Options
+from nearsift.index.formats.options import SPREADSHEETS, Format, Options
 from nearsift.index.formats.source import Source
 from nearsift.index.model.errors import Detail, InvalidRequestError
 
@@ -19,9 +19,12 @@ _READERS: dict[Format, Callable[[Source], NumberedRecords]] = {
     "tokens": partial(lines.read, lines.as_tokens),
     "libsvm": partial(lines.read, lines.as_libsvm),
     "parquet": parquet.read,
+    "xlsx": spreadsheets.read,
+    "xls": spreadsheets.read,
+    "ods": spreadsheets.read,
     "text": lines.read_whole,
 }
-WITH_FIELDS = ("json", "csv", "tsv", "parquet")
+WITH_FIELDS = ("json", "csv", "tsv", "parquet", *SPREADSHEETS)
 
 
 class Reader:
@@ -34,8 +37,8 @@ class Reader:
     def __init__(self, stream: IO[bytes], options: Options, guess: Guess = by_content) -> None:
         source = Source(stream, options)
         self.remarks = source.remarks
-        self.format = options.format or guess(source)
-        if self.format != "parquet":
+        self.format = corrected(options.format, source) if options.format else guess(source)
+        if self.format not in ("parquet", *SPREADSHEETS):
             source.check_is_text()
         if options.names_fields and self.format not in WITH_FIELDS:
             raise InvalidRequestError(f"the format {self.format} has no fields to choose from")

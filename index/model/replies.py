@@ -69,6 +69,9 @@ class Written(msgspec.Struct):
     skipped: Annotated[list[Skipped], Meta(description="What `skip_similar` left out.")] = (
         msgspec.field(default_factory=list)
     )
+    warnings: Annotated[list[str], Meta(description="How an upload was read.")] = msgspec.field(
+        default_factory=list
+    )
 
 
 class Outcome(msgspec.Struct):
