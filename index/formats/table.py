@@ -98,7 +98,7 @@ def _unique_names(names: Sequence[str], options: Options) -> list[str]:
     """Name blank and repeated columns by their number. The id and text must not be repeated."""
     if len(names) > _MOST_COLUMNS:
         raise InvalidDocumentError(f"the table has more than {_MOST_COLUMNS} columns")
-    used = set()
+    used: set[str] = set()
     if options.fields != "unchosen":
         used.update(map(normalize_name, options.text_field or ["text"]))
     if options.fields == "stored":

@@ -61,6 +61,13 @@ class Refusal(msgspec.Struct, tag=True):
     message: str
 
 
+def too_many_cells(fault: str, limits: Limits) -> str:
+    return (
+        f"{fault}, and rows times columns may be at most {limits.most_cells:,}: "
+        "delete any stray cell far from the table, or save it as CSV"
+    )
+
+
 def duration(length: datetime.timedelta) -> Special:
     """Return a length of time in ISO 8601, such as PT36H5M0S."""
     sign = "-" if length.days < 0 else ""

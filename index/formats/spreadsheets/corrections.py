@@ -1,8 +1,8 @@
 """Finding the cells for which python-calamine gives a wrong value.
 
 It gives an empty text for an error such as #N/A, and for a formula with no stored value. It gives
-midnight for a date before 1900 in xlsx. In ods it drops tabs and line breaks, and gives a
-duration as text.
+midnight for a date before 1900 in xlsx and xls. In ods it drops tabs and line breaks, and gives
+a duration as text.
 """
 
 import datetime
@@ -78,6 +78,8 @@ def _in_xls(path: Path, index: int, name: str) -> _Found:
                 if kind == xlrd.XL_CELL_ERROR:
                     text = xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#N/A")
                     yield row, column, Special("error", text)
+                elif kind == xlrd.XL_CELL_DATE and (serial := sheet.cell_value(row, column)) < 0:
+                    yield row, column, _before(_EPOCH_1904 if book.datemode else _EPOCH, serial)
 
 
 def _in_xlsx(path: Path, index: int, name: str) -> _Found:
@@ -115,12 +117,17 @@ def _xlsx_correction(
         if is_missing or (has_placeholders and kind == "n" and value == "0"):
             return UNCALCULATED
     if kind == "n" and value and value.startswith("-") and cell.get("s"):
-        try:
-            moment = epoch + datetime.timedelta(seconds=round(float(value) * 86_400))
-        except OverflowError:
-            return Special("datetime", "")
-        return Special("datetime", moment.isoformat())
+        return _before(epoch, float(value))
     return None
+
+
+def _before(epoch: datetime.datetime, serial: float) -> Special:
+    """Return the moment of a negative serial number. Its text is empty if it is before year 1."""
+    try:
+        moment = epoch + datetime.timedelta(seconds=round(serial * 86_400))
+    except OverflowError:
+        return Special("datetime", "")
+    return Special("datetime", moment.isoformat())
 
 
 def _sheet_path(archive: ZipFile, workbook: bytes, index: int) -> str:

@@ -15,7 +15,14 @@ import msgspec
 from nearsift.index.formats.detection import OFFICE_SIGNATURES
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.source import NotTextError, Source
-from nearsift.index.formats.spreadsheets.cells import Contents, Limits, Refusal, Row, Rows
+from nearsift.index.formats.spreadsheets.cells import (
+    Contents,
+    Limits,
+    Refusal,
+    Row,
+    Rows,
+    too_many_cells,
+)
 from nearsift.index.model.errors import (
     BodyTooLargeError,
     InvalidBodyError,
@@ -59,14 +66,17 @@ class Workbook:
             reply = msgspec.msgpack.decode(data, type=Contents | Rows | Refusal)
         else:
             reply = self._why_it_ended()
-        if isinstance(reply, kind):
-            return reply
-        raise _error(reply, subject)
+        if isinstance(reply, Refusal):
+            raise _error(reply, subject)
+        assert isinstance(reply, kind)
+        return reply
 
     def _why_it_ended(self) -> Refusal:
         status = self._worker.wait()
         self._log.seek(0)
         log = self._log.read(2**16)
+        if b"Cell limit exceeded" in log:
+            return Refusal("too large", too_many_cells("its cells reach too far", self._limits))
         if b"memory allocation" in log or b"capacity overflow" in log:
             return Refusal(
                 "too large",

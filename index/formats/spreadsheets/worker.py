@@ -1,7 +1,7 @@
 """The process that parses a workbook, with limits on its memory and time.
 
 python-calamine allocates the whole rectangle around a sheet's cells, and ends its process if it
-cannot. A file of 5 kB can ask for 500 GB, so even local files are parsed here.
+cannot. A file of 5 kB can ask for gigabytes, so even local files are parsed here.
 
 The arguments are the file's path and the `Limits`. The process sends `Contents`, and then `Rows`
 for each index of a sheet that comes as a line of standard input. It may send a `Refusal` in place
@@ -33,11 +33,13 @@ from nearsift.index.formats.spreadsheets.cells import (
     Special,
     duration,
     reference,
+    too_many_cells,
 )
 
 _ROWS_PER_BATCH = 256
 #: `iter_rows` saves memory, but it makes every empty row above the cells too.
 _MOST_ROWS_TO_PASS = 1000
+_ENCRYPTED_STREAM = "EncryptedPackage".encode("utf-16-le")
 _ODS_TYPE = b"application/vnd.oasis.opendocument.spreadsheet"
 
 
@@ -71,7 +73,8 @@ def _suffix(path: Path, limits: Limits) -> str:
     """Tell the format by the content, and check the size and the checksums of an archive."""
     with path.open("rb") as file:
         if file.read(2) != b"PK":
-            return ".xls"
+            # An xlsx with a password has the same container as xls.
+            return ".xlsx" if _ENCRYPTED_STREAM in file.read() else ".xls"
     with ZipFile(path) as archive:
         names = {name.lower().replace("\\", "/") for name in archive.namelist()}
         is_xlsx = "xl/workbook.xml" in names
@@ -93,10 +96,8 @@ def _read_sheet(
     top, _ = sheet.start or (0, 0)
     bottom, right = sheet.end or (0, 0)
     if (bottom + 1 - top) * (right + 1) > limits.most_cells:
-        raise _too_large(
-            f"its cells reach to {reference(bottom + 1, right + 1)}, which makes more than "
-            f"{limits.most_cells:,}: delete any stray cell there, or save it as CSV"
-        )
+        corner = reference(bottom + 1, right + 1)
+        raise _too_large(too_many_cells(f"its cells reach to {corner}", limits))
     rows = _rows(sheet, corrections.find(path, index, sheet.name))
     found = Rows(0, [])
     size = 0

@@ -1,6 +1,5 @@
 """Whatever the bytes, a reader gives records or one of our errors, and hashing stays in bounds."""
 
-import gzip
 import io
 from contextlib import suppress
 from typing import get_args
@@ -17,6 +16,7 @@ from nearsift.index.model.limits import Limits
 from nearsift.index.model.settings import Analyzer
 from nearsift.index.segment.contents import sets_of
 from tests.conftest import EFFORT
+from tests.index.formats.test_compression import PACKERS
 
 PIECES = [
     *(
@@ -46,11 +46,12 @@ PIECES = [
 DATA = st.lists(st.one_of(*[st.sampled_from(PIECES)] * 3, st.binary(max_size=4)), max_size=25).map(
     b"".join
 )
+PACKER = st.sampled_from(list(PACKERS.values()))
 
 
 @settings(max_examples=1000 * EFFORT)
 @given(
-    st.one_of(DATA, DATA, DATA.map(lambda data: gzip.compress(data, mtime=0))),
+    st.one_of(DATA, DATA, st.builds(lambda pack, data: pack(data), PACKER, DATA)),
     st.builds(
         Options,
         format=st.sampled_from([None, *get_args(Format)]),

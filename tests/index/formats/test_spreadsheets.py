@@ -175,10 +175,11 @@ def test_a_damaged_workbook(data, capfd):
     ("old", "new", "message"),
     [
         (b'r="B2"', b'r="XFD1048576"', "delete any stray cell"),
+        (b'r="B2"', b'r="XFD5000"', "MiB of memory: delete any stray cell"),
         (b'r="B2"', b'r="XFD100"', "its cells reach to XFD100"),
         (b"<sheetData>", b"<sheetData>" + b" " * 10**6, "1000000 bytes, once unpacked"),
     ],
-    ids=["last cell", "far cell", "bomb"],
+    ids=["last cell", "very far cell", "far cell", "bomb"],
 )
 def test_too_large_a_workbook(old, new, message):
     with pytest.raises(BodyTooLargeError, match=message):
@@ -191,11 +192,9 @@ def test_one_text_in_very_many_cells():
 
 
 def test_deep_xml():
-    deep = Xml(f'<table:table-cell table:formula="">{"<a>" * 200}{"</a>" * 200}</table:table-cell>')
-    deep_xlsx = edited(
-        xlsx(Data=[["=1"]]), b"</sheetData>", b"</sheetData>" + deep.encode()[35:-19]
-    )
-    assert "nested over 100 deep" in refusal(deep_xlsx)
+    nest = b"<a>" * 200 + b"</a>" * 200
+    data = edited(xlsx(Data=[["=1"]]), b"</sheetData>", b"</sheetData>" + nest)
+    assert "nested over 100 deep" in refusal(data)
 
 
 @pytest.mark.parametrize(
@@ -212,3 +211,19 @@ def test_a_table_needs_no_text_column_if_the_fields_are_unchosen(data):
         {"sku": "1", "name": "tea"},
         {"sku": "2", "name": "rice"},
     ]
+
+
+def test_a_single_column_whose_cells_hold_commas():
+    records = read("name\ntea, green\nrice\nbeans\n", "csv", fields="unchosen")
+    assert [each["metadata"]["name"] for each in records] == ["tea, green", "rice", "beans"]
+
+
+def test_a_text_field_is_a_column_and_never_a_path():
+    assert read("id,a.b\na,tea\n", "csv", text_field=["a.b"]) == TEA
+    assert "no field 'a.b'" in refusal("text,a\ntea,b\n", "csv", text_field=["text", "a.b"])
+
+
+def test_an_id_that_is_not_stored_cannot_make_a_record_bad():
+    data = xlsx(Data=[HEADER, [10**20, "tea"], [Error("#N/A"), "rice"]])
+    assert [each["text"] for each in read(data, fields="compared")] == ["tea", "rice"]
+    assert read("id,text\n1.2E+20,tea\n", fields="compared") == [{"id": "1.2E+20", "text": "tea"}]
