@@ -12,6 +12,7 @@ from pathlib import Path
 from nearsift.index.model.errors import SnapshotNotFoundError, StorageError, quote
 from nearsift.index.model.replies import SnapshotFile
 from nearsift.index.storage.sqlite.file import sync, translated
+from nearsift.index.storage.sqlite.location import Location
 
 FOLDER = "snapshots"
 
@@ -24,9 +25,9 @@ _TRAILER_BYTES = len(_CHECKSUM_MARKER) + 32
 
 
 class Backups:
-    def __init__(self, database: Path) -> None:
-        self._database = database
-        self._folder = database.with_name(FOLDER)
+    def __init__(self, location: Location) -> None:
+        self._database = location.database
+        self._folder = location.directory / FOLDER
         self._lock = threading.Lock()
 
     def create(self) -> SnapshotFile:

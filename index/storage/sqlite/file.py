@@ -13,12 +13,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import filelock
 from sqlite_utils import Database
 
-from nearsift.index.model.errors import DirectoryInUseError, StorageError, StorageFullError
-from nearsift.index.model.names import DATABASE_FILE
-from nearsift.index.storage.sqlite import schema, writeback
+from nearsift.index.model.errors import StorageError, StorageFullError
+from nearsift.index.storage.sqlite import locking, schema, writeback
+from nearsift.index.storage.sqlite.location import LOG, Location, size_of, with_ending
 
 _FULL = "the disk is full; nothing was written"
 _PAGE_BYTES = 2**14
@@ -47,13 +46,17 @@ _PRAGMAS = (
 
 class File:
     def __init__(self, directory: Path) -> None:
-        self.path = directory.absolute() / DATABASE_FILE
-        self._log = Path(f"{self.path}-wal")
+        """Open or create the database. If it has an older format, call `migrate` before writing."""
+        with translated(directory):
+            self.location = Location.of(directory)
+        self.path = self.location.database
+        self._log = with_ending(self.path, LOG)
         self._write_lock = threading.Lock()
         self._readers: deque[Database] = deque()
         self._closed = False
         with ExitStack() as stack, translated(self.path):
-            stack.enter_context(lock_directory(self.path.parent))
+            stack.enter_context(locking.for_writing(self.location))
+            self.location.refuse_dangling_link()
             closed_last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)
@@ -65,8 +68,15 @@ class File:
             pragmas = _PRAGMAS if pages else _NEW_FILE_PRAGMAS + _PRAGMAS
             for pragma in pragmas:
                 self._writer.execute(f"PRAGMA {pragma}").fetchall()
-            schema.migrations.apply(self._writer)
+            if not schema.format_of(self._writer):
+                schema.migrations.apply(self._writer)
             self._release = stack.pop_all()
+
+    def migrate(self) -> None:
+        with self.writing() as db:
+            if schema.format_of(db) < schema.FORMAT:
+                with self.transaction():
+                    schema.migrations.apply(db)
 
     @contextmanager
     def writing(self, large: bool = False) -> Iterator[Database]:
@@ -84,7 +94,7 @@ class File:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """Use this inside `writing`. If the disk fills, the space that it took is given back."""
-        logged = self._log.stat().st_size if self._log.exists() else 0
+        logged = size_of(self._log)
         try:
             with translated(self.path), self._writer.atomic():
                 yield
@@ -146,19 +156,6 @@ class File:
     def _check_open(self) -> None:
         if self._closed:
             raise StorageError("the data directory is closed")
-
-
-@contextmanager
-def lock_directory(directory: Path) -> Iterator[None]:
-    """Be the one process that uses a data directory, which is created if need be."""
-    directory.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock((directory / DATABASE_FILE).with_suffix(".lock"), thread_local=False)
-    try:
-        held = lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise DirectoryInUseError("another nearsift process is using it") from None
-    with held:
-        yield
 
 
 def sync(path: Path) -> None:

@@ -1,21 +1,41 @@
-"""The `documents` table: each live document as it was sent."""
+"""The `documents` table: each live document as it was sent.
+
+Every read verifies the checksums of what it returns, and refuses a damaged document.
+"""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import starmap
 from typing import Any
 
 import msgspec
 from sqlite_utils import Database
 
-from nearsift.index.model.documents import Document, Rows, from_row
+from nearsift.index.model.documents import Document, Rows, Token
+from nearsift.index.model.errors import StorageError
+from nearsift.index.storage.sqlite import checksums
 
 # Python must take the GIL back after each statement, and on a busy server it has to wait for it.
 # So one statement inserts many rows.
 _ROWS_PER_STATEMENT = 512
-_NAMES = ("id", "text", "tokens", "metadata")
-_COLUMNS = ", ".join(_NAMES)
+_NAMES = ("id", "text", "tokens", "metadata", "content_crc32", "metadata_crc32")
+# Strings are read as bytes. Damage can make them invalid UTF-8, and sqlite3 would then fail without
+# saying which row it was.
+_ID = "CAST(id AS BLOB)"
+_METADATA = "CAST(metadata AS BLOB), metadata_crc32"
+_DOCUMENT = f"{_ID}, CAST(text AS BLOB), CAST(tokens AS BLOB), content_crc32, {_METADATA}"
+_decode_tokens = msgspec.json.Decoder(list[Token]).decode
+_decode_metadata = msgspec.json.Decoder(dict[str, Any]).decode
 #: SQL for the values of a `json_list` parameter, as in `WHERE number IN {LISTED}`.
 LISTED = "(SELECT value FROM json_each(?))"
+
+
+class DamagedDocumentError(StorageError):
+    def __init__(self, stored_id: bytes | None) -> None:
+        self.id = (stored_id or b"").decode(errors="replace")
+        # The id is shown whole, because the user needs it to replace the document.
+        super().__init__(f"the document {self.id!r} is damaged: write it again, or delete it")
 
 
 class Records:
@@ -31,17 +51,18 @@ class Records:
         Only the first row is given its number. That must be above every number in the table, so
         that SQLite counts on from it for the rest.
         """
+        columns: list[list[Any]] = [*rows, checksums.of_contents(rows), checksums.of_metadata(rows)]
         self._db.execute(
-            f"INSERT OR ROLLBACK INTO documents (number, collection, {_COLUMNS}) "
-            "VALUES (?, ?, ?, ?, ?, ?)",
-            [first_number, self._collection, *(column[0] for column in rows)],
+            f"INSERT OR ROLLBACK INTO documents (number, collection, {', '.join(_NAMES)}) "
+            f"VALUES (?, ?{', ?' * len(_NAMES)})",
+            [first_number, self._collection, *(column[0] for column in columns)],
         )
         start = 1
         while left := len(rows.ids) - start:
             # The count is a power of two, so that a few prepared statements serve every write.
             count = min(_ROWS_PER_STATEMENT, 1 << (left.bit_length() - 1))
             # Python binds None very slowly, so a column that is all None is left out.
-            some = zip(_NAMES, (column[start : start + count] for column in rows), strict=True)
+            some = zip(_NAMES, (column[start : start + count] for column in columns), strict=True)
             used = {name: cells for name, cells in some if cells != [None] * count}
             # The first parameter is the collection. The cells follow it, row by row.
             parameters: list[object] = [self._collection] * (1 + len(used) * count)
@@ -66,27 +87,97 @@ class Records:
         return msgspec.json.decode(found, type=dict[str, int])
 
     def fetch(self, numbers: Sequence[int]) -> dict[int, Document]:
-        """Return the documents with these numbers, in the order they were written."""
-        rows = self._db.execute(
-            f"SELECT number, {_COLUMNS} FROM documents WHERE number IN {LISTED} ORDER BY number",
-            [json_list(numbers)],
-        )
-        return {row[0]: from_row(row[1:]) for row in rows}
+        """Return the documents with these distinct numbers, in the order they were written."""
+        found = {row[0]: _document(*row[1:]) for row in self._rows(numbers)}
+        if len(found) < len(numbers):
+            raise StorageError("a stored document is lost; nearsift check tells more")
+        return found
+
+    def fetch_sound(self, numbers: Sequence[int]) -> dict[int, Document]:
+        """Like `fetch`, but leave out the documents that are lost or damaged."""
+        found = {}
+        for number, *cells in self._rows(numbers):
+            with suppress(DamagedDocumentError):
+                found[number] = _document(*cells)
+        return found
 
     def metadata(self, numbers: Sequence[int]) -> dict[int, dict[str, Any]]:
         """Return the metadata of those of these documents that have any."""
         rows = self._db.execute(
-            f"SELECT number, metadata FROM documents WHERE number IN {LISTED} AND metadata NOTNULL",
+            f"SELECT number, {_METADATA} FROM documents WHERE number IN {LISTED} "
+            "AND (metadata NOTNULL OR metadata_crc32 >= 0)",
             [json_list(numbers)],
         )
-        return {number: msgspec.json.decode(stored) for number, stored in rows}
+        found = {}
+        for number, stored, checksum in rows:
+            try:
+                found[number] = _metadata(stored, checksum) or {}
+            except ValueError:
+                (row,) = self._rows([number])
+                raise DamagedDocumentError(row[1]) from None
+        return found
 
     def page(self, after: str, limit: int) -> list[Document]:
         rows = self._db.execute(
-            f"SELECT {_COLUMNS} FROM documents WHERE collection = ? AND id > ? ORDER BY id LIMIT ?",
+            f"SELECT {_DOCUMENT} FROM documents "
+            "WHERE collection = ? AND id > ? ORDER BY id LIMIT ?",
             [self._collection, after, limit],
         )
-        return list(map(from_row, rows))
+        return list(starmap(_document, rows))
+
+    def damaged(self) -> Iterator[tuple[int, str]]:
+        """Read every document, and yield the number and the id of each damaged one."""
+        rows = self._db.execute(
+            f"SELECT number, {_DOCUMENT} FROM documents WHERE collection = ?", [self._collection]
+        )
+        for number, *cells in rows:
+            try:
+                _document(*cells)
+            except DamagedDocumentError as error:
+                yield number, error.id
+
+    def _rows(self, numbers: Sequence[int]) -> Iterator[Any]:
+        return self._db.execute(
+            f"SELECT number, {_DOCUMENT} FROM documents WHERE number IN {LISTED} ORDER BY number",
+            [json_list(numbers)],
+        )
+
+
+def count_without_checksums(db: Database) -> int:
+    """Count the documents that format 1 stored, in all collections."""
+    count: int = db.execute(
+        "SELECT count(*) FROM documents WHERE content_crc32 = ?", [checksums.MISSING]
+    ).fetchone()[0]
+    return count
+
+
+def _document(
+    name: bytes | None,
+    text: bytes | None,
+    tokens: bytes | None,
+    content_checksum: object,
+    metadata: bytes | None,
+    metadata_checksum: object,
+) -> Document:
+    """Verify and decode a row of `_DOCUMENT`. A row with no checksum must at least decode."""
+    if not name or not checksums.content_passes(name, text, tokens, content_checksum):
+        raise DamagedDocumentError(name)
+    try:
+        return Document(
+            name.decode(),
+            None if text is None else text.decode(),
+            None if tokens is None else _decode_tokens(tokens),
+            _metadata(metadata, metadata_checksum),
+        )
+    except ValueError:
+        raise DamagedDocumentError(name) from None
+
+
+def _metadata(stored: bytes | None, checksum: object) -> dict[str, Any] | None:
+    """Raises ValueError if the metadata is damaged."""
+    if not checksums.metadata_passes(stored, checksum):
+        raise ValueError("the metadata fails its checksum")
+    return None if stored is None else _decode_metadata(stored)
 
 
 @functools.cache
@@ -96,8 +187,10 @@ def _insertion(names: tuple[str, ...], rows: int) -> str:
     OR ROLLBACK makes an error undo the whole transaction. That saves SQLite from keeping a journal
     to undo this statement alone.
     """
-    values = ", ".join([f"(?1{', ?' * len(names)})"] * rows)
-    columns = ", ".join(names)
+    # A column that is not used is set to NULL, since a checksum's default marks an older row.
+    unused = [name for name in _NAMES if name not in names]
+    values = ", ".join([f"(?1{', ?' * len(names)}{', NULL' * len(unused)})"] * rows)
+    columns = ", ".join([*names, *unused])
     return f"INSERT OR ROLLBACK INTO documents (collection, {columns}) VALUES {values}"
 
 

@@ -8,26 +8,46 @@ from pathlib import Path
 import numpy as np
 from sqlite_utils import Database
 
-from nearsift.index.model.errors import ConflictError, StorageError
+from nearsift.index.model.errors import ConflictError, NotFoundError, StorageError
 from nearsift.index.model.names import DATABASE_FILE
 from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import table_entries
-from nearsift.index.storage.sqlite import backups, catalog, segments, write_buffer
-from nearsift.index.storage.sqlite.file import File, lock_directory, sync, translated
+from nearsift.index.storage.sqlite import backups, catalog, locking, schema, segments, write_buffer
+from nearsift.index.storage.sqlite.file import File, sync, translated
 from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
+from nearsift.index.storage.sqlite.location import (
+    JOURNAL,
+    LOG,
+    LOG_INDEX,
+    Location,
+    size_of,
+    with_ending,
+)
 from nearsift.index.storage.sqlite.records import Records
 
 _DOCUMENTS_PER_SEGMENT = 20_000
 
 
+def find(directory: Path) -> Location:
+    """Return where the files of a data directory are. It must have a database."""
+    with translated(directory):
+        location = Location.of(directory)
+        location.refuse_dangling_link()
+        if not location.database.exists():
+            raise NotFoundError(f"there is no data directory at {directory}")
+    return location
+
+
 def check(directory: Path) -> Inspection:
-    with translated(directory / DATABASE_FILE), lock_directory(directory):
-        return inspect(directory / DATABASE_FILE)
+    """Verify a data directory. It is not changed, and need not be writable."""
+    location = find(directory)
+    with translated(location.database), locking.for_reading(location):
+        return inspect(location.database)
 
 
 def rebuild(directory: Path, findings: list[Finding]) -> None:
-    """Repair what the findings name, in one transaction.
+    """Repair what the findings name, in one transaction. That also migrates an older file.
 
     Damaged bucket tables are built again from their segment's sets. If the sets themselves are
     damaged, the collection is indexed again from its documents.
@@ -35,6 +55,7 @@ def rebuild(directory: Path, findings: list[Finding]) -> None:
     to_reindex = {each.collection for each in findings if each.segment is None}
     damaged = {each.segment for each in findings}
     with closing(File(directory)) as file, file.writing() as db, db.atomic():
+        schema.migrations.apply(db)
         for key, _, settings in catalog.stored(db):
             if key in to_reindex:
                 _index_again(db, key, settings)
@@ -63,10 +84,13 @@ def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection,
 
     Return what the snapshot holds, and the folder that the old database was moved to, if any.
     """
-    database = directory / DATABASE_FILE
-    draft = directory / "nearsift.restoring"
     moved_to = None
-    with translated(database), lock_directory(directory):
+    with translated(directory):
+        location = Location.of(directory)
+        _refuse_log(snapshot)
+    database = location.database
+    draft = location.beside("restoring")
+    with translated(database), locking.for_writing(location):
         if database.exists() and not replace:
             raise ConflictError(f"{directory} has data: name another directory, or add --replace")
         try:
@@ -77,17 +101,29 @@ def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection,
                 raise StorageError(f"it is damaged: {found.findings[0].message}")
             sync(draft)
             # The database is moved before its log, so no crash leaves it in place without the log.
-            paths = [Path(f"{database}{ending}") for ending in ("", "-wal", "-shm")]
-            old = [path for path in paths if path.exists()]
+            endings = ("", LOG, LOG_INDEX, JOURNAL)
+            old = [ending for ending in endings if with_ending(database, ending).exists()]
             if old:
-                moved_to = directory / datetime.now(UTC).strftime("replaced-%Y%m%dT%H%M%S.%fZ")
+                moved_to = database.with_name(
+                    datetime.now(UTC).strftime("replaced-%Y%m%dT%H%M%S.%fZ")
+                )
                 moved_to.mkdir()
-                for path in old:
-                    path.rename(moved_to / path.name)
+                for ending in old:
+                    with_ending(database, ending).rename(moved_to / (DATABASE_FILE + ending))
                 sync(moved_to)
-                sync(directory)
+                sync(database.parent)
             draft.rename(database)
-            sync(directory)
+            sync(database.parent)
         finally:
             draft.unlink(missing_ok=True)
     return found, moved_to
+
+
+def _refuse_log(snapshot: Path) -> None:
+    """A plain database can be restored too, but a copy would lack what is still in its log."""
+    log = with_ending(snapshot.resolve(), LOG)
+    if size_of(log):
+        raise StorageError(
+            f"its latest writes are in {log}, so it is not a snapshot: "
+            "start a server on its directory, and take a snapshot there"
+        )

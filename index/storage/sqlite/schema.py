@@ -3,20 +3,25 @@
 The tables are:
 
 - `counters`: how many commits there have been, and the number that the next document will get.
-- `collections` and `documents`: the settings, and each live document as it was sent.
+- `collections` and `documents`: the settings, and each live document as it was sent, with its
+  checksums.
 - `head`: the write buffer, which holds the sets of recent documents that are in no segment yet.
 - `segments` and `parts`: the saved segments, and their arrays cut into checksummed blobs.
 - `tombstones`: the positions of the deleted documents in each saved segment.
 
 A released migration never changes. A new format is one more migration that sets `user_version`,
 a higher FORMAT, and a fixture under tests/index/storage/released.
+
+An older file is loaded before it is migrated, so that a damaged one is refused untouched. So the
+code that loads segments must be able to read every format.
 """
 
 from sqlite_utils import Database, Migrations
 
 from nearsift.index.model.errors import StorageError
+from nearsift.index.storage.sqlite import checksums
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"NSFT", "big")
 
 migrations = Migrations("nearsift")
@@ -76,10 +81,39 @@ def format_1(db: Database) -> None:
     """)
 
 
+@migrations()
+def format_2(db: Database) -> None:
+    """Add the documents' checksums. No row is rewritten: an older row reads as the default.
+
+    Computing checksums for older rows would vouch for any damage that they already have.
+    """
+    db.executescript("""
+        ALTER TABLE documents ADD COLUMN content_crc32 INTEGER DEFAULT -1;
+        ALTER TABLE documents ADD COLUMN metadata_crc32 INTEGER DEFAULT -1;
+
+        PRAGMA user_version = 2;
+    """)
+
+
+def format_of(db: Database) -> int:
+    """Return the file's format, or 0 if it has no tables of ours yet."""
+    version: int = db.execute("PRAGMA user_version").fetchone()[0]
+    return version
+
+
+def present_as_current(db: Database) -> None:
+    """Let this connection read an older file as if it had been migrated. The file is unchanged."""
+    if format_of(db) == 1:
+        db.execute(
+            f"CREATE TEMP VIEW documents AS SELECT *, {checksums.MISSING} AS content_crc32, "
+            f"{checksums.MISSING} AS metadata_crc32 FROM main.documents"
+        )
+
+
 def check(db: Database) -> None:
     """Refuse a file that this release must not write to."""
     (application,) = db.execute("PRAGMA application_id").fetchone()
-    (version,) = db.execute("PRAGMA user_version").fetchone()
+    version = format_of(db)
     unused = application == version == 0 and set(db.table_names()) <= {migrations.migrations_table}
     if application != APPLICATION_ID and not unused:
         raise StorageError("it is another program's database")

@@ -66,10 +66,11 @@ class Store(Backend):
                 self._file = File(directory)
                 stack.callback(self._file.close)
                 self._catalog = Catalog(self._file)
+                self._file.migrate()
             except StorageError as error:
                 advice = "; nearsift check tells more" if "damaged" in error.message else ""
                 raise type(error)(f"cannot open {directory}: {error.message}{advice}") from error
-            self._backups = Backups(self._file.path)
+            self._backups = Backups(self._file.location)
             self._maintenance = Maintenance(lambda: self.maintain(may_wait=True))
             stack.callback(self._maintenance.stop)
             self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)

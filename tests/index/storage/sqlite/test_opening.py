@@ -1,9 +1,7 @@
 import gzip
 import json
-import sqlite3
 import subprocess
 import sys
-from contextlib import closing
 from pathlib import Path
 
 import msgspec
@@ -17,13 +15,9 @@ from nearsift.index.model.queries import Query
 from nearsift.index.storage.sqlite import schema
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint, exported, hits
+from tests.index.storage.sqlite.helpers import run_sql
 
 FORMATS = Path(__file__).parents[1] / "released"
-
-
-def run_sql(folder, script):
-    with closing(sqlite3.connect(folder / DATABASE_FILE)) as connection:
-        connection.executescript(script)
 
 
 def assert_refused(folder, reason):
@@ -66,18 +60,19 @@ def test_a_later_migration_is_applied_whole_or_not_at_all(store, tmp_path, monke
     later = Migrations("nearsift")
     faults = ["SELECT no_such_function()"] * 2 + ["SELECT 1"]
     later()(schema.format_1)
+    later()(schema.format_2)
 
     @later()
-    def format_2(db):
-        db.executescript(f"CREATE TABLE extra (x); PRAGMA user_version = 2; {faults.pop(0)};")
+    def format_3(db):
+        db.executescript(f"CREATE TABLE extra (x); PRAGMA user_version = 3; {faults.pop(0)};")
 
     monkeypatch.setattr(schema, "migrations", later)
-    monkeypatch.setattr(schema, "FORMAT", 2)
+    monkeypatch.setattr(schema, "FORMAT", 3)
     assert_refused(tmp_path, "no_such_function")
     with Store(tmp_path) as migrated:
         assert exported(migrated) == disjoint(0, 5)
     monkeypatch.undo()
-    assert_refused(tmp_path, "format 2 and this release reads up to 1")
+    assert_refused(tmp_path, "format 3 and this release reads up to 2")
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import gzip
 import random
+import shutil
 import sqlite3
 import threading
 from contextlib import closing
@@ -9,6 +10,7 @@ import httpx2
 import pytest
 
 import nearsift
+from nearsift.index.storage.sqlite import schema
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint
 from tests.index.storage.sqlite.test_opening import FORMATS
@@ -96,7 +98,7 @@ def test_a_damaged_snapshot_is_refused_and_changes_nothing(filled):
         whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
         for at in draw.sample(range(len(whole)), 20)
     ]
-    newer = before[:60] + (2).to_bytes(4, "big") + before[64:]
+    newer = before[:60] + (schema.FORMAT + 1).to_bytes(4, "big") + before[64:]
     for data in (*flipped, whole[: len(whole) // 2], whole[:-9999], b"", b"text" * 99, newer):
         Path("bad.db").write_bytes(data)
         message = filled.run("restore", "bad.db", "--replace", code=1).stderr
@@ -144,9 +146,9 @@ def test_what_is_derived_is_found_damaged_and_rebuilt(filled, script, cause):
     [
         ("UPDATE documents SET tokens = '[1]' WHERE id = '9'", "the document '9'"),
         ("DELETE FROM documents WHERE id = '9'", "the document '9'"),
-        ("UPDATE documents SET tokens = '[' WHERE id = '9'", "cannot be read"),
+        ("UPDATE documents SET tokens = '[' WHERE id = '9'", "the document '9'"),
         ("UPDATE collections SET settings = '{}'", "settings of 'c' are damaged"),
-        ("PRAGMA user_version = 2", "upgrade nearsift"),
+        (f"PRAGMA user_version = {schema.FORMAT + 1}", "upgrade nearsift"),
     ],
 )
 def test_a_damaged_original_is_never_papered_over(filled, script, cause):
@@ -155,7 +157,45 @@ def test_a_damaged_original_is_never_papered_over(filled, script, cause):
     assert (DATA / "nearsift.db").read_bytes() == before
 
 
-def test_the_first_format_restores_and_is_sound(local):
+def test_the_first_format_restores_and_is_sound_as_far_as_can_be_told(local):
     Path("old.db").write_bytes(gzip.decompress((FORMATS / "1.db.gz").read_bytes()))
     local.run("restore", "old.db")
-    assert "is sound" in local.run("check").stdout
+    caveat, verdict = local.run("check").stdout.splitlines()
+    assert "documents without a checksum" in caveat
+    assert "is sound" in verdict
+    for name in ("classic", "rehash", "rotation", "texts"):
+        Path("all.jsonl").write_text(local.run("export", name).stdout, "utf-8")
+        local.run("index", name, "all.jsonl")
+    assert local.run("check").stdout.splitlines() == [verdict]
+
+
+def test_a_damaged_text_is_named_and_can_be_written_again(filled):
+    with nearsift.open(DATA) as db:
+        db.add("c", [letter := {"id": "letter", "text": "Pay Ann, not Bob."}])
+    damage("UPDATE documents SET text = 'Pay Ann not, Bob.' WHERE id = 'letter'")
+    done = filled.run("check", code=1)
+    assert done.stdout == "c: the document 'letter' is damaged.\n"
+    assert "write those documents again" in done.stderr
+    assert "'letter' is damaged" in filled.run("export", "c", code=1).stderr
+    with nearsift.open(DATA) as db:
+        db.add("c", [letter])
+    assert "is sound: 601 documents" in filled.run("check").stdout
+
+
+def test_a_damaged_document_is_not_indexed_again(filled):
+    before = damage(
+        "UPDATE parts SET crc32 = 0 WHERE array = 'elements';"
+        "UPDATE documents SET tokens = '[1]' WHERE id = '9'"
+    )
+    assert "restore a snapshot" in filled.run("check", code=1).stderr
+    assert "'9' is damaged" in filled.run("check", "--rebuild", code=1).stderr
+    assert (DATA / "nearsift.db").read_bytes() == before
+
+
+def test_a_database_with_writes_in_its_log_is_not_taken_for_a_snapshot(filled):
+    with Store(DATA) as store:
+        store.delete("c", ["7"])
+        shutil.copytree(DATA, "killed")
+    done = filled.run("restore", "killed/nearsift.db", "--data", "new", code=1)
+    assert "nearsift.db-wal, so it is not a snapshot" in done.stderr
+    assert not Path("new").exists()
