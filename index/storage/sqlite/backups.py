@@ -11,8 +11,9 @@ from pathlib import Path
 
 from nearsift.index.model.errors import SnapshotNotFoundError, StorageError, quote
 from nearsift.index.model.replies import SnapshotFile
-from nearsift.index.storage.sqlite.file import sync, translated
+from nearsift.index.storage.sqlite.file import translated
 from nearsift.index.storage.sqlite.location import Location
+from nearsift.index.storage.sqlite.syncing import sync
 
 FOLDER = "snapshots"
 
@@ -67,6 +68,7 @@ class Backups:
     def delete(self, name: str) -> None:
         with translated(self._database):
             self.path(name).unlink(missing_ok=True)
+            sync(self._folder)
 
     def _discard(self, draft: Path) -> None:
         for path in self._folder.glob(f"{draft.name}*"):

@@ -16,8 +16,9 @@ from pathlib import Path
 from sqlite_utils import Database
 
 from nearsift.index.model.errors import StorageError, StorageFullError
-from nearsift.index.storage.sqlite import locking, schema, writeback
+from nearsift.index.storage.sqlite import locking, replacing, schema, writeback
 from nearsift.index.storage.sqlite.location import LOG, Location, size_of, with_ending
+from nearsift.index.storage.sqlite.syncing import sync, sync_folders_above
 
 _FULL = "the disk is full; nothing was written"
 _PAGE_BYTES = 2**14
@@ -56,7 +57,9 @@ class File:
         self._closed = False
         with ExitStack() as stack, translated(self.path):
             stack.enter_context(locking.for_writing(self.location))
+            replacing.finish(self.location)
             self.location.refuse_dangling_link()
+            self._sync_what_is_there()
             closed_last = stack.enter_context(ExitStack())
             self._writer = self._connect()
             stack.callback(self._writer.close)
@@ -149,6 +152,15 @@ class File:
                 self._readers.pop().close()
             self._release.close()
 
+    def _sync_what_is_there(self) -> None:
+        if not size_of(self.path):
+            sync_folders_above(self.location)
+        elif size_of(self._log):
+            # A killed process may have logged a commit without syncing it. We would serve that
+            # commit, and acknowledge a repeat of its request without writing anything.
+            sync(self._log)
+            sync(self.path.parent)
+
     def _connect(self) -> Database:
         connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
         return Database(connection, execute_plugins=False, recursive_triggers=False)
@@ -156,16 +168,6 @@ class File:
     def _check_open(self) -> None:
         if self._closed:
             raise StorageError("the data directory is closed")
-
-
-def sync(path: Path) -> None:
-    """Make a file, or the names in a directory, durable. Windows cannot open a directory."""
-    if os.name == "posix" or not path.is_dir():
-        descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 @contextmanager

@@ -2,28 +2,27 @@
 
 import shutil
 from contextlib import closing
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 from sqlite_utils import Database
 
 from nearsift.index.model.errors import ConflictError, NotFoundError, StorageError
-from nearsift.index.model.names import DATABASE_FILE
 from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import table_entries
-from nearsift.index.storage.sqlite import backups, catalog, locking, schema, segments, write_buffer
-from nearsift.index.storage.sqlite.file import File, sync, translated
-from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
-from nearsift.index.storage.sqlite.location import (
-    JOURNAL,
-    LOG,
-    LOG_INDEX,
-    Location,
-    size_of,
-    with_ending,
+from nearsift.index.storage.sqlite import (
+    backups,
+    catalog,
+    locking,
+    replacing,
+    schema,
+    segments,
+    write_buffer,
 )
+from nearsift.index.storage.sqlite.file import File, translated
+from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
+from nearsift.index.storage.sqlite.location import LOG, Location, size_of, with_ending
 from nearsift.index.storage.sqlite.records import Records
 
 _DOCUMENTS_PER_SEGMENT = 20_000
@@ -33,8 +32,8 @@ def find(directory: Path) -> Location:
     """Return where the files of a data directory are. It must have a database."""
     with translated(directory):
         location = Location.of(directory)
-        location.refuse_dangling_link()
-        if not location.database.exists():
+        if not replacing.newest_database(location).exists():
+            location.refuse_dangling_link()
             raise NotFoundError(f"there is no data directory at {directory}")
     return location
 
@@ -43,7 +42,7 @@ def check(directory: Path) -> Inspection:
     """Verify a data directory. It is not changed, and need not be writable."""
     location = find(directory)
     with translated(location.database), locking.for_reading(location):
-        return inspect(location.database)
+        return inspect(replacing.newest_database(location))
 
 
 def rebuild(directory: Path, findings: list[Finding]) -> None:
@@ -84,13 +83,13 @@ def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection,
 
     Return what the snapshot holds, and the folder that the old database was moved to, if any.
     """
-    moved_to = None
     with translated(directory):
         location = Location.of(directory)
         _refuse_log(snapshot)
     database = location.database
     draft = location.beside("restoring")
     with translated(database), locking.for_writing(location):
+        replacing.finish(location)
         if database.exists() and not replace:
             raise ConflictError(f"{directory} has data: name another directory, or add --replace")
         try:
@@ -99,24 +98,9 @@ def restore(snapshot: Path, directory: Path, replace: bool) -> tuple[Inspection,
             found = inspect(draft)
             if found.findings:
                 raise StorageError(f"it is damaged: {found.findings[0].message}")
-            sync(draft)
-            # The database is moved before its log, so no crash leaves it in place without the log.
-            endings = ("", LOG, LOG_INDEX, JOURNAL)
-            old = [ending for ending in endings if with_ending(database, ending).exists()]
-            if old:
-                moved_to = database.with_name(
-                    datetime.now(UTC).strftime("replaced-%Y%m%dT%H%M%S.%fZ")
-                )
-                moved_to.mkdir()
-                for ending in old:
-                    with_ending(database, ending).rename(moved_to / (DATABASE_FILE + ending))
-                sync(moved_to)
-                sync(database.parent)
-            draft.rename(database)
-            sync(database.parent)
+            return found, replacing.replace(location, draft)
         finally:
             draft.unlink(missing_ok=True)
-    return found, moved_to
 
 
 def _refuse_log(snapshot: Path) -> None:
