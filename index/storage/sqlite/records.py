@@ -6,7 +6,6 @@ Every read verifies the checksums of what it returns, and refuses a damaged docu
 import functools
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import starmap
 from typing import Any
 
 import msgspec
@@ -22,9 +21,13 @@ _ROWS_PER_STATEMENT = 512
 _NAMES = ("id", "text", "tokens", "metadata", "content_crc32", "metadata_crc32")
 # Strings are read as bytes. Damage can make them invalid UTF-8, and sqlite3 would then fail without
 # saying which row it was.
-_ID = "CAST(id AS BLOB)"
 _METADATA = "CAST(metadata AS BLOB), metadata_crc32"
-_DOCUMENT = f"{_ID}, CAST(text AS BLOB), CAST(tokens AS BLOB), content_crc32, {_METADATA}"
+_SELECT = (
+    "SELECT number, CAST(id AS BLOB), CAST(text AS BLOB), CAST(tokens AS BLOB), content_crc32, "
+    f"{_METADATA} FROM documents"
+)
+#: A row of `_SELECT`. Damage can give a checksum any type.
+_Row = tuple[int, bytes | None, bytes | None, bytes | None, object, bytes | None, object]
 _decode_tokens = msgspec.json.Decoder(list[Token]).decode
 _decode_metadata = msgspec.json.Decoder(dict[str, Any]).decode
 #: SQL for the values of a `json_list` parameter, as in `WHERE number IN {LISTED}`.
@@ -51,18 +54,17 @@ class Records:
         Only the first row is given its number. That must be above every number in the table, so
         that SQLite counts on from it for the rest.
         """
-        columns: list[list[Any]] = [*rows, checksums.of_contents(rows), checksums.of_metadata(rows)]
         self._db.execute(
             f"INSERT OR ROLLBACK INTO documents (number, collection, {', '.join(_NAMES)}) "
             f"VALUES (?, ?{', ?' * len(_NAMES)})",
-            [first_number, self._collection, *(column[0] for column in columns)],
+            [first_number, self._collection, *(cells[0] for cells in _columns(rows, 0, 1))],
         )
         start = 1
         while left := len(rows.ids) - start:
             # The count is a power of two, so that a few prepared statements serve every write.
             count = min(_ROWS_PER_STATEMENT, 1 << (left.bit_length() - 1))
             # Python binds None very slowly, so a column that is all None is left out.
-            some = zip(_NAMES, (column[start : start + count] for column in columns), strict=True)
+            some = zip(_NAMES, _columns(rows, start, count), strict=True)
             used = {name: cells for name, cells in some if cells != [None] * count}
             # The first parameter is the collection. The cells follow it, row by row.
             parameters: list[object] = [self._collection] * (1 + len(used) * count)
@@ -88,7 +90,7 @@ class Records:
 
     def fetch(self, numbers: Sequence[int]) -> dict[int, Document]:
         """Return the documents with these distinct numbers, in the order they were written."""
-        found = {row[0]: _document(*row[1:]) for row in self._rows(numbers)}
+        found = {row[0]: _document(row) for row in self._rows(numbers)}
         if len(found) < len(numbers):
             raise StorageError("a stored document is lost; nearsift check tells more")
         return found
@@ -96,9 +98,9 @@ class Records:
     def fetch_sound(self, numbers: Sequence[int]) -> dict[int, Document]:
         """Like `fetch`, but leave out the documents that are lost or damaged."""
         found = {}
-        for number, *cells in self._rows(numbers):
+        for row in self._rows(numbers):
             with suppress(DamagedDocumentError):
-                found[number] = _document(*cells)
+                found[row[0]] = _document(row)
         return found
 
     def metadata(self, numbers: Sequence[int]) -> dict[int, dict[str, Any]]:
@@ -119,28 +121,22 @@ class Records:
 
     def page(self, after: str, limit: int) -> list[Document]:
         rows = self._db.execute(
-            f"SELECT {_DOCUMENT} FROM documents "
-            "WHERE collection = ? AND id > ? ORDER BY id LIMIT ?",
+            f"{_SELECT} WHERE collection = ? AND id > ? ORDER BY id LIMIT ?",
             [self._collection, after, limit],
         )
-        return list(starmap(_document, rows))
+        return list(map(_document, rows))
 
     def damaged(self) -> Iterator[tuple[int, str]]:
         """Read every document, and yield the number and the id of each damaged one."""
-        rows = self._db.execute(
-            f"SELECT number, {_DOCUMENT} FROM documents WHERE collection = ?", [self._collection]
-        )
-        for number, *cells in rows:
+        for row in self._db.execute(f"{_SELECT} WHERE collection = ?", [self._collection]):
             try:
-                _document(*cells)
+                _document(row)
             except DamagedDocumentError as error:
-                yield number, error.id
+                yield row[0], error.id
 
-    def _rows(self, numbers: Sequence[int]) -> Iterator[Any]:
-        return self._db.execute(
-            f"SELECT number, {_DOCUMENT} FROM documents WHERE number IN {LISTED} ORDER BY number",
-            [json_list(numbers)],
-        )
+    def _rows(self, numbers: Sequence[int]) -> Iterator[_Row]:
+        chosen = f"{_SELECT} WHERE number IN {LISTED} ORDER BY number"
+        return self._db.execute(chosen, [json_list(numbers)])
 
 
 def count_without_checksums(db: Database) -> int:
@@ -151,26 +147,35 @@ def count_without_checksums(db: Database) -> int:
     return count
 
 
-def _document(
-    name: bytes | None,
-    text: bytes | None,
-    tokens: bytes | None,
-    content_checksum: object,
-    metadata: bytes | None,
-    metadata_checksum: object,
-) -> Document:
-    """Verify and decode a row of `_DOCUMENT`. A row with no checksum must at least decode."""
-    if not name or not checksums.content_passes(name, text, tokens, content_checksum):
-        raise DamagedDocumentError(name)
+def _columns(rows: Rows, start: int, count: int) -> list[list[Any]]:
+    """Return some rows' cells, with a list for each of `_NAMES`.
+
+    Checksums are computed for one statement at a time, so that its texts are still in the
+    processor's cache when SQLite copies them.
+    """
+    columns: list[list[Any]] = [column[start : start + count] for column in rows]
+    some = Rows(*columns)
+    return [*columns, checksums.of_contents(some), checksums.of_metadata(some)]
+
+
+def _document(row: _Row) -> Document:
+    """Verify and decode a row. One with no checksums must at least decode."""
+    _, stored_id, stored_text, stored_tokens, checksum, metadata, metadata_checksum = row
+    has_metadata = metadata is not None or metadata_checksum is not None
     try:
-        return Document(
-            name.decode(),
-            None if text is None else text.decode(),
-            None if tokens is None else _decode_tokens(tokens),
-            _metadata(metadata, metadata_checksum),
-        )
+        name = (stored_id or b"").decode()
+        text = None if stored_text is None else stored_text.decode()
+        tokens = None if stored_tokens is None else stored_tokens.decode()
+        if checksums.content_passes(name, text, tokens, checksum):
+            return Document(
+                name,
+                text,
+                None if tokens is None else _decode_tokens(tokens),
+                _metadata(metadata, metadata_checksum) if has_metadata else None,
+            )
     except ValueError:
-        raise DamagedDocumentError(name) from None
+        pass
+    raise DamagedDocumentError(stored_id)
 
 
 def _metadata(stored: bytes | None, checksum: object) -> dict[str, Any] | None:

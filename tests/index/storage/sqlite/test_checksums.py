@@ -1,5 +1,6 @@
 import enum
 
+import numpy as np
 import pytest
 
 import nearsift
@@ -122,6 +123,7 @@ def test_unusual_documents_pass_their_checksums(store):
 
     unusual = [
         Document("enum", Sign.STOP),
+        Document("numpy", np.str_("Go on.")),
         Document("nul", "a\0b", metadata={"a\0": "é" * 9000}),
         Document("東京", "", metadata={}),
         Document("none", tokens=[]),
