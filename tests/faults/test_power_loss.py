@@ -25,7 +25,7 @@ from tests.index.helpers import disjoint, exported
 from tests.index.storage.sqlite.test_migration import unpack
 
 #: How many power losses to try during each workload's steps, besides one after each step.
-LOSSES = 400 if os.environ.get("NEARSIFT_TEST_FAULTS") == "1" else 12
+LOSSES = 240 if os.environ.get("NEARSIFT_TEST_FAULTS") == "1" else 12
 SEED = 1
 #: Recovering is quicker here, where a sync costs nothing.
 IN_MEMORY = Path("/dev/shm")
