@@ -24,6 +24,7 @@ def read(
     encoding: str | None = None,
     delimiter: str | None = None,
     quoting: Quoting | None = None,
+    sheet: str | int | None = None,
     on_error: Literal["fail", "skip"] = "fail",
 ) -> Iterator[dict[str, Any]]:
     """Yield the documents in files, folders or globs, in the form that `Database.add` takes.
@@ -45,6 +46,8 @@ def read(
         encoding=encoding,
         delimiter=delimiter,
         quoting=quoting,
+        sheet=sheet,
+        in_python=True,
     )
     inputs = Inputs(expand_globs(os.fspath(each) for each in given), options)
     return _documents(inputs, on_error == "skip")

@@ -28,9 +28,9 @@ from nearsift.index.model.errors import (
     InvalidBatchError,
     InvalidDocumentError,
     refusal,
-    shorten,
 )
 from nearsift.index.model.replies import Outcome
+from nearsift.index.model.rewording import reworded
 
 router = APIRouter(prefix="/collections/{collection}", tags=["documents"], route_class=StrictRoute)
 
@@ -179,7 +179,7 @@ def _document_with_id(fields: object, document_id: str) -> Document:
         document = msgspec.convert(fields, Document)
     except msgspec.ValidationError as error:
         hint = '; a document has "id", "text" or "tokens", and the rest in "metadata"'
-        raise InvalidDocumentError(shorten(str(error), 200) + (hint if unknown else "")) from None
+        raise InvalidDocumentError(reworded(error) + (hint if unknown else "")) from None
     if str(document.id) != document_id:
         raise InvalidDocumentError("the id in the body is not the id in the path")
     return document

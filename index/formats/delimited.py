@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from nearsift.index.formats import csv_parser
+from nearsift.index.formats.fields import MissingFieldError
 from nearsift.index.formats.header import Header, find_header, likeliest_header, preview_header
 from nearsift.index.formats.problems import fatal, not_utf8
 from nearsift.index.formats.source import Source
@@ -69,9 +70,8 @@ def _header(source: Source) -> Header:
     if header is None or len(header.names) == 1:
         message += f", give {options.format_option('delimiter', 'CHARACTER')}"
     lines = options.format_option("format", "lines")
-    raise fatal(
-        header.start if header else 1, f"{message}, or take each line as a text with {lines}"
-    )
+    message += f", or take each line as a text with {lines}"
+    raise fatal(header.start if header else 1, message, MissingFieldError)
 
 
 def _rows(source: Source, header: Header) -> Iterator[tuple[range, list[str]]]:

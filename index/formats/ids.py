@@ -26,11 +26,11 @@ _OPENING_RECORDS = 1000
 _OPENING_LENGTH = 2**20
 
 
-def assign(records: NumberedRecords) -> tuple[NumberedRecords, bool]:
+def assign(records: NumberedRecords, required: bool = True) -> tuple[NumberedRecords, bool]:
     """Return the records with their ids, and whether those are made here.
 
     Ids are made only if no record of the opening has one. Otherwise a record without an id is an
-    error.
+    error if ids are `required`, and gets an empty one if not.
     """
     opening = []
     length = 0
@@ -43,16 +43,18 @@ def assign(records: NumberedRecords) -> tuple[NumberedRecords, bool]:
             break
     documents = [record for _, record in opening if isinstance(record, Document)]
     if any(document.id is not NO_ID for document in documents):
-        return _require_ids(chain(opening, records)), False
+        return _given_ids(chain(opening, records), required), False
     return _make_ids(chain(opening, records), msgspec.json.encode(documents)), bool(documents)
 
 
-def _require_ids(records: NumberedRecords) -> NumberedRecords:
+def _given_ids(records: NumberedRecords, required: bool) -> NumberedRecords:
     for line, record in records:
         if isinstance(record, Document) and record.id is NO_ID:
-            yield line, InvalidDocumentError('the record has no "id", though others have')
-        else:
-            yield line, record
+            if required:
+                record = InvalidDocumentError('the record has no "id", though others have')
+            else:
+                record.id = ""
+        yield line, record
 
 
 def _make_ids(records: NumberedRecords, opening: bytes) -> NumberedRecords:

@@ -35,6 +35,8 @@ class Options:
     quoting: Quoting | None = None
     #: Whether the file is an upload. Messages then name query parameters, not command-line flags.
     over_http: bool = False
+    #: Whether the options are a function's arguments, which messages then name.
+    in_python: bool = False
     #: The limit on a whole upload, after decompression. For a local file it limits each record.
     most_bytes: int = Limits.max_body_bytes
     fields: FieldUse = "stored"
@@ -61,7 +63,9 @@ class Options:
         return self.id_field is not None or bool(self.text_field)
 
     def format_option(self, name: str, value: str) -> str:
-        """Return an option as the user would write it: in a URL, or on the command line."""
+        """Return an option as the user would write it: in a URL, in Python or as a flag."""
+        if self.in_python:
+            return f"{name}={value!r}"
         return f"?{name}={value}" if self.over_http else f"--{name.replace('_', '-')} {value}"
 
 

@@ -12,7 +12,7 @@ from nearsift.index.model.errors import (
     InvalidDocumentError,
     InvalidRequestError,
     quote,
-    refusal,
+    summary,
 )
 from nearsift.index.model.rewording import LONE_SURROGATE, reworded
 
@@ -26,9 +26,12 @@ _NOT_QUOTE_OR_OPENER = bytes(set(range(256)) - set(b'"[{'))
 _STRING = re.compile(rb'"[^"]*+"')
 
 
-def fatal(line: int, message: str) -> InvalidDocumentError:
+def fatal(
+    line: int, message: str, kind: type[InvalidDocumentError] = InvalidDocumentError
+) -> InvalidDocumentError:
     """Return the error for a fault after which the rest of the file cannot be read."""
-    return refusal([{"line": line, "message": message}])
+    detail: Detail = {"line": line, "message": message}
+    return kind(summary(detail), [detail])
 
 
 def check_nesting(data: bytes, error: type[InvalidRequestError]) -> None:

@@ -45,7 +45,8 @@ class Reader:
         self._is_numbered = self.format == "parquet" or (
             self.format == "json" and json_records.is_array(source)
         )
-        self._records, self.makes_ids = ids.assign(_READERS[self.format](source))
+        records = _READERS[self.format](source)
+        self._records, self.makes_ids = ids.assign(records, required=options.fields == "stored")
 
     def __iter__(self) -> NumberedRecords:
         return self._records

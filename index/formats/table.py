@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from nearsift.index.formats.fields import Fields, normalize_name
+from nearsift.index.formats.fields import Fields, MissingFieldError, normalize_name
 from nearsift.index.formats.header import Header
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, fatal
@@ -36,7 +36,7 @@ class Table:
             self._check_text_columns()
             self.layout = self._fields.layout(tuple(self.names))
         except InvalidDocumentError as error:
-            raise fatal(header.start, error.message) from None
+            raise fatal(header.start, error.message, type(error)) from None
 
     def filled(self, cells: list[str]) -> list[str | None] | None:
         """Return a row with None in its blank cells, or None if the row is to be skipped."""
@@ -55,8 +55,11 @@ class Table:
         record: dict[str, Any] = dict(zip(self.names, filled, strict=False))
         if layout.id is not None and record.get(layout.id):
             record[layout.id] = self._parse_id(record[layout.id])
-        if layout.tokens is not None and not layout.texts:
-            record[layout.tokens] = _parse_tokens(record[layout.tokens] or "")
+        if layout.tokens is not None:
+            cell = record[layout.tokens] or ""
+            # An export has both columns if some documents are texts and some are tokens.
+            if not layout.texts or (cell.startswith("[") and record[layout.texts[0]] is None):
+                record[layout.tokens] = _parse_tokens(cell)
         document = self._fields.document(record)
         if document.text or document.tokens or not _TOTAL.fullmatch(str(document.id)):
             return document
@@ -70,7 +73,7 @@ class Table:
         for wanted in self._options.text_field:
             if normalize_name(wanted) not in known:
                 message = self._fields.missing_message(wanted, self.names, "text_field")
-                raise InvalidDocumentError(message)
+                raise MissingFieldError(message)
 
     def _parse_id(self, cell: str) -> str:
         given = cell.strip()

@@ -194,9 +194,10 @@ def reading_files(command: Command) -> Command:
         type=click.Choice(get_args(Quoting)),
         help="Whether a table's cells can be quoted.",
     )
+    @click.option("--sheet", type=TEXT, metavar="NAME", help="A workbook's sheet, or its number.")
     @functools.wraps(command)
     def with_reading(**rest: Any) -> None:
-        names = ("format", "id_field", "text_field", "encoding", "delimiter", "quoting")
+        names = ("format", "id_field", "text_field", "encoding", "delimiter", "quoting", "sheet")
         try:
             reading = Options(**{name: rest.pop(name) for name in names})
         except InvalidRequestError as error:

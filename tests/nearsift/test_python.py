@@ -197,7 +197,16 @@ def test_a_directory_is_free_again_once_its_owner_is_dropped(tmp_path):
 
 def test_the_public_surface():
     assert set(nearsift.__all__) == {
-        *["Group", "Member", "Pair", "Passage", "Skipped", "AccessError", "OverloadedError"],
+        *[
+            "read",
+            "Group",
+            "Member",
+            "Pair",
+            "Passage",
+            "Skipped",
+            "AccessError",
+            "OverloadedError",
+        ],
         *["Audit", "Client", "Collection", "CollectionNotFoundError", "ConflictError", "Database"],
         *["Deleted", "DocumentNotFoundError", "Hit", "InvalidDocumentError", "InvalidQueryError"],
         *[

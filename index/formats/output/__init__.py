@@ -6,9 +6,10 @@ from typing import IO, Any
 
 import msgspec
 
+from nearsift.index.formats import parquet, spreadsheets
 from nearsift.index.formats.compression import without_suffix
 from nearsift.index.formats.detection import by_name
-from nearsift.index.formats.options import Format
+from nearsift.index.formats.options import SPREADSHEETS, Format
 from nearsift.index.formats.output import flat
 from nearsift.index.formats.writing import write_lines
 from nearsift.index.model.errors import InvalidRequestError
@@ -31,10 +32,8 @@ def check_writable(name: str) -> None:
     """Call this before the work, so that a wrong name does not waste it."""
     named = format_of(name)
     if named == "parquet":
-        from nearsift.index.formats import parquet
-
         parquet.require_pyarrow()
-    elif named not in (None, "json", "csv", "tsv"):
+    elif named not in (None, "json", "csv", "tsv", "xlsx", "ods"):
         raise InvalidRequestError(
             f"{name}: {named} cannot be written: end the name in .jsonl, .csv, .parquet or .xlsx"
         )
@@ -49,7 +48,7 @@ def write_rows(
     """
     check_writable(name)
     named = format_of(name)
-    if named in (None, "json"):
+    if named is None or named == "json":
         write_lines(rows, file)
         return []
     # A table's columns come before its rows, so the rows wait on disk until all are known.
@@ -68,4 +67,8 @@ def write_rows(
             from nearsift.index.formats.output import typed
 
             return typed.write_parquet(list(names), reread, file)
+        if named in SPREADSHEETS:
+            cells = flat.Cells(list(names), reread())
+            spreadsheets.write(names, cells, file, named)
+            return cells.remarks()
         return flat.write_delimited(list(names), reread(), file, "\t" if named == "tsv" else ",")

@@ -6,9 +6,9 @@ from typing import IO
 
 import msgspec
 
-from nearsift.index.formats import json_records, output
+from nearsift.index.formats import json_records, output, spreadsheets
 from nearsift.index.formats.copying import copy_without
-from nearsift.index.formats.options import Format, Options
+from nearsift.index.formats.options import SPREADSHEETS, Format, Options
 from nearsift.index.formats.output import Row
 from nearsift.index.formats.reader import WITH_FIELDS, Reader
 from nearsift.index.formats.source import Source
@@ -38,6 +38,14 @@ def write_kept(
         if not json_records.is_one_a_line(source):
             target.writelines(_on_one_line_each(source, dropped))
             return []
+    if options.format in SPREADSHEETS and wanted in (None, *SPREADSHEETS):
+        stream.seek(0)
+        source = Source(stream, options)
+        if not dropped and wanted in (None, options.format):
+            target.writelines(source.raw_chunks())
+        else:
+            spreadsheets.copy_without(source, dropped, target, wanted or options.format)
+        return source.remarks
     if wanted in (None, options.format):
         copy_without(stream, options, records, dropped, target)
         return []
@@ -53,6 +61,8 @@ def write_kept(
 
 def _losses(given: Format | None, wanted: Format | None) -> list[str]:
     losses = [_LOSSES[given]] if given in _LOSSES else []
+    if given in SPREADSHEETS:
+        losses.append("Only the one table was written, with its numbers and dates as text.")
     if wanted in ("csv", "tsv") and given in ("json", "parquet"):
         losses.append(_UNTYPED)
     return losses

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from nearsift.index.formats import header as headers
-from nearsift.index.formats.fields import normalize_name
+from nearsift.index.formats.fields import MissingFieldError, normalize_name
 from nearsift.index.formats.header import Header
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.problems import fatal
@@ -151,7 +151,7 @@ def _header_without_text(chosen: Chosen, sheets: Sequence[Sheet], options: Optio
             f", or a sheet other than {quote(sheets[chosen.place].name)} with "
             f"{options.format_option('sheet', 'NAME')} (it has {_listed(sheets)})"
         )
-    raise fatal(header.start if header else 1, message)
+    raise fatal(header.start if header else 1, message, MissingFieldError)
 
 
 def _find_sheet(sheets: Sequence[Sheet], options: Options) -> int:

@@ -129,6 +129,7 @@ ODD = [
     '{"id": {"$oid": "65"}, "text": "b", "metadata": "note"}',
     '{"id": 3, "text": "c", "n": NaN, "m": -Infinity, "big": 1e999, "metadata": {"n": 1}}',
     '{"id": 4, "text": "d NaN", "note": "\\ud83d"}',
+    '{"text": "no id"}',
     '{"id": 5, "text": "\\ud83d"}',
 ]
 
@@ -141,9 +142,10 @@ def test_only_what_is_compared_can_spoil_a_record_for_a_job(text):
         {"id": '{"$oid":"65"}', "text": "b"},
         {"id": 3, "text": "c"},
         {"id": 4, "text": "d NaN"},
+        {"id": "", "text": "no id"},
     ]
     assert "lone surrogate" in bad
-    assert [type(each) for each in read(text)] == [str] * 5
+    assert [type(each) for each in read(text)] == [str] * 6
 
 
 def test_a_job_gets_the_ids_that_a_load_would_make():

@@ -50,7 +50,9 @@ def test_lists_are_tokens():
 
 
 def test_faults_are_named():
-    assert read(saved({"id": [1.5], "text": ["a"]}))[0].startswith("record 1: Expected `int | str`")
+    assert read(saved({"id": [1.5], "text": ["a"]}))[0].startswith(
+        "record 1: id: should be an integer"
+    )
     assert "--text-field" in refusal(saved({"body": ["a"]}))
     assert "cannot read it as Parquet" in refusal(saved({"text": ["a"]})[:-9])
     assert "cannot read it as Parquet" in refusal(b"id,text", "parquet")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import nearsift
 from benchmarks.server import COMMAND
 
 NOTES = 'id,text\n007,"The night bus\nleaves at \x1b[2Jten"\n1e3,The night bus leaves at one\n'

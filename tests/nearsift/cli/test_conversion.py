@@ -86,8 +86,21 @@ def test_an_export_is_taken_back(local, name):
     documents = [
         {"id": "007", "text": "a,\nb", "metadata": {"lang": "en"}},
         {"id": "8", "text": ""},
+        {"id": "9", "tokens": ["=x", "y"]},
     ]
     local.run("index", "c", "-", stdin=json.dumps(documents))
     local.run("export", "c", "-o", name)
     local.run("index", "copy", name)
     assert local.exported("copy") == documents
+
+
+@pytest.mark.usefixtures("records")
+def test_a_workbook_in_and_out(local):
+    convert(local, "in.jsonl", "a.xlsx")
+    local.run("dedupe", "a.xlsx", "-o", "same.xlsx")
+    assert Path("same.xlsx").read_bytes() == Path("a.xlsx").read_bytes()
+    convert(local, "b.csv", "b.xlsx", "id,text,name\n007,=1+1,x\n8,b,x\n")
+    done = local.run("dedupe", "b.xlsx", "-o", "c.ods", "--text-field", "name", "--sheet", "1")
+    assert "no formatting" in done.stderr
+    assert "as text" in convert(local, "c.ods", "c.jsonl")
+    assert lines("c.jsonl") == [{"id": "007", "text": "=1+1", "name": "x"}]
