@@ -161,10 +161,11 @@ def test_other_archives_are_refused(format):
     [
         xlsx(Data=SMALL)[:-100],
         xls(Data=SMALL)[:1500],
+        xls(Data=SMALL).replace(b"\x03\0\0tea", b"\x03\0\xfftea"),
         edited(xlsx(Data=SMALL), b"</sheetData>", b""),
         edited(xlsx(Data=SMALL), b"<v>3</v>", b"<v>99</v>"),
     ],
-    ids=["cut archive", "cut xls", "unclosed element", "missing string"],
+    ids=["cut archive", "cut xls", "panic in Rust", "unclosed element", "missing string"],
 )
 def test_a_damaged_workbook(data, capfd):
     assert "it is damaged" in refusal(data, "xlsx")
