@@ -12,6 +12,7 @@ from pathlib import Path
 from benchmarks import (
     baseline,
     best_hits,
+    code_pages,
     corpus,
     crowds,
     duplicates,
@@ -33,6 +34,7 @@ from benchmarks.trial import Task
 SECTIONS = {
     "startup": None,
     "sketching": None,
+    "code-pages": None,
     "best-hits": "texts",
     "threads": "texts",
     "texts": "texts",
@@ -107,6 +109,7 @@ def main() -> int:
     sections: dict[str, Callable[[], None]] = {
         "startup": lambda: startup.run(report, options.baseline),
         "sketching": lambda: sketching.run(report),
+        "code-pages": lambda: code_pages.run(report),
         "best-hits": lambda: best_hits.run(
             report, every_task(), rounds, options.plot.with_name("best-hits.svg")
         ),

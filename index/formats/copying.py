@@ -7,7 +7,7 @@ import codecs
 from collections.abc import Iterator, Mapping
 from typing import IO
 
-from nearsift.index.formats import delimited, json_records, parquet
+from nearsift.index.formats import delimited, json_records, parquet, verbatim
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.source import Source
 
@@ -43,21 +43,47 @@ def copy_without(
     elif options.format == "parquet":
         parquet.copy_without(source, dropped.keys(), target)
     elif options.format == "json" and json_records.is_array(source):
-        _write(_array_without(source, dropped), source, target)
+        _copy_array(from_start(), dropped, target)
     elif records <= 1 and options.format in ("json", "text"):
         return  # The dropped record is the whole file, however many lines it has.
     else:
         split_at_cr = options.format != "json" or b"\n" not in source.first_chunk
-        numbered = enumerate(source.lines(source.chunks(), split_at_cr), 1)
-        _write((line for number, line in numbered if number not in lines), source, target)
+        _copy_lines(source, lines, split_at_cr, target)
 
 
-def _array_without(source: Source, dropped: Mapping[int, int]) -> Iterator[bytes]:
+def _copy_lines(source: Source, dropped: set[int], split_at_cr: bool, target: IO[bytes]) -> None:
+    """Copy lines undecoded if possible, since a code page may have two codes for one character."""
+    is_raw = _can_split_undecoded(source)
+    chunks = source.raw_chunks() if is_raw else source.chunks()
+    numbered = enumerate(source.lines(chunks, split_at_cr), 1)
+    kept = (line for number, line in numbered if number not in dropped)
+    if is_raw:
+        target.writelines(kept)
+    else:
+        _write(kept, source, target)
+
+
+def _can_split_undecoded(source: Source) -> bool:
+    """Whether line endings are as in ASCII, and no line depends on a mark or a shift before it."""
+    if source.encoding.startswith(("utf-8-sig", "iso2022", "hz")):
+        return False
+    return "\r\n".encode(source.encoding) == b"\r\n"
+
+
+def _copy_array(source: Source, dropped: Mapping[int, int], target: IO[bytes]) -> None:
+    if _can_split_undecoded(source):
+        target.writelines(_array_without(verbatim.array_items(source), dropped))
+    else:
+        items = (bytes(text) for _, text in json_records.texts(source))
+        _write(_array_without(items, dropped), source, target)
+
+
+def _array_without(items: Iterator[bytes], dropped: Mapping[int, int]) -> Iterator[bytes]:
     separator = b"\n"
     yield b"["
-    for position, (_, text) in enumerate(json_records.texts(source)):
+    for position, item in enumerate(items):
         if position not in dropped:
-            yield separator + bytes(text)
+            yield separator + item
             separator = b",\n"
     yield b"\n]\n"
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from dataclasses import dataclass
 
 import msgspec
 
@@ -49,11 +50,25 @@ def _count_openers(data: bytes) -> int:
     return data.count(b"[") + data.count(b"{")
 
 
+@dataclass(frozen=True)
+class OptionsInDoubt(Options):
+    """The options of a file whose code page could not be told, which `not_utf8` advises on."""
+
+    #: The likely code pages, best first, each with a word as it would read.
+    likely: tuple[tuple[str, str], ...] = ()
+
+
 def not_utf8(options: Options | None) -> str:
     message = "the text is not valid UTF-8: convert the file to UTF-8"
     if options is None:
         return message
-    return f"{message}, or name its encoding, such as {options.format_option('encoding', 'cp1252')}"
+    likely = options.likely if isinstance(options, OptionsInDoubt) else ()
+    example = options.format_option("encoding", likely[0][0] if likely else "cp1252")
+    message += f", or name its encoding, such as {example}"
+    if likely:
+        readings = ", ".join(f"{quote(word)} in {code_page}" for code_page, word in likely)
+        message += f"; a word of it reads {readings}"
+    return message
 
 
 def explain(error: Exception, data: bytes = b"", options: Options | None = None) -> str:

@@ -72,7 +72,7 @@ BAD_LINES = {
     "out of range": b'{"id": "a", "text": "x", "metadata": {"n": 1e999}}',
     "number is out of range": b'{"id": %s, "text": "x"}' % (b"9" * 5000),
     "surrogate": b'{"id": "a", "text": "x \\ud800 and so on"}',
-    "convert the file to UTF-8": b'{"id": "a", "text": "caf\xe9"}',
+    "convert the file to UTF-8": b'{"id": "a", "text": "caf\x82"}',
     "65536 bytes": b'{"id": "a", "text": "x", "metadata": {"n": "%s"}}' % (b"x" * 65_536),
     "deeper than 32": b'{"id": "a", "text": "x", "metadata": {"n": %s}}' % (b"[" * 32 + b"]" * 32),
     "too deeply": b'{"id": "a", "text": "x", "metadata": {"n": %s' % (b"[" * 10**6),

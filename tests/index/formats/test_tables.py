@@ -81,11 +81,13 @@ def test_a_very_long_cell():
     )
 
 
-def test_a_code_page_is_never_guessed():
+def test_a_code_page_is_detected_or_named():
     legacy = saved().encode("cp1252")
-    assert [each[:7] for each in read(legacy, "csv")] == ["line 2:", "line 4:"]
-    assert "--encoding cp1252" in read(legacy, "csv")[0]
-    assert "?encoding=cp1252" in refusal("id,text,größe\n".encode("cp1252"), "csv", over_http=True)
+    assert read(legacy, "csv") == DOCUMENTS
+    in_doubt = saved().encode("cp850")
+    assert [each[:7] for each in read(in_doubt, "csv")] == ["line 2:", "line 4:"]
+    assert "in cp850" in read(in_doubt, "csv")[0]
+    assert "?encoding=" in refusal("id,text,größe\n".encode("cp850"), "csv", over_http=True)
     for data in (legacy, saved().encode(), saved().encode("utf-16")):
         assert read(data, "csv", encoding="Windows-1252") == DOCUMENTS
     assert refusal(b"id,text\na,b\nc,\x81", "csv", encoding="cp1252").startswith("line 3: ")

@@ -57,7 +57,7 @@ def test_folders_give_a_document_a_file(shell, tmp_path):
 def test_a_failure_says_how_far_it_got_and_a_second_run_finishes(shell, monkeypatch):
     monkeypatch.setattr(_loading, "BATCH_DOCUMENTS", 500)
     lines = [b"line %d\n" % n for n in range(1300)]
-    write("a.txt", b"".join([*lines[:1200], b"caf\xe9\n", *lines[1201:]]))
+    write("a.txt", b"".join([*lines[:1200], b"caf\x82\n", *lines[1201:]]))
     error = shell.run("index", "c", "a.txt", code=1).stderr
     assert error.startswith("Error: a.txt, line 1201: the text is not valid UTF-8")
     assert "Indexed so far: 1,000 documents, up to a.txt, line 1000." in error
