@@ -18,7 +18,16 @@ from nearsift.app.middleware.logs import Log
 from nearsift.app.middleware.metrics import Metrics
 from nearsift.app.middleware.observing import Observer
 from nearsift.app.middleware.starting import Starting
-from nearsift.app.routes import collections, documents, duplicates, probes, search, snapshots
+from nearsift.app.routes import (
+    collections,
+    documents,
+    duplicates,
+    preview,
+    probes,
+    search,
+    snapshots,
+    texts,
+)
 from nearsift.app.routes.service import Service
 from nearsift.index.storage.backend import Backend
 
@@ -64,7 +73,7 @@ def create_app(
     app.state.ready = asyncio.Event()
     # Routes are tried in order, so the busiest come first. They are added directly, because with
     # `include_router` each route would be matched twice.
-    modules = (search, documents, collections, duplicates, snapshots, probes)
+    modules = (search, documents, collections, duplicates, snapshots, probes, preview, texts)
     routes = [cast(APIRoute, route) for module in modules for route in module.router.routes]
     for route in routes:
         route.operation_id = route.name

@@ -17,9 +17,11 @@ PROBES = ("/healthz", "/readyz")
 OPEN = frozenset({*PROBES, "/openapi.json", *pages.FILES})
 
 _READ_METHODS = ("GET", "HEAD")
-#: The posts that change nothing. Any other route needs the full key until it is named here.
+#: The posts that change nothing. Any other route needs the full key until it is named here. A
+#: preview is not named, because it serves only to add a file.
 _READ_ONLY_POSTS = re.compile(
     r"/collections/[^/]+/(search|search/batch|audit|duplicates/(pairs|groups))"
+    r"|/page/collections/[^/]+/texts"
 )
 
 

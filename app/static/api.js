@@ -6,6 +6,12 @@ const UNREACHABLE = "The server cannot be reached.";
 export const setKey = (key) => sessionStorage.setItem(KEY, key);
 export const pathOf = (name) => `collections/${encodeURIComponent(name)}`;
 
+/** Encode query parameters. A list is repeated, and an empty value is left out. */
+export function query(parameters) {
+  const pairs = Object.entries(parameters).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  return new URLSearchParams(pairs.filter(([, value]) => value));
+}
+
 function headers() {
   const key = sessionStorage.getItem(KEY);
   return key ? { Authorization: `Bearer ${key}` } : {};
@@ -13,13 +19,14 @@ function headers() {
 
 function refusal(status, text) {
   let message = `The server answered ${status}.`;
+  let code;
   try {
-    message = JSON.parse(text).error.message;
+    ({ message, code } = JSON.parse(text).error);
   } catch {
     // A proxy's page: the status is all there is to say.
   }
   if (status === 401) dispatchEvent(new CustomEvent("unauthorized", { detail: message }));
-  return new Error(message);
+  return Object.assign(new Error(message), { code });
 }
 
 async function send(method, path, body, signal) {
@@ -44,7 +51,7 @@ export async function* stream(...request) {
 }
 
 /** fetch cannot report the progress of an upload. */
-export function upload(path, file, onProgress) {
+export function upload(path, file, onProgress = () => {}) {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest();
     request.open("POST", path);

@@ -17,20 +17,33 @@ export function tell(element, message, isFault = false) {
   element.classList.toggle("fault", isFault);
 }
 
-/** Show a long list a page at a time. */
+/** Join the sentences that apply. The others are given as false or 0. */
+export const sentences = (...all) => all.filter(Boolean).join(" ");
+
+/** Cut between code points, so that no character is broken. */
+export function shortened(text, length) {
+  const characters = [...text];
+  return characters.length > length ? `${characters.slice(0, length).join("")}…` : text;
+}
+
+/** Show a long list a page at a time. `render` makes the rows of a page, and may take its time. */
 export function paged(container, items, render, size) {
   let shown = 0;
-  const more = make("button", { type: "button" });
-  const showPage = () => {
-    const page = items.slice(shown, (shown += size)).map(render);
-    more.before(...page);
-    more.textContent = `Show more (${number(Math.max(0, items.length - shown))} left)`;
-    more.hidden = shown >= items.length;
-    return page[0];
-  };
-  more.onclick = () => showPage().querySelector("summary").focus();
+  const more = make("button", { type: "button", hidden: true });
+  async function showPage() {
+    more.disabled = true;
+    const rows = await render(items.slice(shown, shown + size));
+    shown += rows.length;
+    // If the container was emptied meanwhile, the button has left it, and this adds nothing.
+    more.before(...rows);
+    more.textContent = `Show more (${number(items.length - shown)} left)`;
+    more.hidden = shown === items.length;
+    more.disabled = false;
+    return rows[0];
+  }
+  more.onclick = async () => (await showPage()).querySelector("summary").focus();
   container.replaceChildren(more);
-  showPage();
+  if (items.length) showPage();
 }
 
 /** Runs one request at a time: a new one, or a `cancel`, abandons the last. */

@@ -69,8 +69,10 @@ function dialog(id, submit) {
   };
 }
 
-const create = dialog("creating", async ({ collection, kind, threshold }) => {
-  await call("PUT", pathOf(collection.value), { ...KINDS[kind.value], threshold: threshold.valueAsNumber });
+const create = dialog("creating", async ({ collection, kind, threshold, text }) => {
+  const settings = { ...KINDS[kind.value], threshold: threshold.valueAsNumber };
+  for (const box of text.elements) if (box.checked) settings[box.name] = true;
+  await call("PUT", pathOf(collection.value), settings);
   history.pushState(null, "", `#${collection.value}/add`);
   await load();
 });
@@ -95,7 +97,8 @@ for (const type of ["dragover", "dragleave", "drop"]) {
     if (type !== "drop") return;
     if (!current) return create("Create a collection first, then drop the file again.");
     location.hash = `${current.name}/add`;
-    add.send([...event.dataTransfer.files]);
+    render();
+    add.choose([...event.dataTransfer.files]);
   });
 }
 

@@ -6,7 +6,7 @@ import { sharedPassages } from "./passages.js";
 const CONTEXT = 300;
 
 /** `load` gives two of [heading, document] when the row is first opened. */
-export function pair({ score, name, note, shingle, load, open = false }) {
+export function pair({ score, name, note, settings, load, open = false }) {
   const bar = make("span", { className: "bar" });
   bar.style.setProperty("--share", `${100 * score}%`);
   const summary = make(
@@ -22,7 +22,7 @@ export function pair({ score, name, note, shingle, load, open = false }) {
     const sides = row.appendChild(make("div", { className: "sides" }));
     try {
       const both = await load();
-      const pieces = sharedPassages(both[0][1], both[1][1], shingle);
+      const pieces = sharedPassages(both[0][1], both[1][1], settings);
       sides.append(...both.map((each, at) => side(...each, pieces[at])));
     } catch (error) {
       sides.append(make("p", { className: "fault" }, error.message), make("p"));

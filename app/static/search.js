@@ -91,7 +91,7 @@ function row(query, hit, position) {
     score: hit.score,
     name: hit.id,
     note: preview(hit),
-    shingle: collection.shingle,
+    settings: collection,
     load: () => [["Your text", query], [hit.id, hit]],
     open: position === 0,
   });

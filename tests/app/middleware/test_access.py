@@ -20,6 +20,7 @@ READS = {
         "get_document",
         "export_documents",
         "list_snapshots",
+        "page_texts",
     ),
 }
 WRITES = {
@@ -30,6 +31,7 @@ WRITES = {
         "put_document",
         "delete_document",
         "delete_documents",
+        "page_preview",
     ),
     *("create_snapshot", "download_snapshot", "delete_snapshot"),
 }

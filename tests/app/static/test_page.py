@@ -1,46 +1,16 @@
 """The web page, in real Chromium, against a real server."""
 
-import os
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import nearsift
 from benchmarks.server import Server
+from tests.app.static.steps import BUS, MARKUP, choose, fits_a_phone, press, store
 
-BUS = "The night bus leaves from the north side of the station"
-MARKUP = '<img src=x onerror="document.title=1"> <b>bold</b> text & more'
 LONG = f"{BUS} " + " ".join(f"word{n}" for n in range(2000))
 INSIDE = "Look for it inside documents"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := os.environ.get("NEARSIFT_TEST_BROWSER") or shutil.which("chromium")):
-        pytest.skip("chromium is not installed, and NEARSIFT_TEST_BROWSER names no other")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--host-resolver-rules=MAP *.example 127.0.0.1"]
-        )
-
-
-@pytest.fixture
-def page(browser):
-    """No script may fail or break the content policy, and nothing may come from another host."""
-    page = browser.new_page()
-    faults = []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-    page.on(
-        "request",
-        lambda each: each.url.startswith(("http://127.0.0.1:", "data:")) or faults.append(each.url),
-    )
-    yield page
-    page.close()
-    assert faults == []
 
 
 @pytest.fixture
@@ -55,25 +25,9 @@ def either_url(request):
     return request.getfixturevalue(request.param)
 
 
-def store(url, settings=None, **contents):
-    with nearsift.Client(url) as db:
-        db.create("c", **settings or {})
-        db.add(
-            "c",
-            [
-                {"id": name, "text" if isinstance(each, str) else "tokens": each}
-                for name, each in contents.items()
-            ],
-        )
-
-
 def search(page, text):
     page.get_by_label("Text to search for").fill(text)
     page.get_by_role("button", name="Search", exact=True).click()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).click()
 
 
 def set_lowest_score(page, score):
@@ -109,8 +63,12 @@ def test_from_nothing_to_a_hit_by_keyboard_alone(page, url):
     chooser.value.set_files(
         {"name": "a.csv", "mimeType": "", "buffer": f"id,text\na,{BUS}.\nb,{BUS} now".encode()}
     )
-    expect(page.get_by_text("Indexed 2 documents.")).to_be_visible()
-    expect(page.get_by_role("progressbar")).to_have_js_property("value", 1)
+    expect(page.get_by_role("button", name="Add to notes")).to_be_enabled()
+    tab_to(page.get_by_label("Id column"))
+    tab_to(page.get_by_role("checkbox", name="text"))
+    tab_to(page.get_by_role("button", name="Add to notes"))
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Indexed 2 documents in notes.")).to_be_visible()
     tab_to(page.get_by_role("link", name="Search"))
     page.keyboard.press("Enter")
     tab_to(page.get_by_label("Text to search for"))
@@ -120,25 +78,6 @@ def test_from_nothing_to_a_hit_by_keyboard_alone(page, url):
     tab_to(page.locator("summary").last)
     page.keyboard.press("Enter")
     expect(page.locator("mark")).to_have_text([BUS] * 4)
-
-
-def test_a_dropped_file_that_is_refused_can_be_sent_again(page, url):
-    store(url)
-    page.goto(url)
-    expect(page.get_by_text("0 documents")).to_be_visible()
-    dropped = page.evaluate_handle(
-        """text => {
-            const dropped = new DataTransfer();
-            dropped.items.add(new File([text], "a.txt"));
-            return dropped;
-        }""",
-        "id\tbody\n1\thello",
-    )
-    page.dispatch_event("body", "drop", {"dataTransfer": dropped})
-    expect(page.get_by_text("there is no field 'text'")).to_be_visible()
-    page.get_by_label("Text fields").fill("body")
-    press(page, "Try again")
-    expect(page.locator("#count")).to_have_text("1 document")
 
 
 @pytest.mark.parametrize(
@@ -169,6 +108,23 @@ def test_shared_passages_are_marked_on_both_sides(page, url, unit, stored, asked
     search(page, asked)
     expect(page.locator("mark")).to_have_count(len(marks))
     assert page.locator("mark").all_text_contents() == marks
+
+
+def test_a_new_collection_takes_the_ticked_text_settings(page, url):
+    page.goto(url)
+    press(page, "Create a collection")
+    page.get_by_label("Name").fill("c")
+    for label in ("Ignore HTML markup", "Ignore accents", "Count symbols"):
+        page.get_by_label(label).check()
+    page.keyboard.press("Enter")
+    page.get_by_role("link", name="Search").click()
+    with nearsift.Client(url) as db:
+        db.add("c", [{"id": "a", "text": '<p class="x">Crème brûlée + café</p>'}])
+    search(page, "creme brulee + cafe")
+    expect(page.locator(".score")).to_have_text("1.000")
+    expect(page.locator("mark")).to_have_text(["creme brulee + cafe", "Crème brûlée + café"])
+    search(page, "creme brulee cafe")
+    expect(page.get_by_text("Nothing was found")).to_be_visible()
 
 
 def test_exact_is_left_out_unless_it_is_ticked(page, url):
@@ -306,32 +262,29 @@ def test_a_refused_search_says_why(page, url):
 
 
 def test_markup_stays_text_and_every_view_fits_a_phone(page, url):
-    def fits():
-        return page.evaluate("document.documentElement.scrollWidth") <= 360
-
     store(url, **{MARKUP: MARKUP, "a/?#" + "x" * 200: MARKUP})
     page.set_viewport_size({"width": 360, "height": 700})
     page.goto(url)
     expect(page.get_by_text("Most documents are short")).to_be_visible()
     search(page, MARKUP)
     expect(page.locator("#search .passage")).to_have_text([MARKUP] * 2)
-    assert fits()
+    assert fits_a_phone(page)
     page.get_by_role("link", name="Duplicates").click()
     press(page, "Find duplicates")
     expect(page.get_by_text("1 group with 1 duplicate")).to_be_visible()
     page.locator(".group > summary").click()
     expect(page.locator("#duplicates .passage")).to_have_text([MARKUP] * 2)
-    assert fits()
+    assert fits_a_phone(page)
     page.get_by_role("link", name="Recall").click()
     expect(
         page.get_by_role("img", name="Recall curve of the LSH tables: 99% at 0.5")
     ).to_be_visible()
     press(page, "Measure real recall")
     expect(page.get_by_text("The LSH tables' real recall is 100%")).to_be_visible()
-    assert fits()
+    assert fits_a_phone(page)
     page.get_by_role("link", name="Add files").click()
     expect(page.get_by_text("Drop files here")).to_be_visible()
-    assert fits()
+    assert fits_a_phone(page)
     assert (page.locator("main img, main b").count(), page.title()) == (0, "c · nearsift")
 
 
@@ -343,9 +296,8 @@ def test_it_asks_for_the_key_and_then_uses_it(page, tmp_path):
             page.get_by_label("Key", exact=True).fill(key)
             page.keyboard.press("Enter")
         expect(page.locator("#count")).to_have_text("10 documents")
-        page.locator("[type=file]").set_input_files(
-            {"name": "a.txt", "mimeType": "", "buffer": b"one line"}
-        )
+        choose(page, {"a.txt": "one line"})
+        press(page, "Add to example")
         expect(page.locator("#count")).to_have_text("11 documents")
 
 
