@@ -23,7 +23,7 @@ _RECORDS_SEARCHED = 50
 _CHAT_PATH = re.compile(rf"({'|'.join(chat.FIELDS)})\[\]($|\.({'|'.join(chat.CONTENT_KEYS)})\b)")
 _ID_NAME = re.compile(r"_id|[gu]?uid|sku|(doc|document|record)[ _-]?id")
 #: Such a name is taken for the id only in the first column. Elsewhere it is likely a foreign key.
-_FIRST_ID_NAME = re.compile(r".*([ _.-](?i:id)|[a-z]I[dD])|(?i:key|ref|no\.?|nr\.?|number)")
+_FIRST_ID_NAME = re.compile(r".*([ _-](?i:id)|[a-z]I[dD])|(?i:key|ref|no\.?|nr\.?|number)")
 
 
 class Choice(msgspec.Struct, frozen=True):

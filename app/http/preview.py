@@ -6,6 +6,7 @@ would be, to show the documents that would be stored.
 
 import io
 from collections import Counter
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,8 +14,12 @@ import msgspec
 
 from nearsift.app.http import columns
 from nearsift.app.http.columns import Choice, Column
+from nearsift.index.formats.detection import OFFICE_SIGNATURES, PARQUET_MAGIC
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.reader import WITH_FIELDS, Reader
+from nearsift.index.formats.source import Source
+from nearsift.index.formats.spreadsheets.records import choose_sheet
+from nearsift.index.formats.spreadsheets.workbook import open_workbook
 from nearsift.index.model.documents import Document, to_row
 from nearsift.index.model.errors import (
     Detail,
@@ -30,6 +35,8 @@ from nearsift.index.model.limits import Limits
 _MOST_RECORDS = 1000
 _MOST_BYTES = 2**19
 _MOST_PROBLEMS = 5
+#: Enough for the search for a code page, which reads far ahead in a file that is mostly ASCII.
+_LONGER_START_BYTES = 20 * 2**20
 
 
 class Shown(msgspec.Struct):
@@ -38,8 +45,8 @@ class Shown(msgspec.Struct):
 
 
 class Preview(msgspec.Struct):
-    #: Whether the start of the file was not enough. Nothing else is then filled in.
-    needs_whole_file: bool = False
+    #: How much of the file to send, if this start was not enough. Nothing else is then filled in.
+    bytes_needed: int = 0
     format: str | None = None
     sheet: str | None = None
     sheets: list[str] = []
@@ -60,13 +67,20 @@ class Sample(NamedTuple):
     """A file, or the start of one."""
 
     data: bytes
-    is_whole: bool
+    file_size: int
 
     def open(self) -> io.BytesIO:
-        return io.BytesIO(self.data) if self.is_whole else _Start(self.data)
+        return _Start(self.data) if len(self.data) < self.file_size else io.BytesIO(self.data)
+
+    def next_size(self) -> int:
+        """Return how much to ask for when this start is too short."""
+        is_read_from_its_end = self.data.startswith((PARQUET_MAGIC, *OFFICE_SIGNATURES))
+        if is_read_from_its_end or len(self.data) >= _LONGER_START_BYTES:
+            return self.file_size
+        return min(_LONGER_START_BYTES, self.file_size)
 
 
-class _NeedsWholeFileError(Exception):
+class _NeedsMoreError(Exception):
     pass
 
 
@@ -76,7 +90,7 @@ class _Start(io.BytesIO):
     def read(self, size: int | None = -1) -> bytes:
         data = super().read(size)
         if size is None or size < 0 or len(data) < size:
-            raise _NeedsWholeFileError
+            raise _NeedsMoreError
         return data
 
 
@@ -96,8 +110,8 @@ def preview(sample: Sample, options: Options, limits: Limits, suggest: bool) -> 
             stored = _read_as_suggested(sample, options, limits, found)
         else:
             stored = _try_to_read(sample, options, limits)
-    except _NeedsWholeFileError:
-        return Preview(needs_whole_file=True)
+    except _NeedsMoreError:
+        return Preview(bytes_needed=sample.next_size())
     if isinstance(stored, str):
         found.fault = stored
         return found
@@ -114,7 +128,11 @@ def _read_as_suggested(
     sample: Sample, options: Options, limits: Limits, found: Preview
 ) -> _Opening | str:
     """Also fill in what `found` says of the file and its columns."""
-    raw = _read(sample, replace(options, fields="unchosen"))
+    found.sheets, found.sheet = _sheets(sample, options)
+    options = replace(options, sheet=found.sheet)
+    raw = _try_to_read(sample, replace(options, fields="unchosen"))
+    if isinstance(raw, str):
+        return raw
     found.format = raw.reader.format
     found.remarks = raw.reader.remarks
     options = replace(options, format=raw.reader.format)
@@ -130,15 +148,29 @@ def _read_as_suggested(
     return _try_to_read(sample, _with_choice(options, found.suggested, found.automatic), limits)
 
 
-def _try_to_read(sample: Sample, options: Options, limits: Limits) -> _Opening | str:
-    """Return the message of a fault, which another choice of columns may avoid."""
+def _sheets(sample: Sample, options: Options) -> tuple[list[str], str | None]:
+    """Return the names of a workbook's sheets, and that of the one to read."""
+    # Reading the records will say what is wrong with a faulty file.
+    with suppress(InvalidRequestError), closing(Source(sample.open(), options)) as source:
+        if source.first_raw_chunk.startswith(OFFICE_SIGNATURES):
+            with open_workbook(source) as workbook:
+                names = [sheet.name for sheet in workbook.sheets if sheet.has_cells]
+                if options.sheet is not None:
+                    return names, str(options.sheet)
+                chosen = choose_sheet(workbook, options) if len(names) > 1 else None
+                return names, None if chosen is None else workbook.sheets[chosen.place].name
+    return [], None
+
+
+def _try_to_read(sample: Sample, options: Options, limits: Limits | None = None) -> _Opening | str:
+    """Return the message of a fault, which another sheet, column or encoding may avoid."""
     try:
         return _read(sample, options, limits)
     except InvalidRequestError as error:
         return error.message
 
 
-def _read(sample: Sample, options: Options, limits: Limits | None = None) -> _Opening:
+def _read(sample: Sample, options: Options, limits: Limits | None) -> _Opening:
     """Raise if none of the first records is good. With `limits`, a good one is fit to store."""
     opening = _Opening(Reader(sample.open(), options), [], [])
     size = 0

@@ -27,6 +27,7 @@ async def page_preview(
     encoding: str | None = None,
     delimiter: str | None = None,
     quoting: Quoting | None = None,
+    sheet: str | None = None,
 ) -> Response:
     """Read the first records of a file, and store nothing.
 
@@ -43,6 +44,7 @@ async def page_preview(
         encoding=encoding,
         delimiter=delimiter,
         quoting=quoting,
+        sheet=sheet,
         over_http=True,
         most_bytes=limit,
     )
@@ -52,5 +54,5 @@ async def page_preview(
             f"the file is over this server's limit of {limit:,} bytes: "
             "split it, or load it with the command nearsift index"
         )
-    sample = Sample(body.raw, is_whole=size <= len(body.raw))
+    sample = Sample(body.raw, file_size=size)
     return Json(await service.read(lambda store: preview(sample, options, store.limits, suggest)))

@@ -150,7 +150,7 @@ export class FileCard {
     this.#ownChoice = choice;
     this.#showChoice();
     // What is stored is not worth sending a large file again for. The table still shows the choice.
-    if (choice.texts.length && !this.#preview.needs_whole_file) return this.#read({ keepsColumns: true });
+    if (choice.texts.length && !this.#preview.isCostly) return this.#read({ keepsColumns: true });
     this.#requests += 1;
     this.#part(".stored").hidden = true;
     this.#showNotes(this.#preview.remarks, []);
@@ -234,7 +234,7 @@ export class FileCard {
     sheet.replaceChildren(...sheets.map((name) => new Option(name, name, false, name === chosenSheet)));
     sheet.closest("label").hidden = sheets.length < 2;
     const known = [...this.#fields.format.options].find((option) => option.value === format);
-    this.#part(".size").textContent = `${describeSize(this.#file.size)} · ${known?.text ?? format}`;
+    this.#part(".size").textContent = describeSize(this.#file.size) + (format ? ` · ${known.text}` : "");
   }
 
   #showChoice() {

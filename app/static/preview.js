@@ -6,12 +6,14 @@ import { make } from "./dom.js";
 /** The server reads a megabyte at a time, and looks up to three ahead. */
 const START_BYTES = 4 * 2 ** 20;
 
-/** Send the start of the file, and the whole of it only if the server cannot read the start alone. */
+/** Send the start of the file, and more of it only if the server cannot do with that. */
 export async function readPreview(file, options, onProgress) {
   const path = `page/preview?${query({ name: file.name, size: file.size, ...options })}`;
-  const preview = await upload(path, file.size > START_BYTES ? file.slice(0, START_BYTES) : file);
-  if (!preview.needs_whole_file) return preview;
-  return { ...(await upload(path, file, onProgress)), needs_whole_file: true };
+  // A folder cannot be sent, but an empty slice of it could, and would pass for an empty file.
+  let preview = await upload(path, file.size > START_BYTES ? file.slice(0, START_BYTES) : file);
+  const isCostly = preview.bytes_needed > 0;
+  while (preview.bytes_needed) preview = await upload(path, file.slice(0, preview.bytes_needed), onProgress);
+  return { ...preview, isCostly };
 }
 
 /** `roleOf` says what a column will be stored as, if not as metadata. */

@@ -39,7 +39,7 @@ def test_they_store_nothing_and_are_not_in_the_openapi_document(api):
         ("a.csv", "Stock list\n\nsku,name\n007,red pen\n8,ink", "sku", "name", "red pen"),
         ("a.csv", "id,tokens\n1,oak elm", "id", "tokens", "oak elm"),
         ("a.jsonl", lines({"id": 1, "text": "a"}), "id", "text", "a"),
-        ("a.jsonl", lines({"t": {"id": 5, "body": "a b"}}), "t.id", "t.body", "a b"),
+        ("a.jsonl", lines({"t": {"id": 5, "body": "a b"}}), None, "t.body", "a b"),
         ("a.jsonl", lines({"parts": ["a b", "c d"]}), None, "parts[]", "a b\nc d"),
         ("a.jsonl", lines({"tags": ["oak", "elm"]}), None, "tags", "oak elm"),
         (
@@ -75,10 +75,8 @@ def test_repeated_ids_and_bad_records_are_pointed_out(api):
     ("name", "data", "words"),
     [("a.csv", "", "no records"), ("a.json", "{oh", "line 1"), ("a", b"%PDF-1.7", "a PDF")],
 )
-def test_a_bad_file_is_refused(api, name, data, words):
-    response = api.client.post("/page/preview", params={"name": name, "suggest": 1}, content=data)
-    assert response.is_client_error
-    assert words in response.json()["error"]["message"]
+def test_a_bad_file_gets_a_reason(api, name, data, words):
+    assert words in preview(api, name, data)["fault"]
 
 
 def test_a_file_over_the_limit_is_refused_by_its_body_or_its_size(api):
@@ -101,7 +99,11 @@ def test_the_start_of_a_file_is_enough_unless_it_is_parquet(api):
     file = io.BytesIO()
     pq.write_table(pa.Table.from_pylist(records), file)
     data = file.getvalue()
-    assert preview(api, "a.parquet", data[:START], size=len(data))["needs_whole_file"]
+    assert preview(api, "a.parquet", data[:START], size=len(data))["bytes_needed"] == len(data)
+
+
+def test_a_longer_start_is_asked_for_before_the_whole_file(api):
+    assert preview(api, "a.md", "text", size=90 * 2**20)["bytes_needed"] == 20 * 2**20
 
 
 @pytest.mark.contract

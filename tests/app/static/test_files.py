@@ -63,13 +63,13 @@ def test_a_dropped_table_is_previewed_and_stored_by_the_chosen_columns(page, url
 
 
 def test_nested_records_offer_paths(page, url):
-    record = {"ticket": {"key": "T1", "body": BUS}, "replies": [{"text": "Yes"}, {"text": "No"}]}
+    record = {"ticket": {"key": 41, "body": BUS}, "replies": [{"text": "Yes"}, {"text": "No"}]}
     choose(page, {"a.jsonl": json.dumps(record)})
     expect(text_column(page, "ticket.body")).to_be_checked()
     text_column(page, "replies[].text").check()
     page.get_by_label("Id column").select_option("ticket.key")
     add(page, 1)
-    assert stored(url) == {"T1": f"{BUS}\nYes\nNo"}
+    assert stored(url) == {"41": f"{BUS}\nYes\nNo"}
 
 
 def test_several_files_are_added_at_once_and_a_bad_one_waits(page, url):

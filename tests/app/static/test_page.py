@@ -75,7 +75,7 @@ def test_from_nothing_to_a_hit_by_keyboard_alone(page, url):
     page.keyboard.type(BUS)
     page.keyboard.press("Control+Enter")
     expect(page.locator(".score")).to_have_text(["1.000", "0.900"])
-    tab_to(page.locator("summary").last)
+    tab_to(page.locator("#search summary").last)
     page.keyboard.press("Enter")
     expect(page.locator("mark")).to_have_text([BUS] * 4)
 
@@ -113,7 +113,7 @@ def test_shared_passages_are_marked_on_both_sides(page, url, unit, stored, asked
 def test_a_new_collection_takes_the_ticked_text_settings(page, url):
     page.goto(url)
     press(page, "Create a collection")
-    page.get_by_label("Name").fill("c")
+    page.get_by_label("Name", exact=True).fill("c")
     for label in ("Ignore HTML markup", "Ignore accents", "Count symbols"):
         page.get_by_label(label).check()
     page.keyboard.press("Enter")
@@ -296,6 +296,7 @@ def test_it_asks_for_the_key_and_then_uses_it(page, tmp_path):
             page.get_by_label("Key", exact=True).fill(key)
             page.keyboard.press("Enter")
         expect(page.locator("#count")).to_have_text("10 documents")
+        page.get_by_role("link", name="Add files").click()
         choose(page, {"a.txt": "one line"})
         press(page, "Add to example")
         expect(page.locator("#count")).to_have_text("11 documents")

@@ -35,7 +35,7 @@ def proxied(url):
                 self.end_headers()
                 self.wfile.write(reply.read())
 
-        do_GET = do_POST = do_PUT = forward
+        do_GET = do_POST = do_PUT = forward  # noqa: N815
 
     class Listener(ThreadingHTTPServer):
         request_queue_size = 64
