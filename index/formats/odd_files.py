@@ -15,7 +15,7 @@ from nearsift.index.formats.fields import MissingFieldError
 from nearsift.index.formats.ids import NumberedRecords
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.reader import Reader
-from nearsift.index.formats.source import NotTextError, Source
+from nearsift.index.formats.source import NotTextError, Source, UnknownEncodingError
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError
 
@@ -44,7 +44,7 @@ def start(stream: IO[bytes], name: str, options: Options) -> tuple[Reader, Numbe
         return _as_records(stream, options)
     except NotTextError as error:
         raise OddFileError("not text") from error
-    except MissingFieldError as error:
+    except (MissingFieldError, UnknownEncodingError) as error:
         raise OddFileError(error.message) from None
 
 
