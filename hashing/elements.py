@@ -31,7 +31,7 @@ def element_of(buffer: Bytes, start: int, length: int) -> np.uint64:
         plain, value = _decimal(buffer, start, length)
         if plain:
             return value
-    return _hash(buffer, start, length)
+    return hash_of(buffer, start, length)
 
 
 @inline
@@ -50,8 +50,11 @@ def _decimal(buffer: Bytes, start: int, length: int) -> tuple[bool, np.uint64]:
 
 
 @inline
-def _hash(buffer: Bytes, start: int, length: int) -> np.uint64:
-    """Hash zero-padded blocks. Most shingles fit in one, so their length causes no branch."""
+def hash_of(buffer: Bytes, start: int, length: int) -> np.uint64:
+    """Return the element for a string that is not a number.
+
+    It is hashed in zero-padded blocks. Most shingles fit in one, so their length causes no branch.
+    """
     state = np.uint64(length + 1) * GOLDEN
     while True:
         mask = BLOCK - min(length, BLOCK)

@@ -15,12 +15,22 @@ from typing import NamedTuple
 import numpy as np
 
 from nearsift.hashing import accents, symbols
-from nearsift.hashing.intrinsics import store_word
+from nearsift.hashing.intrinsics import (
+    WINDOW,
+    bytes_between,
+    copy_window,
+    fill_window,
+    fold_ascii_window,
+    store_word,
+    trailing_zeros,
+)
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt32s, UInt64s, pack
 from nearsift.hashing.repertoire import CODE_POINTS, Kind, kinds
+from nearsift.hashing.windows import SPACE, first_bits, without_first
 
-SPACE = 32
+#: In UTF-8, a byte from this one up starts a character beyond ASCII.
+FIRST_LEAD = 0xC0
 #: A character of n bytes folds to at most GROWTH * n bytes.
 GROWTH = 4
 #: No character folds to more characters than this.
@@ -30,6 +40,7 @@ LONGEST_FOLD = 18
 # length of that and this flag. A character whose folded form does not fit is flagged too.
 _CONTEXTUAL = np.uint64(1 << 63)
 _MOST_ENTRY_BYTES = 7
+_FIRST_CONTINUATION = 0x80
 # Normalisation sorts each run of combining marks, which takes quadratic time. So long runs are
 # split, as in Unicode's stream-safe format.
 _LONGEST_RUN = 30
@@ -54,14 +65,14 @@ def encode(texts: Sequence[str], rules: Folding) -> tuple[Ragged, UInt64s]:
     only to keep symbols, so otherwise none is built for it.
     """
     rows = list(map(str.encode, texts))
-    batch = pack(rows)
+    batch = pack(rows, WINDOW)
     if all(map(str.isascii, texts)):
         return batch, table(rules) if rules.keep_symbols else _NO_TABLE
     contextual = np.flatnonzero(_find_contextual(*batch, table(rules)))
     for row in contextual.tolist():
         rows[row] = _fold_in_context(texts[row]).encode()
     if len(contextual):
-        batch = pack(rows)
+        batch = pack(rows, WINDOW)
     return batch, table(rules)
 
 
@@ -100,21 +111,46 @@ def _table(rules: Folding) -> UInt64s:
 
 
 @inline
-def is_ascii(text: Bytes) -> bool:
-    bits = np.uint8(0)
-    for position in range(len(text)):
-        bits = np.uint8(bits | text[position])
-    return bits < 0x80  # type: ignore[return-value]
+def fold_into(
+    texts: Bytes, start: int, end: int, fold_table: UInt64s, keep_symbols: bool, target: Bytes
+) -> int:
+    """Write texts[start:end], folded, and a window of spaces to `target`. Return the text's length.
 
-
-@inline
-def fold_into(text: Bytes, fold_table: UInt64s, target: Bytes) -> int:
-    """Write the folded text to `target`, of GROWTH * len(text) + 8 bytes. Return its length."""
-    position = length = signed(0)
-    while position < len(text):
-        point, position = _decode(text, position)
-        store_word(target, length, fold_table[point])
-        length += signed(fold_table[point] >> np.uint64(56)) & _MOST_ENTRY_BYTES
+    `texts` needs a window of padding. `target` needs GROWTH times the text's bytes, and a window.
+    """
+    position = start
+    length = signed(0)
+    for base in range(start, end, WINDOW):
+        # ASCII is copied in runs. Only the characters between the runs are looked up.
+        if keep_symbols:
+            looked_up = ~(
+                bytes_between(texts, base, _FIRST_CONTINUATION, FIRST_LEAD - 1)
+                | bytes_between(texts, base, ord("a"), ord("z"))
+                | bytes_between(texts, base, SPACE, SPACE)
+            )
+        else:
+            looked_up = bytes_between(texts, base, FIRST_LEAD, 0xFF)
+        looked_up &= first_bits(end - base)
+        while looked_up:
+            character = base + trailing_zeros(looked_up)
+            looked_up = without_first(looked_up)
+            copy_window(texts, position, target, length)
+            length += character - position
+            point, position = _decode(texts, character)
+            entry = fold_table[np.uint64(point)]
+            store_word(target, length, entry)
+            length += signed(entry >> np.uint64(56)) & _MOST_ENTRY_BYTES
+        # The last character may have reached into the next window.
+        rest = max(0, min(base + WINDOW, end) - position)
+        copy_window(texts, position, target, length)
+        position += rest
+        length += rest
+    fill_window(target, length, SPACE)
+    if keep_symbols:
+        symbols.drop_punctuation(target[:length])
+    else:
+        for base in range(0, length, WINDOW):
+            fold_ascii_window(target, base)
     return length
 
 
@@ -214,29 +250,32 @@ def _unfolded_table() -> UInt64s:
 @inline
 def _decode(text: Bytes, position: int) -> tuple[int, int]:
     """Return the code point at `position` of valid UTF-8, and the position after it."""
-    lead = signed(text[position])
+    lead = signed(text[np.uint64(position)])
     if lead < 0x80:
         return lead, position + 1
-    second = text[position + 1] & 0x3F
+    second = text[np.uint64(position + 1)] & 0x3F
     if lead < 0xE0:
         return (lead & 0x1F) << 6 | second, position + 2
-    third = text[position + 2] & 0x3F
+    third = text[np.uint64(position + 2)] & 0x3F
     if lead < 0xF0:
         return (lead & 0x0F) << 12 | second << 6 | third, position + 3
-    return (lead & 0x07) << 18 | second << 12 | third << 6 | text[position + 3] & 0x3F, position + 4
+    fourth = text[np.uint64(position + 3)] & 0x3F
+    return (lead & 0x07) << 18 | second << 12 | third << 6 | fourth, position + 4
 
 
 @kernel
 def _find_contextual(texts: Bytes, offsets: Int64s, fold_table: UInt64s) -> Flags:
-    """UTF-8 uint8[] with offsets int64[n + 1] -> bool[n]: does the text need `unicodedata`?"""
+    """Padded UTF-8 uint8[], offsets int64[n + 1] -> bool[n]: does the text need `unicodedata`?"""
     found = np.zeros(len(offsets) - 1, np.bool_)
     for row in range(len(found)):
-        text = texts[offsets[row] : offsets[row + 1]]
-        position = len(text) if is_ascii(text) else 0
+        end = offsets[row + 1]
         bits = np.uint64(0)
-        while position < len(text):
-            point, position = _decode(text, position)
-            bits |= fold_table[point]
+        for base in range(offsets[row], end, WINDOW):
+            leads = bytes_between(texts, base, FIRST_LEAD, 0xFF) & first_bits(end - base)
+            while leads:
+                point, _ = _decode(texts, base + trailing_zeros(leads))
+                bits |= fold_table[np.uint64(point)]
+                leads = without_first(leads)
         found[row] = bits >= _CONTEXTUAL
     return found
 

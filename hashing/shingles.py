@@ -7,18 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nearsift.hashing import folding, membership, symbols
-from nearsift.hashing.elements import BLOCK, element_of
-from nearsift.hashing.folding import PLAIN, SPACE, Folding
-from nearsift.hashing.intrinsics import count_ones, load_word, store_word
+from nearsift.hashing import folding, membership, repeats
+from nearsift.hashing.elements import element_of, hash_of
+from nearsift.hashing.folding import FIRST_LEAD, PLAIN, Folding
+from nearsift.hashing.intrinsics import WINDOW
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.parameters import Unit
 from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, grown, longest_row
+from nearsift.hashing.windows import SPACE, find_bytes, squeeze_spaces
 
-_WINDOW = 64
-_ONE = np.uint64(1)
-# Multiplying eight bytes, each 0 or 1, by this lines them up as the bits of the top byte.
-_GATHER_BITS = np.uint64(0x0102040810204080)
+_LAST_ASCII = 0x7F
 
 
 def shingle_sets(
@@ -37,88 +35,35 @@ def shingle_sets(
 
 
 @inline
-def _fold_ascii(text: Bytes, folded: Bytes, letters: Bytes) -> None:
-    """Lower the case, and flag the bytes of words. Bytes beyond ASCII are folded already."""
-    for position in range(len(text)):
-        byte = text[position]
-        alphabetic = np.uint8((byte | 0x20) - 0x61) < 26
-        folded[position] = byte | 0x20 if alphabetic else byte
-        letters[position] = alphabetic | (np.uint8(byte - 0x30) < 10) | (byte >= 0x80)
-    for position in range(len(text), len(text) + _WINDOW):
-        letters[np.uint64(position)] = 0
+def _find_units(words: Bytes, length: int, by_word: bool, starts: UInt32s) -> int:
+    """Fill `starts` with the offset of each word or character, and the end. Return their number.
 
-
-@inline
-def _flag_symbols(text: Bytes, letters: Bytes) -> None:
-    """Flag all but the spaces. The table has made spaces of the characters that are no symbols."""
-    for position in range(len(text)):
-        letters[position] = text[position] != SPACE
-
-
-@inline
-def _find_edges(letters: Bytes, length: int, edges: UInt32s) -> int:
-    """Fill `edges` with the start and the end of each word in turn. Return the number of words."""
-    count = before = np.uint64(0)
-    for base in range(0, length + 1, _WINDOW):
-        flags = np.uint64(0)
-        for shift in range(0, _WINDOW, 8):
-            flags |= (
-                load_word(letters, base + shift) * _GATHER_BITS >> np.uint64(56) << np.uint64(shift)
-            )
-        changes = flags ^ (flags << _ONE | before)
-        before = flags >> np.uint64(_WINDOW - 1)
-        end = count + np.uint64(count_ones(changes))
-        # Edges are written eight at a time, even if fewer are left, because a branch for each
-        # would be mispredicted. The extra ones are overwritten or never read.
-        while count < end:
-            for step in range(8):
-                edges[count + np.uint64(step)] = base + count_ones(~changes & (changes - _ONE))
-                changes &= changes - _ONE
-            count += np.uint64(8)
-        count = end
-    return signed(count) // 2
-
-
-@inline
-def _find_words(
-    text: Bytes, keep_symbols: bool, scratch: tuple[Bytes, Bytes, Bytes], starts: UInt32s
-) -> int:
-    """Copy the words of `text`, with one space after each, and return their number.
-
-    `scratch` is three arrays of one length, and the words go to the first. `text` may be the start
-    of that same array. `starts` receives the offset of each word there, and then the total length.
+    words[:length] has one space after each word. The last space is not a character of the text.
     """
-    words, folded, letters = scratch
-    _fold_ascii(text, folded, letters)
-    if keep_symbols:
-        _flag_symbols(text, letters)
-    count = _find_edges(letters, len(text), starts)
-    length = signed(0)
-    for word in range(count):
-        start = signed(starts[2 * word])
-        end = signed(starts[2 * word + 1])
-        starts[word] = length
-        store_word(words, length, load_word(folded, start))
-        store_word(words, length + 8, load_word(folded, start + 8))
-        done = 16
-        while done < end - start:
-            store_word(words, length + done, load_word(folded, start + done))
-            done += 8
-        length += end - start + 1
-        words[np.uint64(length - 1)] = SPACE
-    starts[count] = length
-    return count
+    if by_word:
+        # A word starts one byte after a space.
+        starts[0] = 0
+        count = find_bytes(words, length, SPACE, SPACE, starts[1:])
+        for word in range(1, count + 1):
+            starts[np.uint64(word)] += 1
+        return count
+    return max(0, find_bytes(words, length, FIRST_LEAD, _LAST_ASCII, starts) - 1)
 
 
 @inline
-def _find_characters(words: Bytes, starts: UInt32s) -> int:
-    """Fill `starts` with each character's offset, then the total length. Return their number."""
-    count = 0
-    for position in range(len(words)):
-        starts[count] = position
-        count += (words[position] & 0xC0) != 0x80
-    starts[count] = len(words)
-    return count
+def _hash_shingles(
+    words: Bytes, starts: UInt32s, span: int, by_word: bool, hashed: UInt64s
+) -> None:
+    """Fill `hashed` with the elements of the first shingles, each of `span` units."""
+    may_be_number = span == 1 or not by_word
+    for first in range(len(hashed)):
+        start = signed(starts[first])
+        # A shingle of words leaves out the space after its last word.
+        length = signed(starts[np.uint64(first + span)]) - start - by_word
+        if may_be_number:
+            hashed[first] = element_of(words, start, length)
+        else:
+            hashed[first] = hash_of(words, start, length)
 
 
 @kernel
@@ -132,40 +77,33 @@ def _shingle(
     most: int,
     salt: np.uint64,
 ) -> tuple[UInt64s, Int64s]:
-    """UTF-8 uint8[] with offsets int64[n + 1] -> elements uint64[] with offsets int64[n + 1]."""
-    capacity = folding.GROWTH * longest_row(offsets) + BLOCK + _WINDOW
+    """Padded UTF-8 uint8[], offsets int64[n + 1] -> elements uint64[], offsets int64[n + 1]."""
+    capacity = folding.GROWTH * longest_row(offsets) + 2 * WINDOW
+    folded = np.empty(capacity, np.uint8)
     words = np.empty(capacity, np.uint8)
-    buffers = (words, np.empty(capacity, np.uint8), np.empty(capacity, np.uint8))
     starts = np.empty(capacity, np.uint32)
-    scratch = np.empty(membership.table_length(min(capacity, most)), np.uint64)
+    scratch = repeats.new_scratch(min(capacity, 2 * most))
     elements = np.empty(min(len(texts) // 4, most * len(offsets)), np.uint64)
     ends = np.zeros(len(offsets), np.int64)
     count = signed(0)
     for row in range(len(offsets) - 1):
-        text = texts[offsets[row] : offsets[row + 1]]
-        if not keep_symbols and folding.is_ascii(text):
-            units = _find_words(text, keep_symbols, buffers, starts)
-        else:
-            folded = words[: folding.fold_into(text, fold_table, words)]
-            if keep_symbols:
-                symbols.drop_punctuation(folded)
-            units = _find_words(folded, keep_symbols, buffers, starts)
-        if units > 0 and not by_word:
-            units = _find_characters(words[: starts[units] - 1], starts)
+        start = offsets[row]
+        length = folding.fold_into(texts, start, offsets[row + 1], fold_table, keep_symbols, folded)
+        length = squeeze_spaces(folded, length, words)
+        units = _find_units(words, length, by_word, starts)
         span = min(size, units)
         shingles = units - span + 1 if units > 0 else 0
-        limit = count + min(shingles, most)
-        elements = grown(elements, count, limit)
-        table = scratch[: membership.table_length(limit - count)]
-        membership.clear(table)
-        for first in range(shingles):
-            start = signed(starts[first])
-            end = signed(starts[first + span])
-            # A shingle of words leaves out the space after its last word.
-            element = element_of(words, start, end - start - by_word)
-            elements[count] = element
-            count += membership.add(table, salt, element)
-            if count == limit:
-                break
+        elements = grown(elements, count, count + min(shingles, 2 * most))
+        # Hashing `most` shingles at a time bounds the memory. Nearly every text takes one round.
+        members = elements[count:]
+        distinct = first = signed(0)
+        while first < shingles and distinct < most:
+            more = min(shingles - first, most)
+            _hash_shingles(
+                words, starts[first:], span, by_word, members[distinct : distinct + more]
+            )
+            distinct = repeats.drop_repeats(members[: distinct + more], salt, scratch)
+            first += more
+        count += min(distinct, most)
         ends[row + 1] = count
     return elements[:count], ends

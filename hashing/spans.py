@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nearsift.hashing.elements import BLOCK
-from nearsift.hashing.folding import PLAIN, SPACE, Folding, fold_with_origins
+from nearsift.hashing.folding import PLAIN, Folding, fold_with_origins
 from nearsift.hashing.jit import kernel
 from nearsift.hashing.parameters import Unit
 from nearsift.hashing.ragged import Bytes, Int64s, UInt64s
 from nearsift.hashing.symbols import drop_punctuation
 from nearsift.hashing.tokens import elements_at
+from nearsift.hashing.windows import SPACE
 
 #: For each byte of folded text: itself in lower case if it is part of a word, or else a space.
 _IN_WORDS = np.array(

@@ -11,6 +11,7 @@ _INT64 = ir.IntType(64)
 _INT128 = ir.IntType(128)
 _LANES = 64
 _FLAGS = ir.VectorType(ir.IntType(1), _LANES)
+_BYTES = ir.VectorType(ir.IntType(8), _LANES)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any, checked: int) -> Any:
@@ -112,6 +113,12 @@ def _lanes(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(pointer, ir.VectorType(item, _LANES).as_pointer())
 
 
+def _repeated(builder: Any, number: Any, vector: Any) -> Any:
+    """Put the low bits of an int64 in every lane."""
+    first = builder.insert_element(vector(None), builder.trunc(number, vector.element), _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, _LANES)(None))
+
+
 def add_bits(typing_context: Any, counters: Any, position: Any, bitsets: Any, starts: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = _lanes(context, builder, signature, arguments)
@@ -141,8 +148,58 @@ def at_least(typing_context: Any, counters: Any, position: Any, least: Any) -> A
         item = context.get_data_type(counters.dtype)
         vector = ir.VectorType(item, _LANES)
         counts = builder.load(_lanes(context, builder, signature, arguments), align=1, typ=vector)
-        first = builder.insert_element(vector(None), builder.trunc(arguments[2], item), _INT32(0))
-        bounds = builder.shuffle_vector(first, first, ir.VectorType(_INT32, _LANES)(None))
+        bounds = _repeated(builder, arguments[2], vector)
         return builder.bitcast(builder.icmp_unsigned(">=", counts, bounds), _INT64)
 
     return types.uint64(counters, types.int64, types.int64), generate
+
+
+def _between(builder: Any, window: Any, low: Any, high: Any) -> Any:
+    """Flag the bytes from `low` to `high`. Subtraction wraps, so one comparison is enough."""
+    distances = builder.sub(window, _repeated(builder, low, _BYTES))
+    width = _repeated(builder, builder.sub(high, low), _BYTES)
+    return builder.icmp_unsigned("<=", distances, width)
+
+
+def bytes_between(typing_context: Any, buffer: Any, position: Any, low: Any, high: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        window = builder.load(_lanes(context, builder, signature, arguments), align=1, typ=_BYTES)
+        return builder.bitcast(_between(builder, window, *arguments[2:]), _INT64)
+
+    return types.uint64(buffer, types.int64, types.int64, types.int64), generate
+
+
+def copy_window(typing_context: Any, source: Any, position: Any, target: Any, place: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        window = builder.load(_lanes(context, builder, signature, arguments), align=1, typ=_BYTES)
+        to_target = types.none(*signature.args[2:])
+        builder.store(window, _lanes(context, builder, to_target, arguments[2:]), align=1)
+        return context.get_dummy_value()
+
+    return types.none(source, types.int64, target, types.int64), generate
+
+
+def fill_window(typing_context: Any, buffer: Any, position: Any, byte: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _lanes(context, builder, signature, arguments)
+        builder.store(_repeated(builder, arguments[2], _BYTES), lanes, align=1)
+        return context.get_dummy_value()
+
+    return types.none(buffer, types.int64, types.int64), generate
+
+
+def fold_ascii_window(typing_context: Any, buffer: Any, position: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = _lanes(context, builder, signature, arguments)
+        window = builder.load(lanes, align=1, typ=_BYTES)
+        spaces = _BYTES([ord(" ")] * _LANES)
+        # The bit that makes a letter lower case happens to be the code of a space.
+        lowered = builder.or_(window, spaces)
+        letters = _between(builder, lowered, _INT64(ord("a")), _INT64(ord("z")))
+        digits = _between(builder, window, _INT64(ord("0")), _INT64(ord("9")))
+        beyond_ascii = _between(builder, window, _INT64(0x80), _INT64(0xFF))
+        others = builder.select(builder.or_(digits, beyond_ascii), window, spaces)
+        builder.store(builder.select(letters, lowered, others), lanes, align=1)
+        return context.get_dummy_value()
+
+    return types.none(buffer, types.int64), generate

@@ -1,11 +1,12 @@
 import unicodedata
+from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
-from nearsift.hashing import repertoire
+from nearsift.hashing import membership, repertoire
 from nearsift.hashing.folding import LONGEST_FOLD
 from nearsift.hashing.repertoire import Kind, kinds
 from nearsift.hashing.shingles import shingle_sets
@@ -46,6 +47,22 @@ def test_words_of_any_length_at_any_place_in_a_window(unit):
     texts = ["." * gap + "Wx" * 65 for gap in range(130)] + ["a " * n for n in range(70)]
     texts += [f"{' ' * gap}{('Wxy' * 50)[:n]}-z" for gap in range(66) for n in lengths]
     assert shingles(texts, unit, 2) == expected(texts, unit, 2)
+
+
+@pytest.mark.parametrize("character", ["É", "\u2019", "中", "\U0001d400", "\xad", "\u0301"])
+def test_a_character_beyond_ascii_at_any_place_in_a_window(character):
+    """Each text also ends at another place, directly before the next one's first character."""
+    texts = [f"{character}{'x' * gap}{character}" for gap in range(135)]
+    texts += [f"{'Ab, ' * 40}"[:gap] + character * 2 + "Z " * 40 for gap in range(70)]
+    assert shingles(texts, "word", 2) == expected(texts, "word", 2)
+
+
+@given(st.lists(st.integers(0, 300), max_size=400), st.integers(1, 400), st.integers(0, 2**64 - 1))
+@example([5, 0, 7, 0, 5, 9, 7], 400, 0)  # With this salt, all small numbers share a slot.
+def test_repeats_are_dropped_in_order_whatever_the_salt_and_the_cap(numbers, most, salt):
+    with patch.object(membership, "SALT", np.uint64(salt)):
+        found = shingles([" ".join(map(str, numbers))] * 2, most=most)
+    assert found == [list(dict.fromkeys(numbers))[:most]] * 2
 
 
 def test_no_character_folds_to_more_than_the_longest_fold():
