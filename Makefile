@@ -52,7 +52,7 @@ fuzz: .venv/.installed-dev
 container: .venv/.installed-dev
 	$(BIN)/python -m tests.container
 
-bench: .venv/.installed-bench
+bench: .venv/.installed-bench .venv/peers/.installed
 	@test -n "$(DATA)" || { echo 'Usage: make bench DATA=folder [OPTIONS=...]; see docs/performance.md' >&2; exit 2; }
 	$(BIN)/python -m benchmarks --texts "$(DATA)/debian.jsonl.gz" --vectors "$(DATA)/rcv1.svm.gz" \
 		--baskets "$(DATA)/retail.dat.gz" $(OPTIONS)
@@ -67,6 +67,11 @@ $(BIN)/pip:
 
 .venv/.installed: $(PINS) | $(BIN)/pip
 	$(PIP) --editable .
+	@touch $@
+
+.venv/peers/.installed: benchmarks/corpora/peers.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
 
 .venv/.installed-%: $(PINS) | $(BIN)/pip

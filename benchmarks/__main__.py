@@ -25,7 +25,9 @@ from benchmarks import (
     serving,
     sketching,
     startup,
+    web_pages,
 )
+from benchmarks.corpora import section as corpora
 from benchmarks.harness import stolen_seconds, timed
 from benchmarks.report import Report
 from benchmarks.trial import Task
@@ -48,6 +50,7 @@ SECTIONS = {
     "exact": "texts",
     "pairs": "texts",
     "dedupe": "texts",
+    "corpora": "texts",
     "redis": "texts",
     "cluster": "texts",
     "baseline": "texts",
@@ -64,6 +67,16 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--scale", type=int, default=2_000_000, help="the larger collection")
     parser.add_argument("--plot", type=Path, default=Path("docs/plots/frontier.svg"))
+    group = parser.add_argument_group("the section corpora")
+    group.add_argument("--parts", nargs="+", choices=corpora.PARTS, default=corpora.PARTS)
+    group.add_argument("--pages", type=int, default=web_pages.PAGES_IN_A_GIGABYTE)
+    group.add_argument("--inputs", type=Path, help="a folder that keeps the generated inputs")
+    group.add_argument(
+        "--peers",
+        type=Path,
+        default=Path(sys.prefix, "peers"),
+        help="a virtual environment with the packages in benchmarks/corpora/peers.txt",
+    )
     options = parser.parse_args()
     if options.only is None:
         options.only = [each for each in SECTIONS if each != "baseline" or options.baseline]
@@ -85,6 +98,11 @@ def parse() -> argparse.Namespace:
         parser.error("the section serving needs wrk: install it, or use --only")
     if {"redis", "cluster"} & set(options.only) and not shutil.which("redis-server"):
         parser.error("the sections redis and cluster need redis-server: install it, or use --only")
+    if "corpora" in options.only:
+        if options.pages < 1000:
+            parser.error("--pages must be at least 1000")
+        if corpora.PEERS.keys() & options.parts and not (options.peers / "bin/python").is_file():
+            parser.error(f"there are no peers in {options.peers}: use make bench, or --peers")
     if {"frontier", "best-hits"} & set(options.only) and not options.plot.parent.is_dir():
         parser.error(f"there is no folder {options.plot.parent} for the plot")
     return options
@@ -125,6 +143,15 @@ def main() -> int:
         "exact": lambda: exact.run(report, task(), rounds),
         "pairs": lambda: duplicates.run_pairs(report, texts()),
         "dedupe": lambda: duplicates.run(report, texts(), rounds),
+        "corpora": lambda: corpora.run(
+            report,
+            options.texts,
+            options.parts,
+            options.pages,
+            rounds,
+            options.peers / "bin/python",
+            options.inputs,
+        ),
         "redis": lambda: redis_store.run(report, task(), rounds),
         "cluster": lambda: redis_store.run_spread(report, task(), texts()),
         "baseline": lambda: baseline.run(report, every_task(), options.baseline, rounds),

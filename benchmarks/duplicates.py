@@ -15,7 +15,7 @@ from benchmarks.harness import data_folder, timed
 from benchmarks.report import Report, ratio
 from benchmarks.server import COMMAND
 
-TARGETS = {"rensa": 3, "datasketch": 20}
+TARGETS = {"rensa": 5, "datasketch": 20}
 _GROWTH = 5
 
 

@@ -19,7 +19,7 @@ class Report:
         self.note("\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]]))
 
     def at_least(self, what: str, measured: float, target: float) -> None:
-        self._verdicts.append((what, f"{measured:.3g}", f"at least {target}", measured >= target))
+        self._verdicts.append((what, f"{measured:.4g}", f"at least {target}", measured >= target))
 
     def at_most(self, what: str, measured: float, target: float) -> None:
         self._verdicts.append((what, f"{measured:.3g}", f"at most {target}", measured <= target))

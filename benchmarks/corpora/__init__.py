@@ -1,0 +1,1 @@
+"""Jobs on a whole corpus of web-sized pages, end to end, through the `nearsift` command."""
