@@ -1,0 +1,1 @@
+"""A corpus's files: finding them, reading them in parts, and copying the records that are kept."""
