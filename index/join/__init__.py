@@ -1,4 +1,4 @@
-"""Whole collections of sets against each other: duplicate pairs and groups, and the jobs on files.
+"""Whole collections of sets against each other: duplicate pairs and groups.
 
-It may import `search`, `segment`, `formats`, `runtime`, `model` and `hashing`. It knows no store.
+It may import `search`, `segment`, `runtime`, `model` and `hashing`. It knows no store.
 """

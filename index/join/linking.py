@@ -10,6 +10,7 @@ import numpy as np
 
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.ragged import Floats, Int64s
+from nearsift.index.join.arrays import Allocate
 from nearsift.index.join.comparing import WORK, Comparer, score
 from nearsift.index.join.signatures import Buckets
 
@@ -64,9 +65,11 @@ class KeptRows(NamedTuple):
     holders: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets, names: Int64s) -> "KeptRows":
-        kept = np.empty(len(buckets.members), np.int64)
-        return cls(kept, buckets.starts[:-1].copy(), names, np.full(len(names), -1))
+    def of(cls, buckets: Buckets, names: Int64s, allocate: Allocate = np.zeros) -> "KeptRows":
+        kept = allocate(len(buckets.members), np.int64)
+        ends = allocate(len(buckets.starts) - 1, np.int64)
+        ends[:] = buckets.starts[:-1]
+        return cls(kept, ends, names, np.full(len(names), -1))
 
 
 class Clusters(NamedTuple):
@@ -90,10 +93,12 @@ class Clusters(NamedTuple):
     parents: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets) -> "Clusters":
-        rows, nexts, lasts, siblings = np.empty((4, len(buckets.members)), np.int64)
+    def of(cls, buckets: Buckets, allocate: Allocate = np.zeros) -> "Clusters":
+        firsts = allocate(len(buckets.starts), np.int64)
+        firsts[:] = -1
+        rows, nexts, lasts, siblings = (allocate(len(buckets.members), np.int64) for _ in range(4))
         parents = np.arange(len(buckets.offsets) - 1)
-        return cls(np.full(len(buckets.starts), -1), rows, nexts, lasts, siblings, parents)
+        return cls(firsts, rows, nexts, lasts, siblings, parents)
 
 
 @inline

@@ -3,34 +3,71 @@
 Of identical sets, only the first is compared with others. Its copies are put back in the answer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
 from nearsift.hashing.ragged import Floats, Int64s, Ragged
-from nearsift.index.join import linking, signatures
+from nearsift.index.join import arrays, bands, linking, signatures
+from nearsift.index.join.arrays import Allocate
 from nearsift.index.join.comparing import Comparer, first_copies
 from nearsift.index.join.linking import Clusters, Edges, KeptRows, Links
+from nearsift.index.join.prefixes import Counters
 from nearsift.index.model.queries import Linkage
 
 _PAIRS_PER_PAGE = 2**13
+_BELOW_ANY_SCORE = 1e-300
 
 
 class SelfJoin:
-    """Call either `pairs` or `link`, and only once: they use up the same scratch space."""
+    """Call one of `pairs`, `link` and `match_references`, once: they use up the scratch space.
 
-    def __init__(self, sets: Ragged, threshold: float, exact: bool) -> None:
+    The other arguments are for sets that are only some of a corpus:
+
+    - `allocate` makes every array whose size follows the number of elements.
+    - `counters` give the order of elements in the whole corpus.
+    - `shape` is that of the corpus's bucket keys.
+    - `groups`, int64[n], label rows that are known to belong together. Each row is then compared
+      with all the others of its group, and with no more.
+    """
+
+    def __init__(
+        self,
+        sets: Ragged,
+        threshold: float,
+        exact: bool,
+        *,
+        allocate: Allocate = np.zeros,
+        counters: Counters | None = None,
+        shape: bands.Shape | None = None,
+        groups: Int64s | None = None,
+    ) -> None:
         firsts = first_copies(sets)
         #: For each distinct set, the first row that has it.
         self._firsts = np.flatnonzero(firsts == np.arange(len(firsts)))
         #: For each row, the index of its distinct set.
         self._set_of_row = np.searchsorted(self._firsts, firsts)
-        distinct = sets if len(self._firsts) == len(firsts) else sets.take(self._firsts)
-        self._buckets = signatures.build(distinct, threshold, exact)
-        self._kernel_arguments = (Comparer.of(distinct), self._buckets, float(threshold))
+        count = len(self._firsts)
+        distinct = sets if count == len(firsts) else arrays.take(sets, self._firsts, allocate)
+        self._allocate = allocate
+        #: Kept only if `link` may need buckets that are not pruned.
+        self._signer = None
+        if groups is None:
+            signer = signatures.Signer(distinct, threshold, allocate, counters)
+            shape = None if exact else shape or bands.steepest_shape(threshold)
+            self._buckets = signer.cheapest(shape)
+            self._signer = signer if exact and signer.has_pruned else None
+        else:
+            self._buckets = signatures.given_buckets(groups[self._firsts], np.arange(count), count)
+        self._comparer = Comparer.of(distinct)
+        self._threshold = float(threshold)
         #: After `link`: for each row, the row that is kept for its group, and its own link.
         self.keeps = np.arange(len(firsts))
         self.links = Links.none(len(firsts))
+
+    @property
+    def _kernel_arguments(self) -> tuple[Comparer, signatures.Buckets, float]:
+        return self._comparer, self._buckets, self._threshold
 
     def pairs(self) -> Iterator[tuple[Int64s, Int64s, Floats]]:
         """Yield the pairs in batches of (earlier rows, later rows, scores). Some may be empty."""
@@ -52,29 +89,25 @@ class SelfJoin:
             order = np.lexsort((rights, lefts))
             yield from _expand(copies, lefts[order], rights[order], scores[order])
 
-    def link(self, linkage: Linkage) -> Iterator[None]:
+    def link(self, linkage: Linkage) -> Generator[None, None, None]:
         """Fill `keeps` and `links`, pausing every few tens of milliseconds."""
         count = len(self._firsts)
-        done = 0
         links = Links.none(count)
         if linkage == "keep_first":
-            kept_rows = KeptRows.of(self._buckets, np.arange(count))
-            while True:
-                done = linking.keep_first(*self._kernel_arguments, done, links, kept_rows, 0)
-                if done >= count:
-                    break
-                yield
+            yield from self._keep_first(links, 0)
             keeps = links.matches
         else:
-            edges = Edges.with_capacity(count)
-            clusters = Clusters.of(self._buckets)
-            while True:
-                done = linking.connect(*self._kernel_arguments, done, edges, clusters)
-                if done >= count:
-                    break
-                yield
-            linking.root_trees(edges, clusters.parents, links)
-            keeps = clusters.parents
+            edges, keeps = yield from connect(*self._kernel_arguments, self._allocate)
+            if self._signer is not None:
+                # Pruning keeps the components, but can change which matches join them. An exact
+                # answer must not depend on it, so the rows that match are connected again.
+                has_match = np.zeros(count, np.bool_)
+                has_match[edges.lefts[: edges.filled[0]]] = True
+                has_match[edges.rights[: edges.filled[0]]] = True
+                self._buckets = self._signer.by_prefix(has_match)
+                self._comparer.visitors[:] = -1
+                edges, keeps = yield from connect(*self._kernel_arguments, self._allocate)
+            linking.root_trees(edges, keeps, links)
         firsts = self._firsts
         set_of_row = self._set_of_row
         self.keeps = firsts[keeps[set_of_row]]
@@ -86,6 +119,44 @@ class SelfJoin:
             is_copy &= self.links.scores == 0
         self.links.matches[is_copy] = firsts[set_of_row[is_copy]]
         self.links.scores[is_copy] = 1
+
+    def match_references(self, references: int) -> Generator[None, None, None]:
+        """Link each later row to its best match among the first `references`, and to no other."""
+        given = int(np.searchsorted(self._firsts, references))
+        links = Links.none(len(self._firsts))
+        # A row that starts with a score is never kept, so no later row is compared with it.
+        links.scores[given:] = _BELOW_ANY_SCORE
+        yield from self._keep_first(links, given)
+        links.scores[links.scores == _BELOW_ANY_SCORE] = 0
+        links.scores[:given] = 1
+        set_of_row = self._set_of_row
+        self.links = Links(self._firsts[links.matches[set_of_row]], links.scores[set_of_row])
+        self.links.scores[:references] = 0
+
+    def _keep_first(self, links: Links, given: int) -> Iterator[None]:
+        count = len(self._firsts)
+        kept_rows = KeptRows.of(self._buckets, np.arange(count), self._allocate)
+        done = 0
+        while True:
+            done = linking.keep_first(*self._kernel_arguments, done, links, kept_rows, given)
+            if done >= count:
+                return
+            yield
+
+
+def connect(
+    comparer: Comparer, buckets: signatures.Buckets, threshold: float, allocate: Allocate
+) -> Generator[None, None, tuple[Edges, Int64s]]:
+    """Pause now and then. Return the edges that join components, and the union-find forest."""
+    count = len(comparer.visitors)
+    edges = Edges.with_capacity(count)
+    clusters = Clusters.of(buckets, allocate)
+    done = 0
+    while True:
+        done = linking.connect(comparer, buckets, threshold, done, edges, clusters)
+        if done >= count:
+            return edges, clusters.parents
+        yield
 
 
 def _expand(

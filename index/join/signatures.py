@@ -15,22 +15,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearsift.hashing import curve
-from nearsift.hashing.hasher import Hasher
-from nearsift.hashing.intrinsics import prefetch
-from nearsift.hashing.jit import inline, kernel, signed
-from nearsift.hashing.mixing import HALF, LOW_HALF, mix
-from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s, longest_row
-from nearsift.index.segment import tables
+from nearsift.hashing.jit import kernel, signed
+from nearsift.hashing.mixing import HALF, LOW_HALF
+from nearsift.hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
+from nearsift.index.join import bands, prefixes
+from nearsift.index.join.arrays import Allocate
+from nearsift.index.join.prefixes import Counters
 
-#: The share of the pairs at the threshold that bucket keys are made to find.
-RECALL = 0.999
-
-_MOST_HASHES = 1024
-_MOST_COUNTER_BITS = 27
-_ELEMENTS_AHEAD = 32
 # Making bucket keys takes about as long as looking at this many pairs for each set.
 _PAIRS_PER_HASHING = 1000
+#: Long arrays are worked on this many items at a time, so that numpy's temporaries stay small.
+_CHUNK = 2**16
+_NO_REACHES = np.empty(0, np.uint32)
 
 
 class Buckets(NamedTuple):
@@ -42,126 +38,174 @@ class Buckets(NamedTuple):
     #: The buckets of set i are memberships[offsets[i]:offsets[i + 1]].
     memberships: UInt32s
     offsets: Int64s
+    #: About how many pairs the buckets hold.
+    pairs: float
 
-    @property
-    def pairs(self) -> float:
-        """About how many pairs the buckets hold."""
-        return float((np.diff(self.starts).astype(np.float64) ** 2).sum() / 2)
+
+class Signer:
+    """Puts sets in buckets.
+
+    `counters` give the order of elements if the sets are only some of a corpus.
+    """
+
+    def __init__(
+        self,
+        sets: Ragged,
+        threshold: float,
+        allocate: Allocate = np.zeros,
+        counters: Counters | None = None,
+    ) -> None:
+        self._sets = sets
+        self._count = len(sets.offsets) - 1
+        self._allocate = allocate
+        if counters is None:
+            counters = allocate(prefixes.counters_for(len(sets.values)), np.uint16)
+            prefixes.count_uses(sets, counters)
+        self._entries, self._rows, self._reaches = prefixes.prefixes_of(
+            sets, threshold, counters, allocate
+        )
+        _number(self._entries)
+        self._entries.sort()
+        #: Whether `cheapest` left out the members of a bucket that are beyond each other's reach.
+        self.has_pruned = False
+
+    def cheapest(self, shape: bands.Shape | None) -> Buckets:
+        """Group by prefix filtering, or by LSH of the given shape if that is much cheaper."""
+        affordable = _PAIRS_PER_HASHING * self._count
+        buckets = self.by_prefix(np.ones(self._count, np.bool_))
+        if buckets.pairs <= affordable:
+            return buckets
+        del buckets
+        self.has_pruned = True
+        by_prefix = self.by_prefix(np.ones(self._count, np.bool_), prune=True)
+        if shape is None or by_prefix.pairs <= affordable:
+            return by_prefix
+        by_lsh = self._by_lsh(shape)
+        return by_lsh if 2 * by_lsh.pairs < by_prefix.pairs else by_prefix
+
+    def by_prefix(self, wanted: Flags, prune: bool = False) -> Buckets:
+        """Group the sets for which `wanted`, bool[n], is true."""
+        reaches = self._reaches if prune else _NO_REACHES
+        return _group(
+            self._entries, self._rows, reaches, self._sets.sizes(), wanted, self._allocate
+        )
+
+    def _by_lsh(self, shape: bands.Shape) -> Buckets:
+        values, offsets = self._sets
+        entries = self._allocate(shape[1] * self._count, np.uint64).reshape(shape[1], self._count)
+        rows_at_once = max(1, _CHUNK // shape[1])
+        for first in range(0, self._count, rows_at_once):
+            some = Ragged(values, offsets[first : first + rows_at_once + 1])
+            entries[:, first : first + rows_at_once] = bands.keys_of(some, shape).T
+        for table in entries:
+            _number(table)
+            table.sort()
+        rows = np.arange(self._count, dtype=np.uint32)
+        sizes = self._sets.sizes()
+        return _group(entries.ravel(), rows, _NO_REACHES, sizes, sizes > 0, self._allocate)
 
 
 def build(sets: Ragged, threshold: float, exact: bool) -> Buckets:
     """Group sets by prefix filtering, or by LSH if that is much cheaper and `exact` is false."""
-    count = len(sets.offsets) - 1
-    bits = min(_MOST_COUNTER_BITS, len(sets.values).bit_length() + 1)
-    shift = np.uint64(32 - bits)
-    entries = _prefixes(*sets, float(threshold), np.zeros(2**bits, np.uint16), shift)
+    return Signer(sets, threshold).cheapest(None if exact else bands.steepest_shape(threshold))
+
+
+def given_buckets(labels: Int64s, rows: Int64s, count: int) -> Buckets:
+    """Put rows[i], one of `count` sets, in the bucket labels[i], which must be below 2^32."""
+    entries = labels.astype(np.uint64) << HALF
+    _number(entries)
     entries.sort()
-    by_prefix = _group(entries, count)
-    shape = curve.choose(threshold, RECALL, _MOST_HASHES)
-    if exact or shape is None or by_prefix.pairs <= _PAIRS_PER_HASHING * count:
-        return by_prefix
-    # Only `rehash` finds short sets as often as the curve says.
-    entries = tables.build(Hasher("rehash", *shape, seed=1).bucket_keys(sets)).ravel()
-    by_lsh = _group(entries[entries > LOW_HALF], count)  # The key 0 is an empty set's.
-    return by_lsh if 2 * by_lsh.pairs < by_prefix.pairs else by_prefix
+    wanted = np.ones(count, np.bool_)
+    sizes = np.zeros(count, np.int64)
+    return _group(entries, rows.astype(np.uint32), _NO_REACHES, sizes, wanted, np.zeros)
 
 
-def _group(entries: UInt64s, count: int) -> Buckets:
-    """Make the buckets of `count` sets.
+def _number(entries: UInt64s) -> None:
+    """Replace the low half of each entry with its position."""
+    for first in range(0, len(entries), _CHUNK):
+        some = entries[first : first + _CHUNK]
+        some &= ~LOW_HALF
+        some |= np.arange(first, first + len(some), dtype=np.uint64)
 
-    An entry has a signature in its high 32 bits and a set's row in its low 32. Entries with the
-    same signature must be next to each other.
-    """
-    # repeats[i] says whether entry i has the same signature as the one before it.
-    repeats = np.zeros(len(entries) + 1, np.bool_)
-    repeats[1:-1] = (entries[1:] ^ entries[:-1]) <= LOW_HALF
-    shared = repeats[:-1] | repeats[1:]
-    members = entries[shared] & LOW_HALF
-    is_first = ~repeats[:-1][shared]
-    # Sorting pairs of a row and a bucket's number brings each set's buckets together.
-    by_set = members << HALF | (is_first.cumsum(dtype=np.uint64) - np.uint64(1))
-    by_set.sort()
-    return Buckets(
-        members.astype(np.uint32),
-        np.append(np.flatnonzero(is_first), len(members)),
-        by_set.astype(np.uint32),
-        np.searchsorted(by_set, np.arange(count + 1, dtype=np.uint64) << HALF),
-    )
+
+def _group(
+    entries: UInt64s,
+    rows: UInt32s,
+    reaches: UInt32s,
+    sizes: Int64s,
+    wanted: Flags,
+    allocate: Allocate,
+) -> Buckets:
+    members = allocate(len(entries), np.uint32)
+    starts = allocate(len(entries) // 2 + 1, np.int64)
+    count, pairs = _fill_members(entries, rows, reaches, sizes, wanted, members, starts)
+    filled = int(starts[count])
+    memberships = allocate(filled, np.uint32)
+    offsets = np.zeros(len(sizes) + 1, np.int64)
+    buckets = Buckets(members[:filled], starts[: count + 1], memberships, offsets, pairs)
+    _fill_memberships(buckets)
+    return buckets
 
 
 @kernel
-def _prefixes(
-    elements: UInt64s, offsets: Int64s, threshold: float, counters: np.ndarray, shift: np.uint64
-) -> UInt64s:
-    """Return unsorted entries for `_group`, uint64[], for the rarest elements of each set.
+def _fill_members(
+    entries: UInt64s,
+    rows: UInt32s,
+    reaches: UInt32s,
+    sizes: Int64s,
+    wanted: Flags,
+    members: UInt32s,
+    starts: Int64s,
+) -> tuple[int, float]:
+    """Fill `members` and `starts` of `Buckets`. Return the numbers of buckets and of pairs.
 
-    The sets are `elements`, uint64[], with `offsets`, int64[n + 1]. `counters` is scratch space,
-    uint16[2^(32 - shift)], and must be zeroed.
+    An entry, uint64[], has a signature in its high half, and an index into `rows` and `reaches` in
+    its low half. Entries with the same signature must be next to each other. `sizes` and `wanted`
+    have an item for each set.
 
-    A set of d elements shares at least threshold * d of them with any match. Put all elements in
-    one order, and call the set's first d - threshold * d + 1 its prefix. Then the prefixes of two
-    sets that match have an element in common. Any order is correct, but rarest first leaves the
-    fewest pairs. The counters estimate how often each element occurs.
+    Unless `reaches` is empty, a set stays in a bucket only if it can reach some member, and some
+    member can reach it.
     """
-    for index in range(len(elements)):
-        _prefetch_counter(elements, index, counters, shift)
-        slot = _fingerprint(elements[index]) >> shift
-        counters[slot] = min(counters[slot] + 1, 2**16 - 1)
-    entries = np.empty(signed((1 - threshold) * len(elements)) + 2 * len(offsets), np.uint64)
-    ranks = np.empty(longest_row(offsets), np.uint64)
-    filled = 0
-    for row in range(len(offsets) - 1):
-        size = offsets[row + 1] - offsets[row]
-        common = signed(0)
-        for index in range(offsets[row], offsets[row + 1]):
-            _prefetch_counter(elements, index, counters, shift)
-            signature = _fingerprint(elements[index])
-            uses = np.uint64(counters[signature >> shift])
-            ranks[common] = uses << HALF | signature
-            common += signed(uses > 1)
-        # Elements that no other set has are first in the prefix, but need no entry.
-        # The factor just under 1 ensures that rounding can only lengthen the prefix.
-        wanted = common - max(1, signed(np.ceil(threshold * size * (1 - 1e-12)))) + 1
-        if wanted > 0:
-            _move_smallest_to_front(ranks[:common], wanted)
-            for index in range(wanted):
-                entries[filled + index] = ranks[index] << HALF | np.uint64(row)
-            filled += wanted
-    return entries[:filled]
+    count = 0
+    pairs = 0.0
+    end = 0
+    while end < len(entries):
+        start = end
+        while end < len(entries) and (entries[end] ^ entries[start]) <= LOW_HALF:
+            end += 1
+        if end - start < 2:
+            continue
+        smallest = 2**62
+        farthest = 0
+        for at in range(start, end if len(reaches) else start):
+            index = signed(entries[at] & LOW_HALF)
+            smallest = min(smallest, sizes[rows[index]])
+            farthest = max(farthest, signed(reaches[index]))
+        filled = starts[count]
+        for at in range(start, end):
+            index = signed(entries[at] & LOW_HALF)
+            row = rows[index]
+            if len(reaches) and (reaches[index] < smallest or sizes[row] > farthest):
+                continue
+            members[filled] = row
+            filled += wanted[row]
+        if filled - starts[count] > 1:
+            pairs += (filled - starts[count]) * (filled - starts[count]) / 2
+            count += 1
+            starts[count] = filled
+    return count, pairs
 
 
-@inline
-def _fingerprint(element: np.uint64) -> np.uint64:
-    """32 bits of an element. A chance match of two only adds a comparison."""
-    return mix(element) >> HALF
-
-
-@inline
-def _prefetch_counter(
-    elements: UInt64s, index: int, counters: np.ndarray, shift: np.uint64
-) -> None:
-    upcoming = elements[min(index + _ELEMENTS_AHEAD, len(elements) - 1)]
-    prefetch(counters, signed(_fingerprint(upcoming) >> shift))
-
-
-@inline
-def _move_smallest_to_front(values: UInt64s, count: int) -> None:
-    """Reorder `values`, uint64[], so that the `count` smallest come first, by quickselect.
-
-    numba's np.partition allocates memory, and takes seconds to compile.
-    """
-    low = 0
-    high = len(values)
-    while low < count < high:
-        middle = (low + high) >> 1
-        pivot = values[middle]
-        values[middle] = values[high - 1]
-        split = low
-        for index in range(low, high - 1):
-            value = values[index]
-            values[index] = values[split]
-            values[split] = value
-            split += value < pivot
-        values[high - 1] = values[split]
-        values[split] = pivot
-        low, high = (low, split) if count <= split else (split + 1, high)
+@kernel
+def _fill_memberships(buckets: Buckets) -> None:
+    """Fill `memberships` and the zeroed `offsets` from the members, by a counting sort."""
+    members, starts, memberships, offsets, _ = buckets
+    for at in range(len(members)):
+        offsets[members[at]] += 1
+    for row in range(1, len(offsets)):
+        offsets[row] += offsets[row - 1]
+    # Each offset now marks the end of its set's buckets, and moves down to their start.
+    for bucket in range(len(starts) - 2, -1, -1):
+        for at in range(starts[bucket], starts[bucket + 1]):
+            offsets[members[at]] -= 1
+            memberships[offsets[members[at]]] = bucket

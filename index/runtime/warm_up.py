@@ -14,6 +14,8 @@ from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
+from nearsift.index.corpus.finding import by_prefixes, grouping
+from nearsift.index.join import arrays, bands
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
@@ -28,11 +30,12 @@ def warm_up() -> None:
         share()
 
 
-def _search() -> None:
-    """The search kernel alone takes as long to compile as all the others, so it gets no segment."""
+def _search_and_corpora() -> None:
+    """The search kernel alone takes nearly half the time to compile, so it gets no segment."""
     sets = Ragged(np.arange(2, dtype=np.uint64), np.arange(3))
     tasks = planner.uniform_tasks(planner.BUCKETS, 1, 0.5, np.zeros(2, np.int64))
     ranking.rank(Views([]), sets, np.ones((2, 2), np.uint32), tasks)
+    _corpus_steps()
 
 
 def _hashing_segments_and_joins() -> None:
@@ -46,8 +49,16 @@ def _hashing_segments_and_joins() -> None:
         list(SelfJoin(sets, 0.8, exact=True).link(linkage))
 
 
+def _corpus_steps() -> None:
+    sets = Ragged(np.arange(2, dtype=np.uint64), np.arange(3))
+    bands.keys_of(sets, (2, 2))
+    arrays.take(sets, np.arange(2), np.zeros)
+    by_prefixes.hashes_of(sets)
+    grouping.unite(np.zeros(3, np.int64), np.arange(1, 2), np.arange(2, 3))
+
+
 #: Each takes about as long as the other to compile.
-SHARES = (_search, _hashing_segments_and_joins)
+SHARES = (_search_and_corpora, _hashing_segments_and_joins)
 
 if __name__ == "__main__":
     compiling.exit_with_parent()

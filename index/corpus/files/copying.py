@@ -8,10 +8,10 @@ import stat
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import IO
-from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -62,7 +62,7 @@ def copy_to_file(
 
 @contextmanager
 def drafting(path: str) -> Iterator[IO[bytes]]:
-    """Do as `replacing` does, and also clear away the draft that a killed job left for this path."""
+    """Do as `replacing` does, and clear away the draft that a killed job left for this path."""
     given = Path(path)
     if path == "-" or (given.exists() and not given.is_file()):
         with replacing(path) as stream:

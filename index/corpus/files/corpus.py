@@ -91,6 +91,8 @@ class Corpus:
         self._part_size = min(_LARGEST_PART, max(_SMALLEST_PART, wanted))
         self.cuts = self._cut(runner, "cut", range(len(shards)), is_plain=True)
         self._check_cuts()
+        self._pieces: list[_Placed] = []
+        self._parts: list[range] = []
         self._plan()
         self.size = sum(each.piece.end - each.piece.start for each in self._pieces)
         self.counts: list[int] = []
@@ -98,6 +100,11 @@ class Corpus:
         self.unread = 0
         self.problems: list[Detail] = []
         self._indexes: list[str] = []
+
+    @property
+    def records(self) -> int:
+        """After `scan`: the number of records that are not references."""
+        return sum(self.counts[self.first_row >> POSITION_BITS :])
 
     def scan(
         self,
@@ -131,8 +138,10 @@ class Corpus:
     def blocks(self, rows: Int64s) -> Iterator[Block]:
         for placed, parser, some, _, lines in self._lines(rows):
             if self.cuts[placed.shard].is_ndjson:
-                contents = parser.usual_contents(lines) or list(map(parser.content, lines))
-                yield Block(some, [each if isinstance(each, str | list) else "" for each in contents])
+                contents = parser.usual_contents(lines) or [parser.content(each) for each in lines]
+                yield Block(
+                    some, [each if isinstance(each, str | list) else "" for each in contents]
+                )
             else:
                 yield Block(some, [each.content for each in map(_STAGED.decode, lines)])
 
@@ -161,7 +170,9 @@ class Corpus:
                 continue
             numbers = (some - placed.first_row + placed.records_before + 1).tolist()
             places = (index[:, _LINE] + placed.lines_before + 1).tolist()
-            for number, line, record in zip(numbers, places, map(parser.record, lines), strict=True):
+            for number, line, record in zip(
+                numbers, places, map(parser.record, lines), strict=True
+            ):
                 document = record if isinstance(record, Document) else Document("")
                 name = str(document.id)
                 if document.id is NO_ID:
@@ -174,7 +185,9 @@ class Corpus:
         """Return each piece of a shard, with the rows of its records."""
         first, end = self._first_pieces[shard : shard + 2]
         placed = self._pieces[first:end]
-        return [(each.piece, range(each.first_row, each.first_row + each.records)) for each in placed]
+        return [
+            (each.piece, range(each.first_row, each.first_row + each.records)) for each in placed
+        ]
 
     def spans(self, rows: Int64s) -> Int64s:
         """For rows of one piece, return int64[rows, 2]: where each line starts and ends."""
@@ -349,7 +362,9 @@ class _Totals:
             if shard != self._shard:
                 self._shard = shard
                 self._lines = self._records = 0
-            self.pieces.append(_Placed(shard, piece, row, tally.records, self._lines, self._records))
+            self.pieces.append(
+                _Placed(shard, piece, row, tally.records, self._lines, self._records)
+            )
             self._note(tally)
             row += tally.records
             self._lines += tally.lines

@@ -56,7 +56,7 @@ class Shard(NamedTuple):
         except FileNotFoundError:
             is_same = False
         if not is_same:
-            raise NearsiftError(f"{self.shown} changed while it was being read: run the job again")
+            raise NearsiftError(f"{self.shown} changed while it was being read, so the job stopped")
 
 
 def is_glob(path: str) -> bool:
@@ -93,7 +93,7 @@ def expand(inputs: Sequence[str], outputs: Sequence[str | None] = ()) -> list[Sh
                 found[_absolute(name)] = (name, in_folder)
     # Names are taken from the deepest folder that holds all the inputs, so no two are the same.
     top = os.path.commonpath([*roots, *(path.parent for path in found)])
-    distinct = {}
+    distinct: dict[Path, Path] = {}
     for path in sorted(found):
         distinct.setdefault(_real_place(path), path)
     return [_shard(*found[path], str(path.relative_to(top))) for path in distinct.values()]

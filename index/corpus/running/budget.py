@@ -1,4 +1,4 @@
-"""Dividing the memory that a job may use."""
+"""What a job may use, and how its memory is divided."""
 
 from typing import NamedTuple
 
@@ -10,6 +10,19 @@ _SHARE_FOR_A_THREAD = 48 * 2**20
 _LEAST_SHARE = 4 * 2**20
 #: A smaller budget is accepted, but cannot be kept.
 LEAST_MEMORY = 150 * 10**6
+
+
+class Resources(NamedTuple):
+    """What a job may use."""
+
+    #: In bytes. On a cluster, it is for each worker process.
+    memory: int = DEFAULT_MEMORY
+    #: With one, an unfinished job resumes.
+    work_dir: str | None = None
+    #: The address of a Dask scheduler.
+    scheduler: str | None = None
+    #: By default, one for each core.
+    threads: int | None = None
 
 
 class Budget(NamedTuple):

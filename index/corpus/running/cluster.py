@@ -3,20 +3,18 @@
 The workers share a file system with the command, so only names and counts cross the network.
 """
 
-import importlib.metadata
 import logging
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from nearsift.index.corpus.running.budget import Budget
+from nearsift.index.corpus.running.workspace import version
 from nearsift.index.model.errors import NearsiftError, NotSupportedError, UnreachableError
 from nearsift.index.runtime import compiling, memory
-
-from nearsift.index.corpus.running.budget import Budget
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 120
@@ -66,7 +64,7 @@ class Cluster:
         for worker, answer in answers.items():
             if isinstance(answer, OSError):
                 continue  # It has just left.
-            if not isinstance(answer, tuple) or answer[0] != _version():
+            if not isinstance(answer, tuple) or answer[0] != version():
                 raise NearsiftError(f"the worker {worker} needs the same version of nearsift")
             if not answer[1]:
                 raise NearsiftError(
@@ -122,8 +120,4 @@ def _call(function: _Parcel, item: _Parcel) -> Any:
 
 
 def _prepare(folder: Path) -> tuple[str, bool]:
-    return _version(), folder.is_dir()
-
-
-def _version() -> str:
-    return importlib.metadata.version("nearsift")
+    return version(), folder.is_dir()

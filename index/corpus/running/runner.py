@@ -1,5 +1,6 @@
 """Running the steps of a job, with progress, and without the tasks that an earlier run finished."""
 
+import copy
 import hashlib
 import tempfile
 import threading
@@ -15,30 +16,16 @@ import msgspec
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from nearsift.index.corpus.running.budget import Budget, Resources
+from nearsift.index.corpus.running.workspace import Workspace, resumable, version
 from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.runtime import memory
 from nearsift.index.runtime.threads import usable_cores
-
-from nearsift.index.corpus.running.budget import DEFAULT_MEMORY, Budget
-from nearsift.index.corpus.running.workspace import Workspace, resumable
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 #: Calls a function on each item, and yields the results in the items' order.
 Execute = Callable[[Callable[[Any], Any], Sequence[Any]], Generator[Any, None, None]]
-
-
-class Resources(NamedTuple):
-    """What a job may use."""
-
-    #: In bytes. On a cluster, it is for each worker process.
-    memory: int = DEFAULT_MEMORY
-    #: With one, an unfinished job resumes.
-    work_dir: str | None = None
-    #: The address of a Dask scheduler.
-    scheduler: str | None = None
-    #: By default, one for each core.
-    threads: int | None = None
 
 
 class Task(NamedTuple):
@@ -54,6 +41,16 @@ class Task(NamedTuple):
         """Return a maker of zeroed arrays. Past half of the share, it maps them to files."""
         return _Allocator(self.work, self.share // 2)
 
+    def complete(self, pauses: Generator[None, None, Result]) -> Result:
+        """Run a generator to its end and return its value. The task can stop at each pause."""
+        while True:
+            self.work.check()
+            try:
+                next(pauses)
+            except StopIteration as end:
+                value: Result = end.value
+                return value
+
 
 class Runner:
     def __init__(
@@ -66,6 +63,17 @@ class Runner:
         self.remarks: list[str] = []
         self._execute = execute
         self._suffix = ""
+
+    def named(self, name: str) -> "Runner":
+        """Return a runner whose steps have other names, so that a job can run a step twice."""
+        other = copy.copy(self)
+        other._suffix += f"-{name}"  # noqa: SLF001
+        return other
+
+    def in_this_thread(self) -> "Runner":
+        """Return a runner for tasks that cannot be sent elsewhere."""
+        budget = self.budget._replace(threads=1)
+        return Runner(self.work, budget, partial(_on_threads, self.work, budget), self.progress)
 
     def depend_on(self, outside: bytes) -> None:
         """Let later steps resume only if something that the job does not control is unchanged."""
@@ -139,7 +147,7 @@ def running(
         remarks: list[str] = []
         if resources.work_dir is not None:
             # How a step is cut into tasks depends on the share, and on nothing else in the budget.
-            identity = hashlib.blake2b(ascii((job, budget.share)).encode()).hexdigest()
+            identity = hashlib.blake2b(ascii((version(), job, budget.share)).encode()).hexdigest()
             work = stack.enter_context(resumable(resources.work_dir, identity, remarks))
         elif resources.scheduler is not None:
             folder = tempfile.TemporaryDirectory("", ".nearsift-", shared, True)

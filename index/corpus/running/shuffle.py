@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nearsift.hashing.ragged import Int64s, UInt64s
-
 from nearsift.index.corpus.running.runner import Task
 from nearsift.index.corpus.running.workspace import Workspace
 
@@ -23,6 +22,7 @@ from nearsift.index.corpus.running.workspace import Workspace
 Range = tuple[int, int]
 
 _LAST_KEY = 2**64 - 1
+ALL_KEYS = (0, _LAST_KEY)
 #: Sorting entries and working on them takes up to this many times their size.
 _COPIES = 8
 _SAMPLES_PER_FULL_RUN = 128
@@ -90,19 +90,22 @@ class Shuffle:
 
     def __init__(self, work: Workspace, runs: Iterable[list[Run]], columns: int) -> None:
         self._work = work
-        self._runs = list(chain.from_iterable(runs))
+        self.runs = list(chain.from_iterable(runs))
         self._columns = columns
-        self.count = sum(run.count for run in self._runs)
+        self.count = sum(run.count for run in self.runs)
+
+    def joined(self, other: "Shuffle") -> "Shuffle":
+        return Shuffle(self._work, [self.runs, other.runs], self._columns)
 
     def ranges(self, share: int) -> list[Range]:
         """Cut the keys into ranges whose entries fit in a task. Equal keys are never parted."""
-        if not self._runs:
+        if not self.runs:
             return []
         even = max(_ENTRIES_WORTH_A_TASK, -(-self.count // _WANTED_TASKS))
         length = min(even, capacity(share, self._columns))
-        samples = [np.frombuffer(run.samples, np.uint64) for run in self._runs]
+        samples = [np.frombuffer(run.samples, np.uint64) for run in self.runs]
         sizes = list(map(len, samples))
-        weights = np.repeat(np.divide([run.count for run in self._runs], sizes), sizes)
+        weights = np.repeat(np.divide([run.count for run in self.runs], sizes), sizes)
         keys = np.concatenate(samples)
         order = np.argsort(keys, kind="stable")
         before = (weights[order].cumsum() - weights[order]) // length
@@ -110,11 +113,16 @@ class Shuffle:
         starts = sorted({0, *cuts.tolist(), _LAST_KEY + 1})
         return [(start, end - 1) for start, end in pairwise(starts)]
 
+    def discard(self) -> None:
+        """Delete the runs, once every task that reads them has finished."""
+        for run in self.runs:
+            self._work.delete(run.name)
+
     def read(self, keys: Range) -> list[Int64s]:
         """Return the columns of a range's entries, in order of key, viewed as int64."""
         first, last = keys
         pieces = [[np.empty(0, np.uint64)] * self._columns]
-        for run in self._runs:
+        for run in self.runs:
             if run.first <= last and first <= run.last:
                 table = self._work.read(run.name, np.uint64).reshape(self._columns, run.count)
                 start = np.searchsorted(table[0], np.uint64(first))

@@ -103,10 +103,16 @@ class Workspace:
                 return np.frombuffer(b"", dtype)
             return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), dtype)
 
+    def delete(self, name: str) -> None:
+        if name in self._held:
+            self.reserve(-len(self._held.pop(name)))
+        else:
+            (self.folder() / name).unlink(missing_ok=True)
+
     def discard(self, step: str) -> None:
         """Delete a step's files, once every task that reads them has finished."""
         for name in [name for name in self._held if name.startswith(f"{step}/")]:
-            self.reserve(-len(self._held.pop(name)))
+            self.delete(name)
         if self._folder is not None:
             shutil.rmtree(self._folder / step, ignore_errors=True)
 
@@ -204,10 +210,25 @@ class Draft:
         self._chunks = []
 
 
+def version() -> str:
+    """Only the release that wrote a work file is sure to understand it."""
+    from importlib import metadata
+
+    try:
+        return metadata.version("nearsift")
+    except metadata.PackageNotFoundError:
+        return ""
+
+
+def folder_in(directory: str) -> Path:
+    """Return our own folder in the user's work directory."""
+    return Path(directory).absolute() / _FOLDER
+
+
 @contextmanager
 def resumable(directory: str, job: str, remarks: list[str]) -> Iterator[Workspace]:
     """Keep work files in the user's directory, until the job that `job` identifies succeeds."""
-    folder = Path(directory).absolute() / _FOLDER
+    folder = folder_in(directory)
     folder.mkdir(parents=True, exist_ok=True)
     marker = folder / _MARKER
     files = folder / "files"
