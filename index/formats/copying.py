@@ -4,7 +4,7 @@ The other records stay as they are, in the file's own encoding.
 """
 
 import codecs
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import IO
 
 from nearsift.index.formats import delimited, json_records, parquet, verbatim
@@ -21,6 +21,19 @@ _BYTE_ORDER_MARKS = {
 }
 
 
+class _Lines:
+    """A set of line numbers. It takes one byte a line, where a Python set takes sixty a member."""
+
+    def __init__(self, lines: Iterable[int]) -> None:
+        self._flags = bytearray()
+        for line in lines:
+            self._flags += bytes(max(0, line + 1 - len(self._flags)))
+            self._flags[line] = True
+
+    def __contains__(self, line: int) -> bool:
+        return line < len(self._flags) and bool(self._flags[line])
+
+
 def copy_without(
     stream: IO[bytes], options: Options, records: int, dropped: Mapping[int, int], target: IO[bytes]
 ) -> None:
@@ -33,10 +46,10 @@ def copy_without(
         stream.seek(0)
         return Source(stream, options)
 
-    lines = set(dropped.values())
+    lines = _Lines(dropped.values())
     if options.format in ("csv", "tsv") and dropped:
         spans = delimited.spans(from_start())
-        lines = {line for span in spans if span.start in lines for line in span}
+        lines = _Lines(line for span in spans if span.start in lines for line in span)
     source = from_start()
     if not dropped:
         target.writelines(source.raw_chunks())
@@ -51,7 +64,7 @@ def copy_without(
         _copy_lines(source, lines, split_at_cr, target)
 
 
-def _copy_lines(source: Source, dropped: set[int], split_at_cr: bool, target: IO[bytes]) -> None:
+def _copy_lines(source: Source, dropped: _Lines, split_at_cr: bool, target: IO[bytes]) -> None:
     """Copy lines undecoded if possible, since a code page may have two codes for one character."""
     is_raw = _can_split_undecoded(source)
     chunks = source.raw_chunks() if is_raw else source.chunks()

@@ -7,7 +7,7 @@ from nearsift.index.model.wording import counted, listed
 
 _MOST_NAMED = 5
 #: Only the first records of a file are searched for HTML.
-_RECORDS_EXAMINED = 20
+RECORDS_EXAMINED = 20
 
 
 class Remarks:
@@ -29,7 +29,7 @@ class Remarks:
         self._skipped[reason].append(file)
 
     def examine(self, position: int, text: str | None) -> None:
-        if position < _RECORDS_EXAMINED and text and not self.saw_html:
+        if position < RECORDS_EXAMINED and text and not self.saw_html:
             self.saw_html = looks_like_html(text)
 
     def sentences(self) -> list[str]:

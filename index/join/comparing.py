@@ -8,6 +8,7 @@ from nearsift.hashing import membership
 from nearsift.hashing.jit import inline, kernel, signed, subroutine
 from nearsift.hashing.mixing import permute
 from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
+from nearsift.index.join.arrays import Allocate, full
 from nearsift.index.segment import bitmaps
 
 #: Indexes into `Comparer.state`. The first holds the row whose elements are in the hash table.
@@ -31,8 +32,8 @@ class Comparer(NamedTuple):
     salt: np.uint64
 
     @classmethod
-    def of(cls, sets: Ragged) -> "Comparer":
-        filters = bitmaps.blank(sets)
+    def of(cls, sets: Ragged, allocate: Allocate = np.zeros) -> "Comparer":
+        filters = bitmaps.blank(sets, allocate)
         bitmaps.fill(*sets, filters)
         largest_set = int(sets.sizes().max(initial=0))
         return cls(
@@ -40,7 +41,7 @@ class Comparer(NamedTuple):
             offsets=sets.offsets,
             bitmaps=filters,
             table=np.empty(membership.longest_table(largest_set), np.uint64),
-            visitors=np.full(len(filters), -1),
+            visitors=full(len(filters), -1, allocate),
             state=np.array([-1, 0]),
             salt=membership.SALT,
         )
@@ -80,10 +81,10 @@ def _resemblance(comparer: Comparer, row: int, other: int) -> float:
     return shared / (len(ours) + len(theirs) - shared)
 
 
-def first_copies(sets: Ragged) -> Int64s:
+def first_copies(sets: Ragged, allocate: Allocate) -> Int64s:
     """For each set, the first row that is the same set. An empty set is the same as no other."""
     count = len(sets.offsets) - 1
-    return _first_copies(Comparer.of(sets), np.full(2 << count.bit_length(), -1))
+    return _first_copies(Comparer.of(sets, allocate), full(2 << count.bit_length(), -1, allocate))
 
 
 @kernel

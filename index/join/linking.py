@@ -10,7 +10,7 @@ import numpy as np
 
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.ragged import Floats, Int64s
-from nearsift.index.join.arrays import Allocate
+from nearsift.index.join.arrays import Allocate, full, moved
 from nearsift.index.join.comparing import WORK, Comparer, score
 from nearsift.index.join.signatures import Buckets
 
@@ -30,11 +30,11 @@ class Edges(NamedTuple):
     filled: Int64s
 
     @classmethod
-    def with_capacity(cls, count: int) -> "Edges":
+    def with_capacity(cls, count: int, allocate: Allocate = np.empty) -> "Edges":
         return cls(
-            np.empty(count, np.int64),
-            np.empty(count, np.int64),
-            np.empty(count),
+            allocate(count, np.int64),
+            allocate(count, np.int64),
+            allocate(count, np.float64),
             np.zeros(1, np.int64),
         )
 
@@ -49,8 +49,8 @@ class Links(NamedTuple):
     scores: Floats
 
     @classmethod
-    def none(cls, count: int) -> "Links":
-        return cls(np.arange(count), np.zeros(count))
+    def none(cls, count: int, allocate: Allocate = np.zeros) -> "Links":
+        return cls(moved(np.arange(count), allocate), allocate(count, np.float64))
 
 
 class KeptRows(NamedTuple):
@@ -69,7 +69,7 @@ class KeptRows(NamedTuple):
         kept = allocate(len(buckets.members), np.int64)
         ends = allocate(len(buckets.starts) - 1, np.int64)
         ends[:] = buckets.starts[:-1]
-        return cls(kept, ends, names, np.full(len(names), -1))
+        return cls(kept, ends, names, full(len(names), -1, allocate))
 
 
 class Clusters(NamedTuple):
@@ -94,10 +94,9 @@ class Clusters(NamedTuple):
 
     @classmethod
     def of(cls, buckets: Buckets, allocate: Allocate = np.zeros) -> "Clusters":
-        firsts = allocate(len(buckets.starts), np.int64)
-        firsts[:] = -1
+        firsts = full(len(buckets.starts), -1, allocate)
         rows, nexts, lasts, siblings = (allocate(len(buckets.members), np.int64) for _ in range(4))
-        parents = np.arange(len(buckets.offsets) - 1)
+        parents = moved(np.arange(len(buckets.offsets) - 1), allocate)
         return cls(firsts, rows, nexts, lasts, siblings, parents)
 
 

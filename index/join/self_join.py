@@ -9,7 +9,7 @@ import numpy as np
 
 from nearsift.hashing.ragged import Floats, Int64s, Ragged
 from nearsift.index.join import arrays, bands, linking, signatures
-from nearsift.index.join.arrays import Allocate
+from nearsift.index.join.arrays import Allocate, moved
 from nearsift.index.join.comparing import Comparer, first_copies
 from nearsift.index.join.linking import Clusters, Edges, KeptRows, Links
 from nearsift.index.join.prefixes import Counters
@@ -24,7 +24,7 @@ class SelfJoin:
 
     The other arguments are for sets that are only some of a corpus:
 
-    - `allocate` makes every array whose size follows the number of elements.
+    - `allocate` makes every lasting array that grows with the sets.
     - `counters` give the order of elements in the whole corpus.
     - `shape` is that of the corpus's bucket keys.
     - `groups`, int64[n], label rows that are known to belong together. Each row is then compared
@@ -42,13 +42,15 @@ class SelfJoin:
         shape: bands.Shape | None = None,
         groups: Int64s | None = None,
     ) -> None:
-        firsts = first_copies(sets)
+        firsts = first_copies(sets, allocate)
         #: For each distinct set, the first row that has it.
-        self._firsts = np.flatnonzero(firsts == np.arange(len(firsts)))
+        self._firsts = moved(np.flatnonzero(firsts == np.arange(len(firsts))), allocate)
         #: For each row, the index of its distinct set.
-        self._set_of_row = np.searchsorted(self._firsts, firsts)
+        self._set_of_row = moved(np.searchsorted(self._firsts, firsts), allocate)
+        rows = len(firsts)
+        del firsts
         count = len(self._firsts)
-        distinct = sets if count == len(firsts) else arrays.take(sets, self._firsts, allocate)
+        distinct = sets if count == rows else arrays.take(sets, self._firsts, allocate)
         self._allocate = allocate
         #: Kept only if `link` may need buckets that are not pruned.
         self._signer = None
@@ -59,11 +61,11 @@ class SelfJoin:
             self._signer = signer if exact and signer.has_pruned else None
         else:
             self._buckets = signatures.given_buckets(groups[self._firsts], np.arange(count), count)
-        self._comparer = Comparer.of(distinct)
+        self._comparer = Comparer.of(distinct, allocate)
         self._threshold = float(threshold)
         #: After `link`: for each row, the row that is kept for its group, and its own link.
-        self.keeps = np.arange(len(firsts))
-        self.links = Links.none(len(firsts))
+        self.keeps = moved(np.arange(rows), allocate)
+        self.links = Links.none(rows, allocate)
 
     @property
     def _kernel_arguments(self) -> tuple[Comparer, signatures.Buckets, float]:
@@ -92,7 +94,7 @@ class SelfJoin:
     def link(self, linkage: Linkage) -> Generator[None, None, None]:
         """Fill `keeps` and `links`, pausing every few tens of milliseconds."""
         count = len(self._firsts)
-        links = Links.none(count)
+        links = Links.none(count, self._allocate)
         if linkage == "keep_first":
             yield from self._keep_first(links, 0)
             keeps = links.matches
@@ -110,8 +112,8 @@ class SelfJoin:
             linking.root_trees(edges, keeps, links)
         firsts = self._firsts
         set_of_row = self._set_of_row
-        self.keeps = firsts[keeps[set_of_row]]
-        self.links = Links(firsts[links.matches[set_of_row]], links.scores[set_of_row])
+        self.keeps[:] = firsts[keeps[set_of_row]]
+        self._spread(links)
         # A copy is linked to the first row with its set. But under keep_first a link must lead to
         # a kept row. So if that first row is not kept, the copy has the same link as it has.
         is_copy = firsts[set_of_row] != np.arange(len(set_of_row))
@@ -123,19 +125,24 @@ class SelfJoin:
     def match_references(self, references: int) -> Generator[None, None, None]:
         """Link each later row to its best match among the first `references`, and to no other."""
         given = int(np.searchsorted(self._firsts, references))
-        links = Links.none(len(self._firsts))
+        links = Links.none(len(self._firsts), self._allocate)
         # A row that starts with a score is never kept, so no later row is compared with it.
         links.scores[given:] = _BELOW_ANY_SCORE
         yield from self._keep_first(links, given)
         links.scores[links.scores == _BELOW_ANY_SCORE] = 0
         links.scores[:given] = 1
-        set_of_row = self._set_of_row
-        self.links = Links(self._firsts[links.matches[set_of_row]], links.scores[set_of_row])
+        self._spread(links)
         self.links.scores[:references] = 0
+
+    def _spread(self, links: Links) -> None:
+        """Give each row the link of its distinct set."""
+        self.links.matches[:] = self._firsts[links.matches[self._set_of_row]]
+        self.links.scores[:] = links.scores[self._set_of_row]
 
     def _keep_first(self, links: Links, given: int) -> Iterator[None]:
         count = len(self._firsts)
-        kept_rows = KeptRows.of(self._buckets, np.arange(count), self._allocate)
+        names = moved(np.arange(count), self._allocate)
+        kept_rows = KeptRows.of(self._buckets, names, self._allocate)
         done = 0
         while True:
             done = linking.keep_first(*self._kernel_arguments, done, links, kept_rows, given)
@@ -149,7 +156,7 @@ def connect(
 ) -> Generator[None, None, tuple[Edges, Int64s]]:
     """Pause now and then. Return the edges that join components, and the union-find forest."""
     count = len(comparer.visitors)
-    edges = Edges.with_capacity(count)
+    edges = Edges.with_capacity(count, allocate)
     clusters = Clusters.of(buckets, allocate)
     done = 0
     while True:

@@ -19,13 +19,11 @@ from nearsift.hashing.jit import kernel, signed
 from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import Flags, Int64s, Ragged, UInt32s, UInt64s
 from nearsift.index.join import bands, prefixes
-from nearsift.index.join.arrays import Allocate
+from nearsift.index.join.arrays import CHUNK, Allocate
 from nearsift.index.join.prefixes import Counters
 
 # Making bucket keys takes about as long as looking at this many pairs for each set.
 _PAIRS_PER_HASHING = 1000
-#: Long arrays are worked on this many items at a time, so that numpy's temporaries stay small.
-_CHUNK = 2**16
 _NO_REACHES = np.empty(0, np.uint32)
 
 
@@ -93,7 +91,7 @@ class Signer:
     def _by_lsh(self, shape: bands.Shape) -> Buckets:
         values, offsets = self._sets
         entries = self._allocate(shape[1] * self._count, np.uint64).reshape(shape[1], self._count)
-        rows_at_once = max(1, _CHUNK // shape[1])
+        rows_at_once = max(1, CHUNK // shape[1])
         for first in range(0, self._count, rows_at_once):
             some = Ragged(values, offsets[first : first + rows_at_once + 1])
             entries[:, first : first + rows_at_once] = bands.keys_of(some, shape).T
@@ -122,8 +120,8 @@ def given_buckets(labels: Int64s, rows: Int64s, count: int) -> Buckets:
 
 def _number(entries: UInt64s) -> None:
     """Replace the low half of each entry with its position."""
-    for first in range(0, len(entries), _CHUNK):
-        some = entries[first : first + _CHUNK]
+    for first in range(0, len(entries), CHUNK):
+        some = entries[first : first + CHUNK]
         some &= ~LOW_HALF
         some |= np.arange(first, first + len(some), dtype=np.uint64)
 
@@ -141,7 +139,7 @@ def _group(
     count, pairs = _fill_members(entries, rows, reaches, sizes, wanted, members, starts)
     filled = int(starts[count])
     memberships = allocate(filled, np.uint32)
-    offsets = np.zeros(len(sizes) + 1, np.int64)
+    offsets = allocate(len(sizes) + 1, np.int64)
     buckets = Buckets(members[:filled], starts[: count + 1], memberships, offsets, pairs)
     _fill_memberships(buckets)
     return buckets

@@ -14,6 +14,8 @@ from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
+from nearsift.index.corpus.files import json_texts
+from nearsift.index.corpus.files.lines import Lines
 from nearsift.index.corpus.finding import by_prefixes, grouping
 from nearsift.index.join import arrays, bands
 from nearsift.index.join.self_join import SelfJoin
@@ -54,6 +56,7 @@ def _corpus_steps() -> None:
     bands.keys_of(sets, (2, 2))
     arrays.take(sets, np.arange(2), np.zeros)
     by_prefixes.hashes_of(sets)
+    json_texts.texts_of(Lines(b"{}", np.array([0]), np.array([2])), "text")
     grouping.unite(np.zeros(3, np.int64), np.arange(1, 2), np.arange(2, 3))
 
 

@@ -8,6 +8,8 @@ number of differing bits gives an upper bound on their overlap. The bound never 
 tight enough to help for sets of up to about 150 elements.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nearsift.hashing.intrinsics import count_ones
@@ -20,10 +22,10 @@ WORDS = 4
 _BITS = np.uint64(64 * WORDS - 32)
 
 
-def blank(sets: Ragged) -> UInt64s:
+def blank(sets: Ragged, allocate: Callable[[int, type], UInt64s] = np.empty) -> UInt64s:
     """Return uint64[sets, WORDS], placed so that no bitmap spans two cache lines."""
     length = WORDS * (len(sets.offsets) - 1)
-    padded = np.empty(length + WORDS, np.uint64)
+    padded = allocate(length + WORDS, np.uint64)
     start = -padded.ctypes.data // 8 % WORDS
     return padded[start : start + length].reshape(-1, WORDS)
 

@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from nearsift.hashing.encoded import EncodedTexts
 from nearsift.hashing.folding import Folding
 from nearsift.hashing.markup.samples import parser_is_as_expected
 from nearsift.hashing.markup.visible import visible_text
@@ -24,6 +25,8 @@ _UNCUT = 2**31 - 1
 
 def sets_of(contents: Sequence[Content], analyzer: Analyzer, most: int = _UNCUT) -> Ragged:
     """Return the sets in order. The set of a text may be cut short at `most` elements."""
+    if isinstance(contents, EncodedTexts) and not analyzer.strip_html:
+        return contents.shingle_sets(analyzer.unit, analyzer.size, most, folding_of(analyzer))
     kinds = list(map(type, contents))
     if len(set(kinds)) > 1:
         # Convert each kind by itself, and then restore the order.

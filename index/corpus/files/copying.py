@@ -6,18 +6,20 @@ import os
 import shutil
 import stat
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import compress, count
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import msgspec
 import numpy as np
 
-from nearsift.hashing.ragged import Int64s
+from nearsift.hashing.ragged import Flags, Int64s
 from nearsift.index.corpus.files.corpus import Corpus
+from nearsift.index.corpus.files.lines import read_exactly
 from nearsift.index.corpus.running.runner import Runner, Task
 from nearsift.index.corpus.running.shuffle import Shuffle
 from nearsift.index.formats.compression import CHUNK_BYTES, compressing
@@ -25,6 +27,10 @@ from nearsift.index.formats.output import format_of
 from nearsift.index.formats.output.converting import write_kept
 from nearsift.index.formats.writing import replacing
 from nearsift.index.model.progress import Advance
+
+_ROWS_AT_ONCE = 2**16
+#: pyarrow holds a whole row group to write it, and a second copy as it encodes that.
+_MEMORY_FOR_PARQUET = 300 * 2**20
 
 
 class _Written(msgspec.Struct):
@@ -46,6 +52,9 @@ def copy_to_folder(runner: Runner, corpus: Corpus, dropped: Shuffle, paths: Sequ
     """Write each shard that is not a reference to its path. The keys of `dropped` are rows."""
     numbers = [number for number, shard in enumerate(corpus.shards) if not shard.is_reference]
     items = [each for each in zip(numbers, paths, strict=True) if corpus.cuts[each[0]].format]
+    has_parquet = any(cut.format == "parquet" for cut in corpus.cuts)
+    if has_parquet and runner.budget.share < _MEMORY_FOR_PARQUET and not runner.budget.is_cluster:
+        runner = runner.in_this_thread()
     task = partial(_copy_shard, corpus, dropped)
     runner.run("copy", "Writing", task, items, _Written, still_holds=_Written.is_still_there)
 
@@ -115,23 +124,23 @@ def _write_kept(
     losses = []
     if cut.is_ndjson and format_of(name) in (None, "json"):
         for number, (piece, rows) in enumerate(pieces):
-            gaps = corpus.spans(_dropped_among(dropped, rows)).tolist()
             with corpus.open(shard, piece) as file:
-                if number == 0 and gaps and file.read(3) == codecs.BOM_UTF8:
-                    gaps[0][0] = max(gaps[0][0], 3)  # The mark belongs to the file.
                 start = piece.start
-                for gap_start, gap_end in [*gaps, (piece.end, piece.end)]:
-                    _copy_bytes(task, file, start, gap_start, target)
-                    start = gap_end
+                if number == 0 and file.read(len(codecs.BOM_UTF8)) == codecs.BOM_UTF8:
+                    # The mark belongs to the file, even if the first record is dropped.
+                    start += target.write(codecs.BOM_UTF8)
+                gaps = (
+                    gap
+                    for gone in _dropped_among(dropped, rows)
+                    for gap in corpus.spans(gone).tolist()
+                )
+                for chunk in _bytes_between(file, start, piece.end, gaps):
+                    task.work.check()
+                    target.write(chunk)
             advance(1)
     else:
-        lines: dict[int, int] = {}
-        records = 0
-        for _, rows in pieces:
-            gone = _dropped_among(dropped, rows)
-            positions = (gone - rows.start + records).tolist()
-            lines.update(zip(positions, (each.line for each in corpus.entries(gone)), strict=True))
-            records += len(rows)
+        records = sum(len(rows) for _, rows in pieces)
+        lines = _DroppedLines.of(task, corpus, dropped, shard)
         options = replace(corpus.reading.options_for(corpus.shards[shard]), format=cut.format)
         with corpus.shards[shard].open(task.work) as stream:
             losses = write_kept(stream, options, records, lines, target, name)
@@ -140,12 +149,68 @@ def _write_kept(
     return losses
 
 
-def _dropped_among(dropped: Shuffle, rows: range) -> Int64s:
-    return dropped.read((rows[0], rows[-1]))[0] if rows else np.empty(0, np.int64)
+def _dropped_among(dropped: Shuffle, rows: range) -> Iterator[Int64s]:
+    """Yield the dropped rows in order, a few at a time."""
+    for first in rows[::_ROWS_AT_ONCE]:
+        yield dropped.read((first, min(first + _ROWS_AT_ONCE, rows.stop) - 1))[0]
 
 
-def _copy_bytes(task: Task, file: IO[bytes], start: int, end: int, target: IO[bytes]) -> None:
-    file.seek(start)
-    for position in range(start, end, CHUNK_BYTES):
-        task.work.check()
-        target.write(file.read(min(CHUNK_BYTES, end - position)))
+def _bytes_between(
+    file: IO[bytes], start: int, end: int, gaps: Iterator[list[int]]
+) -> Iterator[bytes]:
+    """Yield a range of a file in chunks, without the gaps, which are ranges in ascending order."""
+    no_more = [end, end]
+    gap_start, gap_end = next(gaps, no_more)
+    while start < end:
+        file.seek(start)
+        chunk = memoryview(read_exactly(file, min(CHUNK_BYTES, end - start)))
+        kept = []
+        position = start
+        while gap_start < start + len(chunk):
+            kept.append(chunk[position - start : max(0, gap_start - start)])
+            position = gap_end
+            gap_start, gap_end = next(gaps, no_more)
+        kept.append(chunk[position - start :])
+        yield b"".join(kept)
+        start = max(position, start + len(chunk))
+
+
+class _DroppedLines(Mapping[int, int]):
+    """Maps the position of each dropped record in its file to its line.
+
+    A dict would take ten times the memory of these arrays, and could not be mapped to a file.
+    """
+
+    def __init__(self, is_dropped: Flags, lines: Int64s) -> None:
+        self._is_dropped = is_dropped.data
+        self._lines = lines.data
+        self._count = int(np.count_nonzero(is_dropped))
+
+    @classmethod
+    def of(cls, task: Task, corpus: Corpus, dropped: Shuffle, shard: int) -> "_DroppedLines":
+        pieces = [rows for _, rows in corpus.pieces_of(shard)]
+        allocate = task.allocator()
+        is_dropped = allocate(sum(map(len, pieces)), np.bool_)
+        lines = allocate(len(is_dropped), np.int64)
+        before = 0
+        for rows in pieces:
+            for gone in _dropped_among(dropped, rows):
+                positions = gone - rows.start + before
+                is_dropped[positions] = True
+                lines[positions] = [each.line for each in corpus.entries(gone)]
+            before += len(rows)
+        return cls(is_dropped, lines)
+
+    def __contains__(self, position: Any) -> bool:
+        return 0 <= position < len(self._lines) and bool(self._is_dropped[position])
+
+    def __getitem__(self, position: int) -> int:
+        if position not in self:
+            raise KeyError(position)
+        return self._lines[position]
+
+    def __iter__(self) -> Iterator[int]:
+        return compress(count(), self._is_dropped)
+
+    def __len__(self) -> int:
+        return self._count

@@ -24,13 +24,13 @@ from nearsift.index.formats.ids import NumberedRecords
 from nearsift.index.formats.odd_files import OddFileError
 from nearsift.index.formats.options import Format, Options
 from nearsift.index.formats.reader import Reader
-from nearsift.index.formats.remarks import Remarks
+from nearsift.index.formats.remarks import RECORDS_EXAMINED, Remarks
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Document, content_of
 from nearsift.index.model.errors import Detail, InvalidRequestError, refusal
 
-#: This many records at the start of a file are searched for HTML and for the field of --keep.
-_RECORDS_EXAMINED = 1000
+#: This many records at the start of a file are searched for the field of --keep.
+_RECORDS_SEARCHED = 1000
 
 
 class Reading(NamedTuple):
@@ -58,7 +58,7 @@ class Piece(msgspec.Struct, array_like=True):
     end: int
 
 
-class Staged(msgspec.Struct, array_like=True, gc=False):
+class Staged(msgspec.Struct, omit_defaults=True, gc=False):
     """A line of a work file that holds what `Reader` has read."""
 
     line: int
@@ -67,6 +67,9 @@ class Staged(msgspec.Struct, array_like=True, gc=False):
     value: Any = None
     #: What is wrong with a bad record.
     problem: Detail | None = None
+
+
+STAGED = msgspec.json.Decoder(Staged)
 
 
 class Cut(msgspec.Struct):
@@ -137,13 +140,13 @@ def _first_lines(stream: IO[bytes], options: Options) -> list[bytes]:
     lines = io.BytesIO(source.first_chunk).readlines()
     if source.is_long:
         lines.pop()  # It may go on in the next chunk.
-    return list(islice((line for line in lines if not line.isspace()), _RECORDS_EXAMINED))
+    return list(islice((line for line in lines if not line.isspace()), _RECORDS_SEARCHED))
 
 
 def _examine(reader: Reader, lines: list[bytes], options: Options, field: str | None) -> Cut:
     remarks = Remarks()
     parser = LineParser(options)
-    for position, content in enumerate(map(parser.content, lines)):
+    for position, content in enumerate(map(parser.content, lines[:RECORDS_EXAMINED])):
         remarks.examine(position, content if isinstance(content, str) else None)
     saw_field = field is not None and any(
         isinstance(record, Document) and value_of(field, record.metadata or {}) is not None

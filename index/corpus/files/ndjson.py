@@ -11,11 +11,12 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from operator import attrgetter
 from typing import Any
 
 import msgspec
 
+from nearsift.index.corpus.files import json_texts
+from nearsift.index.corpus.files.lines import Lines
 from nearsift.index.corpus.files.records import Content
 from nearsift.index.formats import ids, json_records
 from nearsift.index.formats.compression import CHUNK_BYTES
@@ -27,14 +28,13 @@ from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Document, Record, content_of
 from nearsift.index.model.errors import InvalidDocumentError
 
-_TEXT = attrgetter("text")
 _STORED_FORM = msgspec.json.Decoder(Document)
 
 
 class LineParser:
     def __init__(self, options: Options, first_line: bytes = b"") -> None:
         """`first_line` shows that the id's field exists, so that a later record may lack it."""
-        self._options = options
+        self.options = options
         self.remarks: list[str] = []
         self._fields = Fields(options, tabular=False, remarks=self.remarks)
         self._text = _decoder(tuple(options.text_field), None)
@@ -42,17 +42,28 @@ class LineParser:
         if first_line:
             self._parse(first_line)
 
-    def usual_contents(self, lines: Sequence[bytes]) -> list[Content] | None:
+    def usual_contents(self, block: Lines) -> Sequence[Content] | None:
         """Return the contents if all the lines are usual records. Else use `content` on each."""
-        if self._text is not None:
+        named = self.options.text_field
+        if len(named) == 1:
+            return json_texts.texts_of(block, named[0])
+        if named:
+            return None
+        if (texts := json_texts.texts_of(block, "text", rival="tokens")) is not None:
+            return texts
+        if self.options.id_field is None:
             with suppress(*JSON_ERRORS):
-                return list(map(_TEXT, map(self._text.decode, lines)))
-        if not self._options.names_fields:
-            with suppress(*JSON_ERRORS):
-                documents = list(map(_STORED_FORM.decode, lines))
+                documents = list(map(_STORED_FORM.decode, block.split()))
                 if all(each.tokens is not None for each in documents):
                     return list(map(content_of, documents))
         return None
+
+    def contents(self, block: Lines) -> Sequence[Content]:
+        """A bad record has the content ""."""
+        return self.usual_contents(block) or [
+            "" if isinstance(each, InvalidDocumentError) else each
+            for each in map(self.content, block.split())
+        ]
 
     def content(self, line: bytes) -> Content | InvalidDocumentError:
         if self._text is not None:
@@ -67,7 +78,7 @@ class LineParser:
 
     def record(self, line: bytes) -> Record:
         """A record without an id has NO_ID."""
-        if self._text_and_id is not None and self._options.fields == "compared":
+        if self._text_and_id is not None and self.options.fields == "compared":
             try:
                 usual = self._text_and_id.decode(line)
             except JSON_ERRORS:
@@ -89,11 +100,11 @@ class LineParser:
         try:
             if len(line) > CHUNK_BYTES:
                 check_nesting(line, InvalidDocumentError)
-            return _document(line.removeprefix(codecs.BOM_UTF8), self._fields, self._options)
+            return _document(line.removeprefix(codecs.BOM_UTF8), self._fields, self.options)
         except InvalidDocumentError as error:
             return error
         except JSON_ERRORS as error:
-            return InvalidDocumentError(explain(error, line, self._options))
+            return InvalidDocumentError(explain(error, line, self.options))
 
 
 def is_blank(line: bytes) -> bool:

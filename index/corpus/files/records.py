@@ -1,6 +1,6 @@
 """What every step knows of a corpus: rows, blocks of contents, and single records."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
@@ -28,7 +28,7 @@ class Block(NamedTuple):
 
     rows: Int64s
     #: A bad record has the content "".
-    contents: list[Content]
+    contents: Sequence[Content]
 
 
 class Entry(msgspec.Struct, gc=False):
@@ -63,7 +63,7 @@ class Records(Protocol):
     def blocks(self, rows: Int64s) -> Iterator[Block]:
         """Read some records again. The rows are in ascending order."""
 
-    def values(self, rows: Int64s) -> Sequence[Any]:
+    def values(self, rows: Int64s) -> Iterable[Any]:
         """Return the field that chooses the survivor, or None where a record lacks it."""
 
 

@@ -14,6 +14,7 @@ from nearsift.index.corpus.finding.sets import SetStore, batches
 from nearsift.index.corpus.running.runner import Task
 from nearsift.index.corpus.running.shuffle import Range, Run, Shuffle, ShuffleWriter, run_starts
 from nearsift.index.join import bands
+from nearsift.index.join.arrays import CHUNK
 from nearsift.index.join.self_join import SelfJoin
 
 #: All pairs are compared in a group of up to this many rows. A larger one gets signatures.
@@ -69,23 +70,32 @@ class Chooser(NamedTuple):
             yield rows[batch], labels[batch]
 
     def _choose(self, task: Task, rows: Int64s, groups: Int64s | None, outcome: "_Outcome") -> None:
-        # Of a batch, the references come first, and then the records from the most wanted.
-        order = np.argsort(rows)
-        references = int(np.searchsorted(rows[order], self.records.first_row))
+        """Rows that have no `groups` are in ascending order."""
+        if groups is not None:
+            order = np.argsort(rows)
+            rows = rows[order]
+            groups = groups[order]
+        references = int(np.searchsorted(rows, self.records.first_row))
         if references == len(rows):
             return
         if references:
-            join = self._join(task, rows[order], None if groups is None else groups[order])
+            join = self._join(task, rows, groups)
             task.complete(join.match_references(references))
-            outcome.like_references += outcome.add(rows[order], *join.links)
-            order = order[references:][join.links.scores[references:] == 0]
+            outcome.like_references += outcome.add(rows, *join.links)
+            is_left = join.links.scores == 0
+            is_left[:references] = False
             del join
-        order = order[self._preference(rows[order])]
-        rows = rows[order]
-        join = self._join(task, rows, None if groups is None else groups[order])
+            rows = rows[is_left]
+            groups = None if groups is None else groups[is_left]
+        if self.rules.keep.rule != "first":
+            order = self._preference(rows)
+            rows = rows[order]
+            groups = None if groups is None else groups[order]
+            del order
+        join = self._join(task, rows, groups)
         task.complete(join.link(self.rules.linkage))
-        outcome.add(rows, *join.links)
         outcome.note_groups(rows, join.keeps)
+        outcome.add(rows, *join.links)
 
     def _join(self, task: Task, rows: Int64s, groups: Int64s | None) -> SelfJoin:
         rules = self.rules
@@ -109,12 +119,10 @@ class Chooser(NamedTuple):
     def _preference(self, rows: Int64s) -> Int64s:
         """Given rows in ascending order, return their positions from the most wanted."""
         keep = self.rules.keep
-        if keep.rule == "first":
-            return np.arange(len(rows))
         if keep.rule == "longest":
             contents = (each for block in self.records.blocks(rows) for each in block.contents)
             return np.argsort(-np.fromiter(map(len, contents), np.int64), kind="stable")
-        return np.array(keep.order(self.records.values(rows)), np.int64)
+        return np.array(keep.order(list(self.records.values(rows))), np.int64)
 
 
 def largest_of(groups: list[tuple[int, int]]) -> list[tuple[int, int]]:
@@ -128,9 +136,10 @@ class _Outcome:
         self.like_references = 0
 
     def add(self, rows: Int64s, matches: Int64s, scores: Floats) -> int:
-        dropped = np.flatnonzero(scores)
-        self._drops.add(rows[dropped], rows[matches[dropped]], scores[dropped])
-        return len(dropped)
+        for first in range(0, len(rows), CHUNK):
+            dropped = first + np.flatnonzero(scores[first : first + CHUNK])
+            self._drops.add(rows[dropped], rows[matches[dropped]], scores[dropped])
+        return int(np.count_nonzero(scores))
 
     def note_groups(self, rows: Int64s, keeps: Int64s) -> None:
         sizes = np.bincount(keeps)

@@ -50,8 +50,10 @@ def find(runner: Runner, records: Records, rules: Rules, gone: Shuffle | None = 
     """Scan the records and find the duplicates. Rows that are keys of `gone` match nothing."""
     if records.size <= SMALL_CORPUS:
         stored = records.scan(runner, "Reading", partial(_store_all, rules, gone, False), _Stored)
-        chooser = Chooser(records, SetStore(runner.work, (each.sets for each in stored)), rules)
-        chosen = runner.run("choose", "Comparing", chooser.in_whole_corpus, [None], Chosen)
+        store = SetStore(runner.work, (each.sets for each in stored))
+        choose = Chooser(records, store, rules).in_whole_corpus
+        chosen = runner.in_this_thread().run("choose", "Comparing", choose, [None], Chosen)
+        store.discard()
     else:
         chosen = _in_large_corpus(runner, records, rules, gone)
     return Found(
@@ -92,7 +94,10 @@ def _in_large_corpus(
         runner.discard(step)
 
     choose = partial(Chooser(records, store, rules, shape, counters).in_groups, members)
-    return runner.run("choose", "Choosing", choose, members.ranges(share), Chosen)
+    chosen = runner.run("choose", "Choosing", choose, members.ranges(share), Chosen)
+    store.discard()
+    members.discard()
+    return chosen
 
 
 def _store_candidates(
@@ -153,6 +158,7 @@ def _store(
 def _without(gone: Shuffle | None, blocks: Iterator[Block]) -> Iterator[Block]:
     for rows, contents in blocks:
         if gone is not None:
+            contents = list(contents)
             for row in gone.read((int(rows[0]), int(rows[-1])))[0].tolist():
                 contents[row - rows[0]] = ""
         yield Block(rows, contents)

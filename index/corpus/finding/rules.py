@@ -9,7 +9,6 @@ from nearsift.index.model.errors import InvalidRequestError, quote
 from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
 from nearsift.index.model.settings import Analyzer
 
-
 Rule = Literal["first", "longest", "max", "min"]
 
 

@@ -77,6 +77,11 @@ class SetStore:
         self._files = [each for each in files if each.count]
         self._first_rows = np.array([each.first_row for each in self._files], np.int64)
 
+    def discard(self) -> None:
+        for file in self._files:
+            for suffix in ("rows", "offsets", "elements"):
+                self._work.delete(f"{file.name}.{suffix}")
+
     def rows(self) -> Int64s:
         """Return every row. This is only for a small corpus."""
         rows = [self._work.read(f"{each.name}.rows", np.int64).copy() for each in self._files]
@@ -97,11 +102,14 @@ class SetStore:
 
     def _find(self, rows: Int64s) -> Iterator[tuple[Ragged, Int64s, Int64s]]:
         """Yield each file's sets, the positions there of some rows, and their places in `rows`."""
+        if not len(rows):
+            return
         order = np.argsort(rows)
-        numbers = np.searchsorted(self._first_rows, rows[order], "right") - 1
-        for start, end in pairwise([*run_starts(numbers).tolist(), len(rows)]):
-            name = self._files[numbers[start]].name
-            places = order[start:end]
+        starts = np.searchsorted(rows, self._first_rows, sorter=order)
+        ends = np.append(starts[1:], len(rows))
+        for number in np.flatnonzero(starts < ends).tolist():
+            name = self._files[number].name
+            places = order[starts[number] : ends[number]]
             positions = np.searchsorted(self._work.read(f"{name}.rows", np.int64), rows[places])
             elements = self._work.read(f"{name}.elements", np.uint64)
             yield Ragged(elements, self._work.read(f"{name}.offsets", np.int64)), positions, places
@@ -111,5 +119,5 @@ def batches(sizes: Int64s, starts: Int64s, share: int) -> Iterator[slice]:
     """Cut some sets into batches that a task can join. A batch begins only at one of `starts`."""
     costs = _BYTES_PER_ELEMENT * sizes + _BYTES_PER_SET
     before = (costs.cumsum() - costs)[starts]
-    cuts = starts[run_starts(before // min(_LARGEST_BATCH, share // 2))]
+    cuts = starts[run_starts(before // min(_LARGEST_BATCH, share // 4))]
     return (slice(*each) for each in pairwise([*cuts.tolist(), len(sizes)]))

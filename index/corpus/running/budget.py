@@ -33,6 +33,11 @@ class Budget(NamedTuple):
     share: int
     #: Work files stay in memory until together they are this large.
     held: int
+    is_cluster: bool = False
+
+    def for_one_thread(self) -> "Budget":
+        share = self.share if self.is_cluster else self.share * self.threads
+        return self._replace(threads=1, share=share)
 
     @classmethod
     def for_threads(cls, memory: int, cores: int) -> "Budget":
@@ -44,4 +49,4 @@ class Budget(NamedTuple):
     @classmethod
     def for_workers(cls, memory: int, threads_each: int, threads: int) -> "Budget":
         """Each worker process of a cluster gets `memory`, and divides it among its threads."""
-        return cls(threads, max(_LEAST_SHARE, (memory - 2 * _BASE) // threads_each), 0)
+        return cls(threads, max(_LEAST_SHARE, (memory - 2 * _BASE) // threads_each), 0, True)

@@ -1,6 +1,5 @@
 """Running the steps of a job, with progress, and without the tasks that an earlier run finished."""
 
-import copy
 import hashlib
 import tempfile
 import threading
@@ -38,8 +37,8 @@ class Task(NamedTuple):
     share: int
 
     def allocator(self) -> Callable[[int, DTypeLike], NDArray[Any]]:
-        """Return a maker of zeroed arrays. Past half of the share, it maps them to files."""
-        return _Allocator(self.work, self.share // 2)
+        """Return a maker of zeroed arrays. Past a quarter of the share, it maps them to files."""
+        return _Allocator(self.work, self.share // 4)
 
     def complete(self, pauses: Generator[None, None, Result]) -> Result:
         """Run a generator to its end and return its value. The task can stop at each pause."""
@@ -54,7 +53,12 @@ class Task(NamedTuple):
 
 class Runner:
     def __init__(
-        self, work: Workspace, budget: Budget, execute: Execute, progress: Progress = unwatched
+        self,
+        work: Workspace,
+        budget: Budget,
+        execute: Execute,
+        progress: Progress = unwatched,
+        suffix: str = "",
     ) -> None:
         self.work = work
         self.budget = budget
@@ -62,18 +66,20 @@ class Runner:
         #: What the user should be told of how the job ran.
         self.remarks: list[str] = []
         self._execute = execute
-        self._suffix = ""
+        #: It is added to the name of every step.
+        self._suffix = suffix
 
     def named(self, name: str) -> "Runner":
         """Return a runner whose steps have other names, so that a job can run a step twice."""
-        other = copy.copy(self)
-        other._suffix += f"-{name}"  # noqa: SLF001
-        return other
+        return Runner(
+            self.work, self.budget, self._execute, self.progress, f"{self._suffix}-{name}"
+        )
 
     def in_this_thread(self) -> "Runner":
-        """Return a runner for tasks that cannot be sent elsewhere."""
-        budget = self.budget._replace(threads=1)
-        return Runner(self.work, budget, partial(_on_threads, self.work, budget), self.progress)
+        """Return a runner that does one task at a time, here, with all the threads' memory."""
+        budget = self.budget.for_one_thread()
+        execute = partial(_on_threads, self.work, budget)
+        return Runner(self.work, budget, execute, self.progress, self._suffix)
 
     def depend_on(self, outside: bytes) -> None:
         """Let later steps resume only if something that the job does not control is unchanged."""

@@ -30,6 +30,9 @@ _LEAST_SAMPLES = 16
 #: A step is cut into at least this many tasks, if each then has enough entries to be worth one.
 _WANTED_TASKS = 8
 _ENTRIES_WORTH_A_TASK = 2**12
+#: A range that fits in the processor's cache is quickest, unless it takes too little from each run.
+_ENTRIES_IN_CACHE = 2**17
+_ENTRIES_WORTH_A_READ = 2**12
 
 
 class Run(msgspec.Struct, array_like=True):
@@ -102,7 +105,8 @@ class Shuffle:
         if not self.runs:
             return []
         even = max(_ENTRIES_WORTH_A_TASK, -(-self.count // _WANTED_TASKS))
-        length = min(even, capacity(share, self._columns))
+        quick = max(_ENTRIES_IN_CACHE, _ENTRIES_WORTH_A_READ * len(self.runs))
+        length = min(even, quick, capacity(share, self._columns))
         samples = [np.frombuffer(run.samples, np.uint64) for run in self.runs]
         sizes = list(map(len, samples))
         weights = np.repeat(np.divide([run.count for run in self.runs], sizes), sizes)

@@ -111,7 +111,8 @@ def _show_counts(done: "Summary", threshold: float, against: str | None) -> None
     files = f" in {done.files:,} files" if done.files > 1 else ""
     output.say(
         f"Kept {done.records - done.dropped:,} of {counted(done.records, 'record')}{files}, "
-        f"read as {' and '.join(done.formats)}, and dropped {done.dropped:,} at {threshold} or more."
+        f"read as {' and '.join(done.formats)}, "
+        f"and dropped {done.dropped:,} at {threshold} or more."
     )
     if against is not None:
         output.say(
