@@ -1,24 +1,18 @@
 """Texts that are UTF-8 already. They become sets with no Python object for each text."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
-from nearsift.hashing import folding, membership
-from nearsift.hashing.folding import _NO_TABLE, Folding, _find_contextual
+from nearsift.hashing.folding import Folding
+from nearsift.hashing.intrinsics import WINDOW
 from nearsift.hashing.parameters import Unit
-from nearsift.hashing.ragged import Ragged, UInt64s, pack
-from nearsift.hashing.shingles import _shingle
+from nearsift.hashing.ragged import Ragged
+from nearsift.hashing.shingles import shingle_utf8
 
 #: Kernels may read this many bytes past the last text.
-PADDING = 64
-
-#: Threads start on a corpus together, and each would build the same table.
-_BUILDING_TABLE = threading.Lock()
+PADDING = WINDOW
 
 
 class EncodedTexts(Sequence[str]):
@@ -41,31 +35,10 @@ class EncodedTexts(Sequence[str]):
 
     def shingle_sets(self, unit: Unit, size: int, most: int, rules: Folding) -> Ragged:
         """Return what `shingles.shingle_sets` would."""
-        batch, table = self._ready_to_fold(rules)
-        keep_symbols = bool(rules.keep_symbols)
-        by_word = unit == "word"
-        return Ragged(*_shingle(*batch, table, keep_symbols, by_word, size, most, membership.SALT))
-
-    def _ready_to_fold(self, rules: Folding) -> tuple[Ragged, UInt64s]:
-        """Return what `folding.encode` would."""
-        values, offsets = self.batch
-        if not rules.keep_symbols and values[: offsets[-1]].max(initial=0) < 0x80:
-            return self.batch, _NO_TABLE
-        with _BUILDING_TABLE:
-            table = folding.table(rules)
-        contextual = np.flatnonzero(_find_contextual(values, offsets, table)).tolist()
-        if not contextual:
-            return self.batch, table
-        folded, _ = folding.encode([self[row] for row in contextual], rules)
-        rows: list[Any] = self._rows()
-        for position, row in enumerate(contextual):
-            rows[row] = folded.row(position).data
-        return pack(rows, PADDING), table
+        return shingle_utf8(self.batch, unit, size, most, rules)
 
     @cached_property
     def _decoded(self) -> list[str]:
-        return [str(row, "utf-8") for row in self._rows()]
-
-    def _rows(self) -> list[memoryview]:
         data = self.batch.values.data
-        return [data[start:end] for start, end in pairwise(self.batch.offsets.tolist())]
+        spans = pairwise(self.batch.offsets.tolist())
+        return [str(data[start:end], "utf-8") for start, end in spans]

@@ -26,12 +26,21 @@ def shingle_sets(
 
     A set stops growing at `most` elements, which bounds the memory that one text can take.
     """
-    encoded, fold_table = folding.encode(texts, rules)
+    return _sets(*folding.encode(texts, rules), unit, size, most, rules)
+
+
+def shingle_utf8(batch: Ragged, unit: Unit, size: int, most: int, rules: Folding) -> Ragged:
+    """Do as `shingle_sets` does, for valid UTF-8: read-only uint8[], with a window of padding."""
+    is_ascii = batch.values[: batch.offsets[-1]].max(initial=0) <= _LAST_ASCII
+    return _sets(*folding.prepare(batch, is_ascii, rules), unit, size, most, rules)
+
+
+def _sets(
+    batch: Ragged, fold_table: UInt64s, unit: Unit, size: int, most: int, rules: Folding
+) -> Ragged:
     by_word = unit == "word"
     keep_symbols = bool(rules.keep_symbols)
-    return Ragged(
-        *_shingle(*encoded, fold_table, keep_symbols, by_word, size, most, membership.SALT)
-    )
+    return Ragged(*_shingle(*batch, fold_table, keep_symbols, by_word, size, most, membership.SALT))
 
 
 @inline
