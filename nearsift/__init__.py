@@ -1,6 +1,7 @@
 """Find similar documents and sets, with exact Jaccard scores and durable writes.
 
 `open` works on a data directory and `Client` on a server, with the methods of `Database`.
+`dedupe` and `decontaminate` clean a list or a table, and store nothing.
 """
 
 import os
@@ -10,6 +11,8 @@ from pathlib import Path
 if not Path(__file__).with_name("hashing").is_dir():
     __path__.append(str(Path(__file__).resolve().parents[1]))
 
+from nearsift._cleaning.functions import decontaminate, dedupe
+from nearsift._cleaning.results import Cleaned, Decontaminated, Drop
 from nearsift._client import Client
 from nearsift._database import Database
 from nearsift._reading import read
@@ -47,13 +50,16 @@ __version__ = "0.1.0"
 __all__ = [
     "AccessError",
     "Audit",
+    "Cleaned",
     "Client",
     "Collection",
     "CollectionNotFoundError",
     "ConflictError",
     "Database",
+    "Decontaminated",
     "Deleted",
     "DocumentNotFoundError",
+    "Drop",
     "Group",
     "Hit",
     "InvalidDocumentError",
@@ -73,6 +79,8 @@ __all__ = [
     "UnreachableError",
     "Written",
     "__version__",
+    "decontaminate",
+    "dedupe",
     "open",
     "read",
 ]

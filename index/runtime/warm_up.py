@@ -14,6 +14,7 @@ from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
+from nearsift.index.corpus.containment import lists, matching
 from nearsift.index.corpus.finding import by_prefixes, grouping
 from nearsift.index.join import arrays, bands
 from nearsift.index.join.self_join import SelfJoin
@@ -47,6 +48,13 @@ def _hashing_segments_and_joins() -> None:
     list(SelfJoin(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
         list(SelfJoin(sets, 0.8, exact=True).link(linkage))
+    _containment()
+
+
+def _containment() -> None:
+    sets = token_sets([["oak"]])
+    rows = np.arange(1)
+    list(matching.Matcher(lists.build(rows, sets, 0.8, np.zeros), np.zeros).matches(rows, sets))
 
 
 def _corpus_steps() -> None:

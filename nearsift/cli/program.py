@@ -18,6 +18,7 @@ _NAMES = (
     "audit",
     "check",
     "collections",
+    "decontaminate",
     "dedupe",
     "delete",
     "duplicates",

@@ -207,6 +207,7 @@ def test_the_public_surface():
             "AccessError",
             "OverloadedError",
         ],
+        *["Cleaned", "Decontaminated", "Drop", "decontaminate", "dedupe"],
         *["Audit", "Client", "Collection", "CollectionNotFoundError", "ConflictError", "Database"],
         *["Deleted", "DocumentNotFoundError", "Hit", "InvalidDocumentError", "InvalidQueryError"],
         *[
