@@ -16,19 +16,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nearsift.hashing.intrinsics import count_ones
+from nearsift.hashing.intrinsics import count_ones, prefetch
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.mixing import HALF, LOW_HALF, mix
-from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, copy, longest_row
+from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt64s, copy, longest_row
 from nearsift.index.join.arrays import Allocate
 
-#: How many elements are listed beyond a prefix.
-_EXTRA = 2
+#: Beyond a prefix, an eighth as many elements again are listed, within these bounds.
+_LEAST_EXTRA = 2
+_MOST_EXTRA = 32
 #: An element of over 2^(level - 1) and up to 2^level items has that level.
 _LEVELS = 17
 _FIRST_COMMON_LEVEL = 5
 _MOST_COUNTED = 2**16 - 1
 _FILTER_BITS_PER_ENTRY = 12
+_FETCH_DISTANCE = 48
 _ONE = np.uint64(1)
 _BIT = np.uint64(63)
 
@@ -50,10 +52,11 @@ class Lists(NamedTuple):
     #: The items of each template in turn, and where each template's items start.
     members: Int64s
     member_offsets: Int64s
-    #: Sorted. Each has the high half of a listed element's hash, and below that a target.
-    entries: UInt64s
-    #: Cuts the hashes into equal ranges, and says where the entries of each range start.
-    radix: UInt32s
+    #: A hash table whose entries are in sorted order, each at its slot or the next free place.
+    #: An entry has the high half of a listed element's hash, and below that a target. 0 is free.
+    table: UInt64s
+    #: One number: the table's slots. It may end before the last of them, or go on after it.
+    slots: Int64s
     #: A Bloom filter of the listed elements, with each one's bits in a single word.
     bloom: UInt64s
 
@@ -75,15 +78,17 @@ def build(rows: Int64s, sets: Ragged, threshold: float, allocate: Allocate) -> L
     needed = np.append(needed, needed[models])
 
     prefixes = ends - starts - needed + 1
-    listed = np.minimum(prefixes + _EXTRA, np.append(rare, sizes[models] - rare[models]))
+    extra = np.clip(prefixes // 8, _LEAST_EXTRA, _MOST_EXTRA)
+    listed = np.minimum(prefixes + extra, np.append(rare, sizes[models] - rare[models]))
     least_hits = np.maximum(1, listed - prefixes + 1).astype(np.uint8)
     count = int(listed.sum())
     entries = allocate(count, np.uint64)
     bloom = allocate(count * _FILTER_BITS_PER_ENTRY // 64 + 1, np.uint64)
     _fill_entries(sets.values, starts, listed, entries, bloom)
     entries.sort()
-    radix = allocate(count + 2, np.uint32)
-    _fill_radix(entries, radix)
+    slots = count * 3 // 2
+    table = allocate(slots + count, np.uint64)
+    length = _spread(entries, table, slots)
     return Lists(
         rows=rows,
         elements=sets.values,
@@ -93,8 +98,8 @@ def build(rows: Int64s, sets: Ragged, threshold: float, allocate: Allocate) -> L
         least_hits=least_hits,
         members=members,
         member_offsets=np.append(firsts, len(members)),
-        entries=entries,
-        radix=radix,
+        table=table[:length],
+        slots=np.array([slots]),
         bloom=bloom,
     )
 
@@ -131,6 +136,12 @@ def _level(count: int) -> int:
     return count_ones(bits)
 
 
+@inline
+def _fetch_ahead(elements: UInt64s, position: int, counters: np.ndarray) -> None:
+    later = elements[min(position + _FETCH_DISTANCE, len(elements) - 1)]
+    prefetch(counters, signed(slot_of(mix(later), len(counters))))
+
+
 @kernel
 def _order_by_rarity(
     elements: UInt64s, offsets: Int64s, needed: Int64s, counters: np.ndarray
@@ -140,6 +151,7 @@ def _order_by_rarity(
     `counters` is zeroed uint16[]. Elements that share one seem more common, which loses no match.
     """
     for position in range(len(elements)):
+        _fetch_ahead(elements, position, counters)
         slot = slot_of(mix(elements[position]), len(counters))
         counters[slot] = min(signed(counters[slot]) + 1, _MOST_COUNTED)
     rare = np.zeros(len(needed), np.int64)
@@ -151,6 +163,7 @@ def _order_by_rarity(
         own = elements[offsets[item] : offsets[item + 1]]
         copy(own, unsorted)
         for position in range(len(own)):
+            _fetch_ahead(elements, offsets[item] + position, counters)
             levels[position] = _level(signed(counters[slot_of(mix(own[position]), len(counters))]))
         for level in range(len(places)):
             places[level] = 0
@@ -184,9 +197,11 @@ def _fill_entries(
 
 
 @kernel
-def _fill_radix(entries: UInt64s, radix: UInt32s) -> None:
-    """`entries` is sorted, and `radix` is zeroed uint32[ranges + 1]."""
-    for position in range(len(entries)):
-        radix[slot_of(entries[position], len(radix) - 1) + _ONE] += 1
-    for slot in range(1, len(radix)):
-        radix[slot] += radix[slot - 1]
+def _spread(entries: UInt64s, table: UInt64s, slots: int) -> int:
+    """Copy sorted entries to zeroed uint64[slots + entries]. Return the length that is used."""
+    end = signed(0)
+    for entry in entries:
+        place = max(end, signed(slot_of(entry, slots)))
+        table[place] = entry
+        end = place + 1
+    return end

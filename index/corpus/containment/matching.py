@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nearsift.hashing import membership
-from nearsift.hashing.intrinsics import prefetch
+from nearsift.hashing.intrinsics import prefetch, trailing_zeros
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.mixing import HALF, LOW_HALF, mix
-from nearsift.hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt32s, UInt64s, longest_row
+from nearsift.hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt64s, longest_row
 from nearsift.index.corpus.containment.lists import Lists, bloom_bits, slot_of
 from nearsift.index.corpus.running.shuffle import run_starts
 from nearsift.index.join.arrays import Allocate, read_only
@@ -17,6 +17,7 @@ from nearsift.index.join.arrays import Allocate, read_only
 #: A kernel call ends with the record that brings its matches to this many.
 _MATCHES_AT_ONCE = 2**14
 _RECORD, _ITEM, _OVERLAP = range(3)
+_WORD_BITS = 64
 _ONE = np.uint64(1)
 
 
@@ -52,7 +53,7 @@ class Matcher:
     """It is for one thread, while any number of them share the lists."""
 
     def __init__(self, lists: Lists, allocate: Allocate) -> None:
-        self.lists = Lists(*map(read_only, lists))
+        self.lists = Lists._make(read_only(np.asarray(each)) for each in lists)
         #: For each item, how many records have held it.
         self.holders: Int64s = allocate(len(lists.rows), np.int64)
         self._hits = allocate(len(lists.starts), np.uint8)
@@ -76,36 +77,70 @@ class Matcher:
 @inline
 def _pass_filter(elements: UInt64s, bloom: UInt64s, hashes: UInt64s) -> int:
     """Fill `hashes` with those of the elements that may be listed, and return their number."""
-    for position in range(len(elements)):
-        hashes[position] = mix(elements[position])
-    count = np.uint64(0)
-    for position in range(len(elements)):
-        hashed = hashes[position]
-        bits = bloom_bits(hashed)
-        hashes[count] = hashed
-        count += np.uint64(bloom[slot_of(hashed, len(bloom))] & bits == bits)
-    return signed(count)
+    count = signed(0)
+    for base in range(0, len(elements), _WORD_BITS):
+        some = elements[base : base + _WORD_BITS]
+        # This loop neither stores nor branches, so its reads of the filter overlap.
+        passed = np.uint64(0)
+        for position in range(len(some)):
+            hashed = mix(some[position])
+            bits = bloom_bits(hashed)
+            is_set = bloom[slot_of(hashed, len(bloom))] & bits == bits
+            passed |= np.uint64(is_set) << np.uint64(position)
+        while passed:
+            hashes[count] = mix(some[trailing_zeros(passed)])
+            count += 1
+            passed &= passed - _ONE
+    return count
 
 
 @inline
-def _count_hits(
-    hashes: UInt64s, radix: UInt32s, entries: UInt64s, hits: Bytes, touched: Int64s
-) -> int:
-    """Count each target's hits, up to 255. Fill `touched` with those hit, and return how many."""
-    ranges = len(radix) - 1
-    # In loops of their own, the cache misses of all the lookups overlap.
+def _count_hits(hashes: UInt64s, table: UInt64s, slots: int, hits: Bytes, touched: Int64s) -> int:
+    """Count each target's hits, up to 255. Fill `touched` with those hit, and return how many.
+
+    A hash that is equal by chance only adds a hit, and so a candidate.
+    """
     for position in range(len(hashes)):
-        prefetch(entries, signed(radix[slot_of(hashes[position], ranges)]))
+        prefetch(table, signed(slot_of(hashes[position], slots)))
     count = signed(0)
     for position in range(len(hashes)):
-        slot = slot_of(hashes[position], ranges)
-        for place in range(signed(radix[slot]), signed(radix[slot + _ONE])):
-            if entries[place] >> HALF == hashes[position] >> HALF:
-                target = signed(entries[place] & LOW_HALF)
-                if hits[target] == 0:
-                    touched[count] = target
-                    count += 1
-                hits[target] = min(signed(hits[target]) + 1, 255)
+        wanted = hashes[position] >> HALF
+        place = signed(slot_of(hashes[position], slots))
+        while place < len(table) and table[place] >> HALF < wanted:
+            place += 1
+        while place < len(table) and table[place] >> HALF == wanted:
+            target = table[place] & LOW_HALF
+            touched[count] = target
+            count += hits[target] == 0
+            hits[target] = min(signed(hits[target]) + 1, 255)
+            place += 1
+    return count
+
+
+@inline
+def _keep_candidates(
+    own: UInt64s, targets: Int64s, hits: Bytes, lists: Lists, marks: Bytes, salt: np.uint64
+) -> int:
+    """Move the targets that a set may hold to the front, and return their number.
+
+    `marks` is a filter of `membership`, which is clear before and after.
+    """
+    count = signed(0)
+    is_marked = False
+    for position in range(len(targets)):
+        target = targets[position]
+        if hits[target] < lists.least_hits[target]:
+            continue
+        if not is_marked:
+            membership.mark(marks, salt, own, 1)
+            is_marked = True
+        wanted = lists.elements[lists.starts[target] : lists.ends[target]]
+        if membership.may_share(marks, salt, wanted, lists.needed[target]):
+            targets[position] = targets[count]
+            targets[count] = target
+            count += 1
+    if is_marked:
+        membership.mark(marks, salt, own, 0)
     return count
 
 
@@ -126,31 +161,26 @@ def _match(
     Return the number of the next set, and int64[matches, 3]: the set, the item and their overlap.
     """
     items = len(lists.rows)
-    elements = lists.elements
-    starts = lists.starts
-    ends = lists.ends
-    least_hits = lists.least_hits
     hashes = np.empty(longest_row(offsets), np.uint64)
     scratch = np.empty(membership.table_length(len(hashes)), np.uint64)
-    touched = np.empty(len(hits), np.int64)
+    marks = np.zeros(membership.MARKS, np.uint8)
+    touched = np.empty(len(hits) + 1, np.int64)
     found = np.empty((_MATCHES_AT_ONCE + items, 3), np.int64)
     count = signed(0)
     record = first
     while record < len(offsets) - 1 and count < _MATCHES_AT_ONCE:
         own = values[offsets[record] : offsets[record + 1]]
-        passed = _pass_filter(own, lists.bloom, hashes)
-        targets = touched[: _count_hits(hashes[:passed], lists.radix, lists.entries, hits, touched)]
+        passed = hashes[: _pass_filter(own, lists.bloom, hashes)]
+        targets = touched[: _count_hits(passed, lists.table, lists.slots[0], hits, touched)]
+        candidates = targets[: _keep_candidates(own, targets, hits, lists, marks, salt)]
         table = scratch[: membership.table_length(len(own))]
-        is_filled = False
-        for target in targets:
-            if hits[target] < least_hits[target] or len(own) < lists.needed[target]:
-                continue
-            if not is_filled:
-                membership.clear(table)
-                for element in own:
-                    membership.add(table, salt, element)
-                is_filled = True
-            overlap = membership.overlap(table, salt, elements[starts[target] : ends[target]])
+        if len(candidates):
+            membership.clear(table)
+            for element in own:
+                membership.add(table, salt, element)
+        for target in candidates:
+            wanted = lists.elements[lists.starts[target] : lists.ends[target]]
+            overlap = membership.overlap(table, salt, wanted)
             if overlap < lists.needed[target]:
                 continue
             if target < items:
@@ -159,8 +189,8 @@ def _match(
             template = target - items
             for place in range(lists.member_offsets[template], lists.member_offsets[template + 1]):
                 item = lists.members[place]
-                # An item that was hit is a target of this loop itself. The others have no more
-                # in the record than their template has.
+                # An item that was hit, and is held, is a candidate itself. The record has none of
+                # the rare elements of the others.
                 if hits[item] == 0:
                     count = _note(found, count, record, item, overlap)
         for target in targets:

@@ -72,7 +72,8 @@ def test_a_share_exactly_at_the_threshold_counts_whatever_the_rounding():
 @pytest.mark.parametrize("ending", ["{0}", "{0} a{0}", "{0} a{0} b{0} c{0} d{0}"])
 def test_a_shared_opening_makes_no_long_list(ending):
     exam = [f"Which of the following is the best name for {ending.format(n)}" for n in range(5000)]
-    _, lengths = np.unique(build(exam, 0.8).entries >> np.uint64(32), return_counts=True)
+    table = build(exam, 0.8).table
+    _, lengths = np.unique(table[table > 0] >> np.uint64(32), return_counts=True)
     assert lengths.max() <= 2
 
 
