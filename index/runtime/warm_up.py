@@ -14,6 +14,7 @@ from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
+from nearsift.index.corpus.containment import lists, matching
 from nearsift.index.corpus.files import json_texts
 from nearsift.index.corpus.files.lines import Lines
 from nearsift.index.corpus.finding import by_prefixes, grouping
@@ -49,6 +50,13 @@ def _hashing_segments_and_joins() -> None:
     list(SelfJoin(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
         list(SelfJoin(sets, 0.8, exact=True).link(linkage))
+    _containment()
+
+
+def _containment() -> None:
+    sets = token_sets([["oak"]])
+    rows = np.arange(1)
+    list(matching.Matcher(lists.build(rows, sets, 0.8, np.zeros), np.zeros).matches(rows, sets))
 
 
 def _corpus_steps() -> None:
