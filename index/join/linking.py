@@ -4,6 +4,7 @@
 the row to continue from. That lets a caller stream results, and stop when nobody wants them.
 """
 
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from nearsift.index.join.comparing import WORK, Comparer, score
 from nearsift.index.join.signatures import Buckets
 
 # This much work, as `Comparer` counts it, takes some tens of milliseconds.
-_WORK_PER_CALL = 2**23
+WORK_PER_CALL = 2**23
 
 
 class Edges(NamedTuple):
@@ -101,9 +102,9 @@ class Clusters(NamedTuple):
 
 
 @inline
-def _should_continue(comparer: Comparer, row: int) -> bool:
+def should_continue(comparer: Comparer, row: int) -> bool:
     """Say whether this call should do `row`. If it has worked enough, reset the count."""
-    if comparer.state[WORK] < _WORK_PER_CALL:
+    if comparer.state[WORK] < WORK_PER_CALL:
         return row < len(comparer.visitors)
     comparer.state[WORK] = 0
     return False
@@ -124,7 +125,7 @@ def pair_up(comparer: Comparer, buckets: Buckets, threshold: float, row: int, ed
 
     This stops before a row whose matches might not fit, so `edges` needs a capacity of n or more.
     """
-    while _should_continue(comparer, row) and edges.filled[0] + len(comparer.visitors) <= len(
+    while should_continue(comparer, row) and edges.filled[0] + len(comparer.visitors) <= len(
         edges.scores
     ):
         for membership in range(buckets.offsets[row], buckets.offsets[row + 1]):
@@ -161,7 +162,7 @@ def keep_first(
     """
     matches, scores = links
     kept, ends, names, holders = kept_rows
-    while _should_continue(comparer, row):
+    while should_continue(comparer, row):
         own = buckets.memberships[buckets.offsets[row] : buckets.offsets[row + 1]]
         for bucket in own:
             slot = buckets.starts[bucket]
@@ -187,6 +188,25 @@ def keep_first(
     return row
 
 
+def components(
+    comparer: Comparer,
+    buckets: Buckets,
+    threshold: float,
+    allocate: Allocate,
+    oldest_first: bool = False,
+) -> Generator[None, None, tuple[Edges, Int64s]]:
+    """Pause now and then. Return the edges that join components, and the union-find forest."""
+    count = len(comparer.visitors)
+    edges = Edges.with_capacity(count, allocate)
+    clusters = Clusters.of(buckets, allocate)
+    done = 0
+    while (
+        done := connect(comparer, buckets, threshold, done, edges, clusters, oldest_first)
+    ) < count:
+        yield
+    return edges, clusters.parents
+
+
 @kernel
 def connect(
     comparer: Comparer,
@@ -195,15 +215,18 @@ def connect(
     row: int,
     edges: Edges,
     clusters: Clusters,
+    oldest_first: bool,
 ) -> int:
     """Find the connected components, adding an edge whenever a match joins two of them.
 
     A row is not compared with a cluster that is already in its own component. With any other
     cluster, it is compared only until the first match. So a large group of near-duplicates costs
     one comparison for each row, not one for each pair.
+
+    A cluster's rows are tried from the newest. With `oldest_first`, its oldest is tried before.
     """
     firsts, rows, nexts, lasts, siblings, parents = clusters
-    while _should_continue(comparer, row):
+    while should_continue(comparer, row):
         for own in range(buckets.offsets[row], buckets.offsets[row + 1]):
             bucket = buckets.memberships[own]
             cluster = firsts[bucket]
@@ -216,14 +239,16 @@ def connect(
             while cluster >= 0:
                 ours = _root(parents, row)
                 theirs = _root(parents, rows[cluster])
-                member = cluster
+                member = lasts[cluster] if oldest_first else cluster
+                following = cluster if oldest_first else nexts[cluster]
                 while ours != theirs and member >= 0:
                     found = score(comparer, row, rows[member], threshold)
                     if found > 0:
                         _add(edges, row, rows[member], found)
                         parents[max(ours, theirs)] = min(ours, theirs)
                         ours = theirs
-                    member = nexts[member]
+                    member = following
+                    following = nexts[max(member, 0)]
                 if ours == theirs:
                     # They are in one component, so the row's cluster absorbs this one.
                     nexts[lasts[own]] = cluster

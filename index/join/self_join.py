@@ -3,20 +3,33 @@
 Of identical sets, only the first is compared with others. Its copies are put back in the answer.
 """
 
+import math
 from collections.abc import Generator, Iterator
+from contextlib import closing
+from typing import TypeVar, cast
 
 import numpy as np
 
 from nearsift.hashing.ragged import Floats, Int64s, Ragged
 from nearsift.index.join import arrays, bands, linking, signatures
 from nearsift.index.join.arrays import Allocate, moved
+from nearsift.index.join.by_size import BySize
 from nearsift.index.join.comparing import Comparer, first_copies
-from nearsift.index.join.linking import Clusters, Edges, KeptRows, Links
+from nearsift.index.join.linking import Edges, KeptRows, Links
 from nearsift.index.join.prefixes import Counters
 from nearsift.index.model.queries import Linkage
 
+Result = TypeVar("Result")
+
 _PAIRS_PER_PAGE = 2**13
 _BELOW_ANY_SCORE = 1e-300
+
+#: n sets are a crowd if their buckets hold more than this times n * n pairs.
+_CROWDED = 0.05
+#: The work that a crowd may take, as `Comparer` counts it, before it is linked by size instead.
+_WORK_PER_SET = 500
+_WORK_PER_ELEMENT = 4
+_LEAST_PAUSES = 16
 
 
 class SelfJoin:
@@ -96,19 +109,10 @@ class SelfJoin:
         count = len(self._firsts)
         links = Links.none(count, self._allocate)
         if linkage == "keep_first":
-            yield from self._keep_first(links, 0)
+            yield from self._keep_first(links, 0, 0)
             keeps = links.matches
         else:
-            edges, keeps = yield from connect(*self._kernel_arguments, self._allocate)
-            if self._signer is not None:
-                # Pruning keeps the components, but can change which matches join them. An exact
-                # answer must not depend on it, so the rows that match are connected again.
-                has_match = np.zeros(count, np.bool_)
-                has_match[edges.lefts[: edges.filled[0]]] = True
-                has_match[edges.rights[: edges.filled[0]]] = True
-                self._buckets = self._signer.by_prefix(has_match)
-                self._comparer.visitors[:] = -1
-                edges, keeps = yield from connect(*self._kernel_arguments, self._allocate)
+            edges, keeps = yield from self._connect()
             linking.root_trees(edges, keeps, links)
         firsts = self._firsts
         set_of_row = self._set_of_row
@@ -127,8 +131,7 @@ class SelfJoin:
         given = int(np.searchsorted(self._firsts, references))
         links = Links.none(len(self._firsts), self._allocate)
         # A row that starts with a score is never kept, so no later row is compared with it.
-        links.scores[given:] = _BELOW_ANY_SCORE
-        yield from self._keep_first(links, given)
+        yield from self._keep_first(links, given, _BELOW_ANY_SCORE)
         links.scores[links.scores == _BELOW_ANY_SCORE] = 0
         links.scores[:given] = 1
         self._spread(links)
@@ -139,7 +142,15 @@ class SelfJoin:
         self.links.matches[:] = self._firsts[links.matches[self._set_of_row]]
         self.links.scores[:] = links.scores[self._set_of_row]
 
-    def _keep_first(self, links: Links, given: int) -> Iterator[None]:
+    def _keep_first(self, links: Links, given: int, start: float) -> Generator[None, None, None]:
+        """Every row after the first `given` starts with the score `start`."""
+        links.scores[given:] = start
+        if (yield from self._within_allowance(self._keep_first_plainly(links, given))) is None:
+            links.matches[:] = np.arange(len(links.matches))
+            links.scores[given:] = start
+            yield from self._by_size().keep_first(links, given)
+
+    def _keep_first_plainly(self, links: Links, given: int) -> Generator[None, None, Links]:
         count = len(self._firsts)
         names = moved(np.arange(count), self._allocate)
         kept_rows = KeptRows.of(self._buckets, names, self._allocate)
@@ -147,23 +158,49 @@ class SelfJoin:
         while True:
             done = linking.keep_first(*self._kernel_arguments, done, links, kept_rows, given)
             if done >= count:
-                return
+                return links
             yield
 
+    def _connect(self) -> Generator[None, None, tuple[Edges, Int64s]]:
+        found = yield from self._connect_plainly()
+        if found is None:
+            return (yield from self._by_size().connect())
+        if self._signer is None:
+            return found
+        # Pruning keeps the components, but can change which matches join them. An exact answer
+        # should not depend on it, so the rows that match are connected again.
+        edges, _ = found
+        has_match = np.zeros(len(self._firsts), np.bool_)
+        has_match[edges.lefts[: edges.filled[0]]] = True
+        has_match[edges.rights[: edges.filled[0]]] = True
+        self._buckets = self._signer.by_prefix(has_match)
+        self._comparer.visitors[:] = -1
+        return (yield from self._connect_plainly()) or found
 
-def connect(
-    comparer: Comparer, buckets: signatures.Buckets, threshold: float, allocate: Allocate
-) -> Generator[None, None, tuple[Edges, Int64s]]:
-    """Pause now and then. Return the edges that join components, and the union-find forest."""
-    count = len(comparer.visitors)
-    edges = Edges.with_capacity(count, allocate)
-    clusters = Clusters.of(buckets, allocate)
-    done = 0
-    while True:
-        done = linking.connect(comparer, buckets, threshold, done, edges, clusters)
-        if done >= count:
-            return edges, clusters.parents
-        yield
+    def _connect_plainly(self) -> Generator[None, None, tuple[Edges, Int64s] | None]:
+        return self._within_allowance(linking.components(*self._kernel_arguments, self._allocate))
+
+    def _within_allowance(
+        self, pauses: Generator[None, None, Result]
+    ) -> Generator[None, None, Result | None]:
+        """Give up, and return None, if the sets are a crowd and the work is far from linear."""
+        count = len(self._firsts)
+        is_crowd = self._buckets.pairs > _CROWDED * count * count
+        linear_work = _WORK_PER_SET * count + _WORK_PER_ELEMENT * len(self._comparer.elements)
+        allowed = _LEAST_PAUSES + linear_work // linking.WORK_PER_CALL if is_crowd else math.inf
+        with closing(pauses):
+            while allowed > 0:
+                try:
+                    next(pauses)
+                except StopIteration as end:
+                    return cast(Result, end.value)
+                allowed -= 1
+                yield
+        return None
+
+    def _by_size(self) -> BySize:
+        sets = Ragged(self._comparer.elements, self._comparer.offsets)
+        return BySize(sets, self._threshold, self._allocate)
 
 
 def _expand(

@@ -38,6 +38,8 @@ class Buckets(NamedTuple):
     offsets: Int64s
     #: About how many pairs the buckets hold.
     pairs: float
+    #: If the buckets were pruned: the reach of each of `members`. Otherwise it is empty.
+    reaches: UInt32s
 
 
 class Signer:
@@ -136,11 +138,14 @@ def _group(
 ) -> Buckets:
     members = allocate(len(entries), np.uint32)
     starts = allocate(len(entries) // 2 + 1, np.int64)
-    count, pairs = _fill_members(entries, rows, reaches, sizes, wanted, members, starts)
+    limits = allocate(len(reaches), np.uint32)
+    count, pairs = _fill_members(entries, rows, reaches, sizes, wanted, members, starts, limits)
     filled = int(starts[count])
     memberships = allocate(filled, np.uint32)
     offsets = allocate(len(sizes) + 1, np.int64)
-    buckets = Buckets(members[:filled], starts[: count + 1], memberships, offsets, pairs)
+    buckets = Buckets(
+        members[:filled], starts[: count + 1], memberships, offsets, pairs, limits[:filled]
+    )
     _fill_memberships(buckets)
     return buckets
 
@@ -154,6 +159,7 @@ def _fill_members(
     wanted: Flags,
     members: UInt32s,
     starts: Int64s,
+    limits: UInt32s,
 ) -> tuple[int, float]:
     """Fill `members` and `starts` of `Buckets`. Return the numbers of buckets and of pairs.
 
@@ -162,7 +168,7 @@ def _fill_members(
     have an item for each set.
 
     Unless `reaches` is empty, a set stays in a bucket only if it can reach some member, and some
-    member can reach it.
+    member can reach it. `limits` then gets the reach of each member.
     """
     count = 0
     pairs = 0.0
@@ -186,6 +192,8 @@ def _fill_members(
             if len(reaches) and (reaches[index] < smallest or sizes[row] > farthest):
                 continue
             members[filled] = row
+            if len(reaches):
+                limits[filled] = reaches[index]
             filled += wanted[row]
         if filled - starts[count] > 1:
             pairs += (filled - starts[count]) * (filled - starts[count]) / 2
@@ -197,7 +205,7 @@ def _fill_members(
 @kernel
 def _fill_memberships(buckets: Buckets) -> None:
     """Fill `memberships` and the zeroed `offsets` from the members, by a counting sort."""
-    members, starts, memberships, offsets, _ = buckets
+    members, starts, memberships, offsets, _, _ = buckets
     for at in range(len(members)):
         offsets[members[at]] += 1
     for row in range(1, len(offsets)):

@@ -18,6 +18,8 @@ from nearsift.index.corpus.files import json_texts
 from nearsift.index.corpus.files.lines import Lines
 from nearsift.index.corpus.finding import by_prefixes, grouping
 from nearsift.index.join import arrays, bands
+from nearsift.index.join.by_size import BySize
+from nearsift.index.join.linking import Links
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
@@ -56,6 +58,7 @@ def _corpus_steps() -> None:
     bands.keys_of(sets, (2, 2))
     arrays.take(sets, np.arange(2), np.zeros)
     by_prefixes.hashes_of(sets)
+    list(BySize(sets, 0.8, np.zeros).keep_first(Links.none(2), 0))
     json_texts.texts_of(Lines(b"{}", np.array([0]), np.array([2])), "text")
     grouping.unite(np.zeros(3, np.int64), np.arange(1, 2), np.arange(2, 3))
 

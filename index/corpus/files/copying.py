@@ -35,17 +35,18 @@ _MEMORY_FOR_PARQUET = 300 * 2**20
 
 class _Written(msgspec.Struct):
     path: bytes
-    size: int
-    modified: int
+    #: Its size and the time of its last change, or None if there is no such file.
+    version: tuple[int, int] | None
 
     @classmethod
     def of(cls, path: str) -> "_Written":
+        if not Path(path).is_file():
+            return cls(os.fsencode(path), None)
         status = Path(path).stat()
-        return cls(os.fsencode(path), status.st_size, status.st_mtime_ns)
+        return cls(os.fsencode(path), (status.st_size, status.st_mtime_ns))
 
-    def is_still_there(self) -> bool:
-        path = os.fsdecode(self.path)
-        return Path(path).is_file() and _Written.of(path) == self
+    def is_unchanged(self) -> bool:
+        return _Written.of(os.fsdecode(self.path)) == self
 
 
 def copy_to_folder(runner: Runner, corpus: Corpus, dropped: Shuffle, paths: Sequence[str]) -> None:
@@ -56,7 +57,7 @@ def copy_to_folder(runner: Runner, corpus: Corpus, dropped: Shuffle, paths: Sequ
     if has_parquet and runner.budget.share < _MEMORY_FOR_PARQUET and not runner.budget.is_cluster:
         runner = runner.in_this_thread()
     task = partial(_copy_shard, corpus, dropped)
-    runner.run("copy", "Writing", task, items, _Written, still_holds=_Written.is_still_there)
+    runner.run("copy", "Writing", task, items, _Written, still_holds=_Written.is_unchanged)
 
 
 def copy_to_file(
@@ -104,6 +105,12 @@ def drafting(path: str) -> Iterator[IO[bytes]]:
 
 def _copy_shard(corpus: Corpus, dropped: Shuffle, task: Task, item: tuple[int, str]) -> _Written:
     shard, path = item
+    if corpus.cuts[shard].format == "text":
+        # The whole file is one record, so it is left out if that is dropped.
+        rows = (rows for _, rows in corpus.pieces_of(shard))
+        if any(len(gone) for each in rows for gone in _dropped_among(dropped, each)):
+            Path(path).unlink(missing_ok=True)
+            return _Written.of(path)
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     with drafting(path) as target:
         _write_kept(task, corpus, dropped, shard, target, "-", lambda _: None)

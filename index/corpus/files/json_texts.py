@@ -200,7 +200,8 @@ def _copy_escape(line: Bytes, at: int, texts: Bytes, filled: int) -> tuple[int, 
         return _UNUSUAL, filled
     point = _code_unit(line, at)
     at += 6
-    if 0xD800 <= point <= 0xDBFF and 0xDC00 <= (low := _code_unit(line, at)) <= 0xDFFF:
+    low = _code_unit(line, at)
+    if 0xD800 <= point <= 0xDBFF and 0xDC00 <= low <= 0xDFFF:
         point = 0x10000 + ((point - 0xD800) << 10) + low - 0xDC00
         at += 6
     if point == _UNUSUAL or 0xD800 <= point <= 0xDFFF:

@@ -15,11 +15,15 @@ from nearsift.index.corpus.running.budget import Resources
 from nearsift.index.corpus.running.runner import Runner, running
 from nearsift.index.corpus.running.shuffle import Shuffle
 from nearsift.index.corpus.running.workspace import Workspace, folder_in
+from nearsift.index.formats import folders
 from nearsift.index.formats.detection import by_name
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.output import check_writable, format_of, write_rows
 from nearsift.index.model.errors import InvalidRequestError
 from nearsift.index.model.progress import Progress
+
+#: It marks an output folder that lies among the inputs. Without it, the folder's files are inputs.
+_MARKER = ".nearsift-output"
 
 
 class Plan(NamedTuple):
@@ -43,7 +47,9 @@ class Plan(NamedTuple):
         work_dir: str | None = None,
     ) -> Self:
         """`inputs` and `against` are files, folders and globs."""
-        written = [output, report, work_dir and str(folder_in(work_dir))]
+        written = [] if work_dir is None else [folder_in(work_dir)]
+        if Path(output, _MARKER).exists():
+            written.append(Path(output))
         references = shards.expand(against, written) if against else []
         references = [each._replace(is_reference=True) for each in references]
         found = shards.expand(inputs, written)
@@ -58,6 +64,9 @@ class Plan(NamedTuple):
             shards.check_apart(references + found, mirrored + reports)
             Path(output).mkdir(parents=True, exist_ok=True)
             _check_can_write(str(Path(output, "file")), output)
+            is_inside = any(shards.would_find(each, output) for each in [*inputs, *against])
+            if is_inside and not any(folders.walk(output)):
+                Path(output, _MARKER).touch()
         else:
             # The one input may be replaced by its own output.
             shards.check_apart(references + found, reports)

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from fnmatch import fnmatch
 from itertools import takewhile
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -64,15 +65,15 @@ def is_glob(path: str) -> bool:
     return glob.escape(path) != path and not os.path.lexists(path)
 
 
-def expand(inputs: Sequence[str], outputs: Sequence[str | None] = ()) -> list[Shard]:
+def expand(inputs: Sequence[str], ours: Sequence[Path] = ()) -> list[Shard]:
     """Return the files that some files, folders and globs stand for, sorted by path, each once.
 
-    Folders and globs leave out whatever lies at or under one of `outputs`. So a job does not read
+    Folders and globs leave out whatever lies in one of the folders `ours`. So a job does not read
     what an earlier run of it wrote.
     """
     if "-" in inputs and len(inputs) > 1:
         raise InvalidRequestError("standard input cannot be read together with files")
-    written = [Path(each).resolve() for each in outputs if each not in (None, "-") and each]
+    written = [each.resolve() for each in ours]
     found: dict[Path, tuple[str, bool]] = {}
     roots = []
     for given in inputs:
@@ -97,6 +98,17 @@ def expand(inputs: Sequence[str], outputs: Sequence[str | None] = ()) -> list[Sh
     for path in sorted(found):
         distinct.setdefault(_real_place(path), path)
     return [_shard(*found[path], str(path.relative_to(top))) for path in distinct.values()]
+
+
+def would_find(given: str, folder: str) -> bool:
+    """Say whether an input, as a folder or a glob, could take in the files of a folder below it."""
+    root = _root_of(given)
+    if root.resolve() not in Path(folder).resolve().parents:
+        return False
+    if not is_glob(given):
+        return Path(given).is_dir()
+    pattern = Path(given).parts[len(root.parts)]
+    return fnmatch(Path(folder).resolve().relative_to(root.resolve()).parts[0], pattern)
 
 
 def outputs_of(inputs: Sequence[str], shards: Sequence[Shard], output: str) -> list[str] | None:

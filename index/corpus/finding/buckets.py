@@ -12,7 +12,7 @@ from nearsift.hashing.ragged import Int64s
 from nearsift.index.corpus.finding.sets import SetStore, batches
 from nearsift.index.corpus.running.runner import Task
 from nearsift.index.corpus.running.shuffle import Range, Run, Shuffle, ShuffleWriter, run_starts
-from nearsift.index.join import self_join, signatures
+from nearsift.index.join import linking, signatures
 from nearsift.index.join.comparing import Comparer
 
 
@@ -67,7 +67,7 @@ def verify(
         allocate = task.allocator()
         comparer = Comparer.of(store.take(members, allocate))
         given = signatures.given_buckets(is_start[batch].cumsum(), positions, len(members))
-        edges, _ = task.complete(self_join.connect(comparer, given, float(threshold), allocate))
+        edges, _ = task.complete(linking.components(comparer, given, float(threshold), allocate))
         filled = edges.filled[0]
         matches.add(members[edges.rights[:filled]], members[edges.lefts[:filled]])
     return matches.finish()

@@ -100,25 +100,25 @@ def dedupe(
     output.say(*done.remarks.details(), *done.notes)
     if name is None:
         output.suggest_stripping(done.remarks, analyzer)
-    _show_counts(done, rules.threshold, against)
     if done.dropped:
         _show_scores(done)
     _show_groups(done, plan.has_several_files)
+    _show_counts(done, rules.threshold, against)
     output.list_bad_records("Kept, without comparing,", done.unread, done.problems)
 
 
 def _show_counts(done: "Summary", threshold: float, against: str | None) -> None:
+    if against is not None:
+        output.say(
+            f"Dropped as like a record of {against}: {done.like_references:,}. "
+            f"Dropped as duplicates within the input: {done.dropped - done.like_references:,}."
+        )
     files = f" in {done.files:,} files" if done.files > 1 else ""
     output.say(
         f"Kept {done.records - done.dropped:,} of {counted(done.records, 'record')}{files}, "
         f"read as {' and '.join(done.formats)}, "
         f"and dropped {done.dropped:,} at {threshold} or more."
     )
-    if against is not None:
-        output.say(
-            f"Dropped as like a record of {against}: {done.like_references:,}. "
-            f"Dropped as duplicates within the input: {done.dropped - done.like_references:,}."
-        )
     if done.only_symbols:
         output.say(
             f"Dropped, though they differ in symbols such as + or #: {done.only_symbols:,}. "
