@@ -57,7 +57,7 @@ def run(report: Report, texts: corpus.Texts, rounds: int) -> None:
             (source := folder / "in.jsonl").write_bytes(corpus.to_ndjson(documents))
             times, kept = _measure(source, folder / "out.jsonl", rounds)
         for name, seconds in times.items():
-            lead = ratio(seconds, times["nearsift"])
+            lead = ratio(seconds, times["nearsift"][: len(seconds)])
             rows.append(
                 [
                     f"{len(documents):,}",
@@ -91,8 +91,10 @@ def _measure(
     subprocess.run(commands["nearsift"], check=True, capture_output=True, env=writing)
     times = defaultdict(list)
     kept = {}
-    for _ in range(rounds):
+    for turn in range(rounds):
         for name, command in commands.items():
+            if name == "datasketch" and turn > 0:
+                continue  # It takes over a minute, and its time is nowhere near the others'.
             target.unlink()
             times[name].append(timed(subprocess.run, command, check=True, capture_output=True)[0])
             kept[name] = target.read_bytes().count(b"\n")

@@ -38,6 +38,8 @@ GROWTH = 4
 LONGEST_FOLD = 18
 
 _FIRST_CONTINUATION = 0x80
+#: The first bytes of the usual Cyrillic letters and of Han, which are common enough to be skipped.
+_NEVER_CONTEXTUAL_LEADS = ((0xD0, 0xD1), (0xE4, 0xE9))
 # Normalisation sorts each run of combining marks, which takes quadratic time. So long runs are
 # split, as in Unicode's stream-safe format.
 _LONGEST_RUN = 30
@@ -202,6 +204,8 @@ def _find_contextual(texts: Bytes, offsets: Int64s, fold_table: UInt64s) -> Flag
         bits = np.uint64(0)
         for base in range(offsets[row], end, WINDOW):
             leads = bytes_between(texts, base, FIRST_LEAD, 0xFF) & first_bits(end - base)
+            for low, high in _NEVER_CONTEXTUAL_LEADS:
+                leads &= ~bytes_between(texts, base, low, high)
             while leads:
                 point, _ = _decode(texts, base + trailing_zeros(leads))
                 bits |= fold_table[np.uint64(point)]

@@ -92,7 +92,8 @@ def _shingle(
     words = np.empty(capacity, np.uint8)
     starts = np.empty(capacity, np.uint32)
     scratch = repeats.new_scratch(min(capacity, 2 * most))
-    elements = np.empty(min(len(texts) // 4, most * len(offsets)), np.uint64)
+    # This is enough for Chinese, which has a word in every three bytes.
+    elements = np.empty(min(len(texts) // 3, most * len(offsets)), np.uint64)
     ends = np.zeros(len(offsets), np.int64)
     count = signed(0)
     for row in range(len(offsets) - 1):

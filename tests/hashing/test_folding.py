@@ -103,3 +103,15 @@ def test_the_spelling_of_every_code_point(rules, digest):
     assert hashlib.sha256(table.tobytes()).hexdigest()[:16] == digest
     widths = np.searchsorted([0, 0x80, 0x800, 0x10000], np.arange(len(table)), side="right")
     assert (table >> 56 & 7 <= folding.GROWTH * widths).all()
+
+
+@pytest.mark.parametrize("rules", [folding.PLAIN, ACCENTS, SYMBOLS, BOTH])
+def test_the_kernels_skip_only_what_the_table_allows(rules):
+    table = folding.table(rules)
+    for point in np.flatnonzero(table >= folding.CONTEXTUAL).tolist():
+        lead = chr(point).encode()[0]
+        assert lead >= folding.FIRST_LEAD
+        assert not any(low <= lead <= high for low, high in folding._NEVER_CONTEXTUAL_LEADS)
+    # These are copied without a look at the table.
+    for byte in b" abcdefghijklmnopqrstuvwxyz":
+        assert table[byte] == byte | 1 << 56
