@@ -1,7 +1,10 @@
 """Giving freed memory back to the system."""
 
 import ctypes
+import mmap
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 _MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
@@ -13,3 +16,14 @@ def release() -> None:
     """
     if _MALLOC_TRIM is not None:
         _MALLOC_TRIM(ctypes.c_size_t(0))
+
+
+def release_above(size: int) -> None:
+    """Release only if the heap is over `size` bytes. Taking memory back later costs page faults."""
+    if _MALLOC_TRIM is None:
+        return
+    with suppress(OSError):
+        _, resident, shared = map(int, Path("/proc/self/statm").read_bytes().split()[:3])
+        if (resident - shared) * mmap.PAGESIZE <= size:
+            return
+    release()

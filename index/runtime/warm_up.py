@@ -16,7 +16,7 @@ from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.corpus.containment import lists, matching
 from nearsift.index.corpus.files import json_texts
-from nearsift.index.corpus.files.lines import Lines
+from nearsift.index.corpus.files.lines import Lines, line_ends
 from nearsift.index.corpus.finding import by_prefixes, grouping
 from nearsift.index.join import arrays, bands
 from nearsift.index.join.by_size import BySize
@@ -67,7 +67,7 @@ def _corpus_steps() -> None:
     arrays.take(sets, np.arange(2), np.zeros)
     by_prefixes.hashes_of(sets)
     list(BySize(sets, 0.8, np.zeros).keep_first(Links.none(2), 0))
-    json_texts.texts_of(Lines(b"{}", np.array([0]), np.array([2])), "text")
+    json_texts.texts_of(Lines(b"{}\n", np.array([0]), line_ends(b"{}\n")), "text")
     grouping.unite(np.zeros(3, np.int64), np.arange(1, 2), np.arange(2, 3))
 
 

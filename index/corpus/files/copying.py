@@ -1,13 +1,8 @@
 """Writing each shard without its dropped records."""
 
 import codecs
-import hashlib
 import os
-import shutil
-import stat
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress, count
@@ -19,13 +14,13 @@ import numpy as np
 
 from nearsift.hashing.ragged import Flags, Int64s
 from nearsift.index.corpus.files.corpus import Corpus
+from nearsift.index.corpus.files.drafts import drafting
 from nearsift.index.corpus.files.lines import read_exactly
 from nearsift.index.corpus.running.runner import Runner, Task
 from nearsift.index.corpus.running.shuffle import Shuffle
-from nearsift.index.formats.compression import CHUNK_BYTES, compressing
+from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.output import format_of
 from nearsift.index.formats.output.converting import write_kept
-from nearsift.index.formats.writing import replacing
 from nearsift.index.model.progress import Advance
 
 _ROWS_AT_ONCE = 2**16
@@ -68,39 +63,6 @@ def copy_to_file(
     with runner.progress("Writing", len(corpus.pieces_of(shard))) as advance:
         task = Task(runner.work, "copy", runner.budget.share)
         return _write_kept(task, corpus, dropped, shard, target, name, advance)
-
-
-@contextmanager
-def drafting(path: str) -> Iterator[IO[bytes]]:
-    """Do as `replacing` does, and clear away the draft that a killed job left for this path."""
-    given = Path(path)
-    if path == "-" or (given.exists() and not given.is_file()):
-        with replacing(path) as stream:
-            yield stream
-        return
-    real = given.resolve()
-    digest = hashlib.blake2b(os.fsencode(real.name), digest_size=8).hexdigest()
-    folder = real.with_name(f".nearsift-{digest}")
-    draft = folder / uuid.uuid4().hex
-    try:
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(exist_ok=True)
-        with draft.open("wb", buffering=CHUNK_BYTES) as file:
-            with compressing(file, path) as stream:
-                yield stream
-            file.flush()
-            os.fsync(file.fileno())
-        if real.exists():
-            draft.chmod(stat.S_IMODE(real.stat().st_mode))
-        draft.replace(real)
-    except OSError as error:
-        if error.errno and (error.filename is None or str(folder) in str(error.filename)):
-            raise OSError(error.errno, error.strerror, path) from None
-        raise
-    finally:
-        with suppress(OSError):
-            draft.unlink(missing_ok=True)
-            folder.rmdir()
 
 
 def _copy_shard(corpus: Corpus, dropped: Shuffle, task: Task, item: tuple[int, str]) -> _Written:

@@ -6,11 +6,15 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from nearsift.hashing.ragged import Int64s
+from nearsift.hashing.intrinsics import WINDOW, bytes_between, trailing_zeros
+from nearsift.hashing.jit import kernel
+from nearsift.hashing.ragged import Bytes, Int64s, UInt32s
+from nearsift.hashing.windows import without_first
 from nearsift.index.corpus.files.records import BYTES_PER_BLOCK, RECORDS_PER_BLOCK
 from nearsift.index.corpus.running.shuffle import run_starts
 
-_LONGEST_READ = 2**21
+_NEWLINE = ord("\n")
+_LONGEST_READ = 2**23
 _BYTES_WORTH_A_CALL = 2**14
 
 
@@ -36,7 +40,7 @@ def read_all(file: IO[bytes], start: int, end: int, longest: int) -> Iterator[tu
         data = file.read(min(end - start, BYTES_PER_BLOCK))
         if not data:
             raise EOFError("the file ends too soon")
-        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
+        ends = line_ends(data)
         if not len(ends):
             data += file.readline(longest)
             ends = np.array([len(data)])
@@ -45,6 +49,13 @@ def read_all(file: IO[bytes], start: int, end: int, longest: int) -> Iterator[tu
             some = slice(first, first + RECORDS_PER_BLOCK)
             yield start, Lines(data, starts[some], ends[some])
         start += int(ends[-1])
+
+
+def line_ends(data: bytes) -> Int64s:
+    """Return the position after each line break."""
+    ends = np.empty(len(data), np.uint32)
+    count = _find_line_ends(np.frombuffer(data, np.uint8), ends)
+    return ends[:count].astype(np.int64)
 
 
 def read_some(file: IO[bytes], starts: Int64s, ends: Int64s) -> Iterator[tuple[slice, Lines]]:
@@ -75,3 +86,21 @@ def read_exactly(file: IO[bytes], length: int) -> bytes:
     if len(data) < length:
         raise EOFError("the file ends too soon")
     return data
+
+
+@kernel
+def _find_line_ends(data: Bytes, ends: UInt32s) -> int:
+    """Write the position after each line break of `data`, uint8[], to `ends`. Return how many."""
+    count = 0
+    in_windows = len(data) - len(data) % WINDOW
+    for base in range(0, in_windows, WINDOW):
+        breaks = bytes_between(data, base, _NEWLINE, _NEWLINE)
+        while breaks:
+            ends[count] = base + trailing_zeros(breaks) + 1
+            count += 1
+            breaks = without_first(breaks)
+    for position in range(in_windows, len(data)):
+        if data[position] == _NEWLINE:
+            ends[count] = position + 1
+            count += 1
+    return count

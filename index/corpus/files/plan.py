@@ -10,6 +10,7 @@ import msgspec
 
 from nearsift.index.corpus.files import copying, shards
 from nearsift.index.corpus.files.corpus import Corpus
+from nearsift.index.corpus.files.drafts import drafting
 from nearsift.index.corpus.files.shards import Shard
 from nearsift.index.corpus.running.budget import Resources
 from nearsift.index.corpus.running.runner import Runner, running
@@ -111,13 +112,13 @@ class Plan(NamedTuple):
             shard.check_unchanged()
         with ExitStack() as stack:
             if self.report is not None:
-                listed = stack.enter_context(copying.drafting(self.report))
+                listed = stack.enter_context(drafting(self.report))
                 write_rows(_rows_in(runner.work, report_files), self.report, listed, columns)
                 listed.flush()
             if self.mirrored is not None:
                 copying.copy_to_folder(runner, corpus, dropped, self.mirrored)
                 return []
-            with copying.drafting(self.output) as target:
+            with drafting(self.output) as target:
                 return copying.copy_to_file(runner, corpus, dropped, target, self.output)
 
 

@@ -14,7 +14,7 @@ from typing import Any
 from nearsift.index.corpus.running.budget import Budget
 from nearsift.index.corpus.running.workspace import version
 from nearsift.index.model.errors import NearsiftError, NotSupportedError, UnreachableError
-from nearsift.index.runtime import compiling, memory
+from nearsift.index.runtime import compiling
 
 _SECONDS_TO_CONNECT = 10
 _SECONDS_FOR_A_WORKER = 120
@@ -113,10 +113,7 @@ class _Parcel:
 
 def _call(function: _Parcel, item: _Parcel) -> Any:
     compiling.compile_missing(logging.getLogger(__name__).warning)
-    try:
-        return function.value(item.value)
-    finally:
-        memory.release()
+    return function.value(item.value)
 
 
 def _prepare(folder: Path) -> tuple[str, bool]:

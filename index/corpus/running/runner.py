@@ -26,6 +26,9 @@ Result = TypeVar("Result")
 #: Calls a function on each item, and yields the results in the items' order.
 Execute = Callable[[Callable[[Any], Any], Sequence[Any]], Generator[Any, None, None]]
 
+#: Freed memory is given back before a task only if the heap is this many times the task's share.
+_SHARES_BEFORE_RELEASE = 2
+
 
 class Task(NamedTuple):
     """What a task's function gets, before its item."""
@@ -178,6 +181,7 @@ def _result_name(task: Task) -> str:
 
 def _perform(function: Callable[[Task, Item], Result], assigned: tuple[Task, Item]) -> Result:
     task, item = assigned
+    memory.release_above(_SHARES_BEFORE_RELEASE * task.share)
     result = function(task, item)
     if task.work.durable:
         task.work.write(_result_name(task), msgspec.msgpack.encode(result))
@@ -198,7 +202,6 @@ def _on_threads(
         raise
     finally:
         pool.shutdown(cancel_futures=True)
-    memory.release()
 
 
 class _Allocator:
