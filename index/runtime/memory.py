@@ -7,6 +7,19 @@ from contextlib import suppress
 from pathlib import Path
 
 _MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+
+
+def keep_freed(size: int) -> None:
+    """Let each thread keep this many freed bytes for its next arrays, which spares page faults.
+
+    It affects the whole process, so only a command may call it.
+    """
+    if _MALLOC_TRIM is not None:
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_TRIM_THRESHOLD, size)
+        mallopt(_M_MMAP_THRESHOLD, size // 4)
 
 
 def release() -> None:

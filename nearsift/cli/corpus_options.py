@@ -10,7 +10,12 @@ import click
 
 from nearsift.cli import options, output
 from nearsift.index.corpus.running.budget import LEAST_MEMORY, Resources
+from nearsift.index.runtime.memory import keep_freed
+from nearsift.index.runtime.threads import usable_cores
 
+#: The limits of the freed memory that each thread keeps.
+_LEAST_KEPT = 2**24
+_MOST_KEPT = 2**26
 _SIZE = re.compile(r"\s*(\d{1,15}(?:\.\d+)?)\s*(?:([KMGT])(i?)B?|B)\s*", re.IGNORECASE)
 
 
@@ -81,6 +86,7 @@ def using_resources(command: options.Command) -> options.Command:
     ) -> None:
         if memory < LEAST_MEMORY:
             output.say(f"A job needs up to {LEAST_MEMORY // 10**6}MB, even with a lower --memory.")
+        keep_freed(min(_MOST_KEPT, max(_LEAST_KEPT, memory // (8 * usable_cores()))))
         command(resources=Resources(memory, work_dir, scheduler), **rest)
 
     return with_resources
