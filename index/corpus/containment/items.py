@@ -11,6 +11,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
+from nearsift.hashing.encoded import EncodedTexts
 from nearsift.hashing.ragged import Flags, Ragged
 from nearsift.index.corpus.containment import lists
 from nearsift.index.corpus.containment.lists import Lists
@@ -86,6 +87,8 @@ def index(runner: Runner, exam: Records, analyzer: Analyzer, threshold: float) -
 
 def kinds_of(contents: Sequence[Content]) -> set[str]:
     """Say whether there are "texts", "tokens" or both. Empty contents are neither."""
+    if isinstance(contents, EncodedTexts):  # Iterating would decode them.
+        return {"texts"} if contents.batch.offsets[-1] else set()
     return {"texts" if kind is str else "tokens" for kind in set(map(type, filter(None, contents)))}
 
 

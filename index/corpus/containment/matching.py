@@ -7,9 +7,9 @@ import numpy as np
 
 from nearsift.hashing import membership
 from nearsift.hashing.intrinsics import prefetch, trailing_zeros
-from nearsift.hashing.jit import inline, kernel, signed
+from nearsift.hashing.jit import inline, kernel, signed, subroutine
 from nearsift.hashing.mixing import HALF, LOW_HALF, mix
-from nearsift.hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt64s, longest_row
+from nearsift.hashing.ragged import Bytes, Floats, Int64s, Ragged, UInt64s
 from nearsift.index.corpus.containment.lists import Lists, bloom_bits, slot_of
 from nearsift.index.corpus.running.shuffle import run_starts
 from nearsift.index.join.arrays import Allocate, read_only
@@ -49,6 +49,21 @@ class Matches(NamedTuple):
         return Matches(self.rows[starts], items, scores, np.maximum.reduceat(self.sizes, starts))
 
 
+class _Scratch(NamedTuple):
+    """The kernel's working arrays. `hits` and `marks` are zeros between two sets."""
+
+    #: For each target: in how many of its lists the set has found it.
+    hits: Bytes
+    #: The targets with a hit.
+    targets: Int64s
+    #: int64[matches, 3]: the set, the item and their overlap.
+    found: Int64s
+    #: These hold one set: as a filter of `membership`, as its table, and as hashes.
+    marks: Bytes
+    table: UInt64s
+    hashes: UInt64s
+
+
 class Matcher:
     """It is for one thread, while any number of them share the lists."""
 
@@ -57,21 +72,29 @@ class Matcher:
         #: For each item, how many records have held it.
         self.holders: Int64s = allocate(len(lists.rows), np.int64)
         self._hits = allocate(len(lists.starts), np.uint8)
+        self._targets = allocate(len(lists.starts) + 1, np.int64)
+        self._found = allocate(3 * (_MATCHES_AT_ONCE + len(lists.rows)), np.int64).reshape(-1, 3)
 
     def matches(self, rows: Int64s, sets: Ragged) -> Iterator[Matches]:
         """Yield the matches in batches of a bounded size, since one record may hold every item."""
         lists = self.lists
+        longest = int(sets.sizes().max(initial=0))
+        scratch = _Scratch(
+            self._hits,
+            self._targets,
+            self._found,
+            marks=np.zeros(membership.MARKS, np.uint8),
+            table=np.empty(membership.longest_table(longest), np.uint64),
+            hashes=np.empty(longest, np.uint64),
+        )
         done = 0
         while done < len(rows):
-            done, found = _match(
-                sets.values, sets.offsets, done, lists, self._hits, membership.SALT
-            )
-            if len(found):
-                items = found[:, _ITEM]
+            done, count = _match(sets.values, sets.offsets, done, lists, scratch, membership.SALT)
+            if count:
+                records, items, overlaps = self._found[:count].T
                 np.add.at(self.holders, items, 1)
                 sizes = lists.ends[items] - lists.starts[items]
-                scores = found[:, _OVERLAP] / sizes
-                yield Matches(rows[found[:, _RECORD]], lists.rows[items], scores, sizes)
+                yield Matches(rows[records], lists.rows[items], overlaps / sizes, sizes)
 
 
 @inline
@@ -152,48 +175,49 @@ def _note(found: Int64s, count: int, record: int, item: int, overlap: int) -> in
     return count + 1
 
 
+@subroutine
+def _match_one(
+    own: UInt64s, record: int, lists: Lists, scratch: _Scratch, salt: np.uint64, count: int
+) -> int:
+    """Append a set's matches to scratch.found[:count], and return the new count."""
+    hits = scratch.hits
+    items = len(lists.rows)
+    hashes = scratch.hashes[: _pass_filter(own, lists.bloom, scratch.hashes)]
+    touched = _count_hits(hashes, lists.table, lists.slots[0], hits, scratch.targets)
+    targets = scratch.targets[:touched]
+    candidates = targets[: _keep_candidates(own, targets, hits, lists, scratch.marks, salt)]
+    table = scratch.table[: membership.table_length(len(own))]
+    if len(candidates):
+        membership.clear(table)
+        for element in own:
+            membership.add(table, salt, element)
+    for target in candidates:
+        wanted = lists.elements[lists.starts[target] : lists.ends[target]]
+        overlap = membership.overlap(table, salt, wanted)
+        if overlap < lists.needed[target]:
+            continue
+        if target < items:
+            count = _note(scratch.found, count, record, target, overlap)
+            continue
+        template = target - items
+        for place in range(lists.member_offsets[template], lists.member_offsets[template + 1]):
+            # An item that was hit is a candidate itself. The set has no rare element of the others.
+            if hits[lists.members[place]] == 0:
+                count = _note(scratch.found, count, record, lists.members[place], overlap)
+    for target in targets:
+        hits[target] = 0
+    return count
+
+
 @kernel
 def _match(
-    values: UInt64s, offsets: Int64s, first: int, lists: Lists, hits: Bytes, salt: np.uint64
-) -> tuple[int, Int64s]:
-    """Match the sets from `first` on. `hits` is uint8[targets], zeroed before and after.
-
-    Return the number of the next set, and int64[matches, 3]: the set, the item and their overlap.
-    """
-    items = len(lists.rows)
-    hashes = np.empty(longest_row(offsets), np.uint64)
-    scratch = np.empty(membership.table_length(len(hashes)), np.uint64)
-    marks = np.zeros(membership.MARKS, np.uint8)
-    touched = np.empty(len(hits) + 1, np.int64)
-    found = np.empty((_MATCHES_AT_ONCE + items, 3), np.int64)
+    values: UInt64s, offsets: Int64s, first: int, lists: Lists, scratch: _Scratch, salt: np.uint64
+) -> tuple[int, int]:
+    """Match the sets from `first` on. Return the next set's number, and the number of matches."""
     count = signed(0)
     record = first
     while record < len(offsets) - 1 and count < _MATCHES_AT_ONCE:
         own = values[offsets[record] : offsets[record + 1]]
-        passed = hashes[: _pass_filter(own, lists.bloom, hashes)]
-        targets = touched[: _count_hits(passed, lists.table, lists.slots[0], hits, touched)]
-        candidates = targets[: _keep_candidates(own, targets, hits, lists, marks, salt)]
-        table = scratch[: membership.table_length(len(own))]
-        if len(candidates):
-            membership.clear(table)
-            for element in own:
-                membership.add(table, salt, element)
-        for target in candidates:
-            wanted = lists.elements[lists.starts[target] : lists.ends[target]]
-            overlap = membership.overlap(table, salt, wanted)
-            if overlap < lists.needed[target]:
-                continue
-            if target < items:
-                count = _note(found, count, record, target, overlap)
-                continue
-            template = target - items
-            for place in range(lists.member_offsets[template], lists.member_offsets[template + 1]):
-                item = lists.members[place]
-                # An item that was hit, and is held, is a candidate itself. The record has none of
-                # the rare elements of the others.
-                if hits[item] == 0:
-                    count = _note(found, count, record, item, overlap)
-        for target in targets:
-            hits[target] = 0
+        count = _match_one(own, record, lists, scratch, salt, count)
         record += 1
-    return record, found[:count]
+    return record, count
