@@ -30,6 +30,7 @@ _LEVELS = 17
 _FIRST_COMMON_LEVEL = 5
 _MOST_COUNTED = 2**16 - 1
 _FILTER_BITS_PER_ENTRY = 12
+_STRETCHES = 8
 _FETCH_DISTANCE = 48
 _ONE = np.uint64(1)
 _BIT = np.uint64(63)
@@ -172,9 +173,12 @@ def _order_by_rarity(
         for level in range(_LEVELS):
             places[level + 1] += places[level]
         rare[item] = places[_FIRST_COMMON_LEVEL]
-        for position in range(len(own)):
-            own[places[levels[position]]] = unsorted[position]
-            places[levels[position]] += 1
+        # Neighbouring shingles tend to occur together, so those of a level are taken far apart.
+        stride = len(own) // _STRETCHES + 1
+        for start in range(stride):
+            for position in range(start, len(own), stride):
+                own[places[levels[position]]] = unsorted[position]
+                places[levels[position]] += 1
         # Mixed twice, so that the count is unlike any element.
         keys[item] = mix(~mix(np.uint64(needed[item])))
         for position in range(rare[item], len(own)):
