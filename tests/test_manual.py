@@ -23,6 +23,7 @@ CLI_PAGE = ROOT / "docs" / "cli.md"
 SHARED_OPTIONS = {
     "#options-for-choosing-the-data",
     "#options-for-reading-files",
+    "#options-for-comparing-text",
     "operations.md#options",
     "operations.md#limits",
 }
@@ -47,7 +48,8 @@ def replies(text):
 
 
 def links(text):
-    return re.findall(r"\]\(([^)\s]+)\)", text)
+    """Return the links within the manual."""
+    return re.findall(r"\]\((?!https://)([^)\s]+)\)", text)
 
 
 def sections(page):

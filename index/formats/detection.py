@@ -125,6 +125,10 @@ def _is_table(source: Source, lines: list[str]) -> bool:
     likely = likeliest_header(source.sample, source.options)
     if likely is None or len(lines) < 2 or len(likely.names) < 2:
         return False
+    has_even_tabs = all(line.count("\t") == len(likely.names) - 1 for line in lines)
+    if has_even_tabs and source.options.fields == "unchosen":
+        # The user sees a preview, and can overrule this bolder guess.
+        return True
     has_enough_cells = all(
         line.count(likely.delimiter) >= len(likely.names) - 1 for line in lines[:2]
     )

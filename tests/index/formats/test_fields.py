@@ -145,7 +145,7 @@ def test_only_what_is_compared_can_spoil_a_record_for_a_job(text):
         {"id": "", "text": "no id"},
     ]
     assert "lone surrogate" in bad
-    assert [type(each) for each in read(text)] == [str] * 6
+    assert [type(each) for each in read(text)] == [str, str, str, str, dict, str]
 
 
 def test_a_job_gets_the_ids_that_a_load_would_make():

@@ -6,6 +6,7 @@ import pytest
 import nearsift.index.formats.reader  # noqa: F401  It defines an error of its own.
 from nearsift.index.model import errors
 from nearsift.index.model.errors import InvalidBatchError, NearsiftError, Problem
+from nearsift.index.storage.sqlite.records import DamagedDocumentError
 
 
 def descendants(kind):
@@ -15,6 +16,8 @@ def descendants(kind):
 def example(kind):
     if kind is InvalidBatchError:
         return kind([Problem(3, "the id is empty"), Problem(5, "the id is too long")])
+    if kind is DamagedDocumentError:
+        return kind(b"a")
     return kind("it failed", [{"line": 7, "message": "here"}])
 
 
