@@ -79,13 +79,8 @@ def _copy_array(source: Source, dropped: Mapping[int, int], target: IO[bytes]) -
 
 
 def _array_without(items: Iterator[bytes], dropped: Mapping[int, int]) -> Iterator[bytes]:
-    separator = b"\n"
-    yield b"["
-    for position, item in enumerate(items):
-        if position not in dropped:
-            yield separator + item
-            separator = b",\n"
-    yield b"\n]\n"
+    kept = (item for position, item in enumerate(items) if position not in dropped)
+    return json_records.as_array(kept)
 
 
 def _write(pieces: Iterator[bytes], source: Source, target: IO[bytes]) -> None:

@@ -1,6 +1,7 @@
 """Whatever the bytes, a reader gives records or one of our errors, and hashing stays in bounds."""
 
 import io
+import json
 from contextlib import suppress
 from typing import get_args
 
@@ -74,3 +75,36 @@ def test_any_bytes(data, options):
             copy_without(io.BytesIO(data), again, len(placed), {0: placed[0][0]}, io.BytesIO())
         for document in documents:
             assert to_row(document, Limits())[0]
+
+
+NAMES = st.sampled_from(["a", "b", "id", "text", "messages", "content", "role", "metadata"])
+VALUES = st.recursive(
+    st.sampled_from([None, True, 7, 1.5, float("nan"), "", "one two", "\ud83d"]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(NAMES, inner, max_size=3),
+    max_leaves=8,
+)
+STEPS = st.sampled_from(
+    [".a", ".b", "[]", "[0]", "[-1]", "[*]", ".*", "[?a=='']", "[1:]", "|", "("]
+)
+PATHS = st.builds(lambda name, steps: name + "".join(steps), NAMES, st.lists(STEPS, max_size=3))
+
+
+@settings(max_examples=200 * EFFORT)
+@given(
+    st.lists(st.dictionaries(NAMES, VALUES, max_size=4), min_size=1, max_size=3),
+    st.builds(
+        Options,
+        format=st.just("json"),
+        id_field=st.none() | PATHS,
+        text_field=st.lists(PATHS, max_size=2).map(tuple),
+        fields=st.sampled_from(["stored", "compared", "whole", "unchosen"]),
+    ),
+)
+def test_any_path_into_any_record(records, options):
+    data = "\n".join(map(json.dumps, records)).encode()
+    with suppress(InvalidRequestError):
+        placed = list(Reader(io.BytesIO(data), options))
+        assert [line for line, _ in placed] == list(range(1, len(records) + 1))
+        for _, record in placed:
+            if isinstance(record, Document) and options.fields == "stored":
+                assert to_row(record, Limits())[0]
