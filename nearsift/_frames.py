@@ -1,6 +1,8 @@
 """The rows of pandas, Polars and pyarrow tables. narwhals gives them all one interface."""
 
+import importlib.util
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +11,7 @@ from nearsift.index.model.errors import InvalidRequestError
 _LIBRARIES = ("pandas", "polars", "pyarrow")
 _TABLES = ("DataFrame", "LazyFrame", "Table", "RecordBatch")
 _ROWS_AT_ONCE = 10_000
+_TIME_TYPES = re.compile(r"\b(Date|Datetime|Duration|Time)\b")
 
 
 def is_frame(value: object) -> bool:
@@ -47,6 +50,8 @@ def rows(frame: Any) -> Iterator[dict[str, Any]]:
 
 
 def values(column: Any) -> list[Any]:
+    if _TIME_TYPES.search(str(column.dtype)) and not column.implementation.is_pandas_like():
+        return _times(column)
     found: list[Any] = column.to_list()
     if column.dtype.is_float():
         found = [None if isinstance(each, float) and math.isnan(each) else each for each in found]
@@ -54,3 +59,12 @@ def values(column: Any) -> list[Any]:
         nulls = column.is_null().to_list()
         found = [None if is_null else each for each, is_null in zip(found, nulls, strict=True)]
     return found
+
+
+def _times(column: Any) -> list[Any]:
+    """Python's own types have no nanoseconds and few years, so Arrow's values are written out."""
+    if importlib.util.find_spec("pyarrow") is None:
+        return list(column.to_list())
+    from nearsift.index.formats.parquet.values import in_memory
+
+    return in_memory(column.to_arrow())

@@ -32,7 +32,7 @@ _LONGEST_PAUSE = 30
 _UNSENT = (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.PoolTimeout)
 #: These statuses may pass. Most can also come after the request was applied.
 _PASSING = (429, 502, 503, 504)
-_UNCERTAIN = "The change may have been made all the same, so it was not sent again."
+_UNCERTAIN = "The change may have been made all the same, so a second try may find nothing left."
 _USER_AND_PASSWORD = re.compile(r"[^/]*@")
 
 
@@ -189,5 +189,6 @@ def _close_own(pools: dict[int, httpx2.Client]) -> None:
 
 
 def _uncertain(error: NearsiftError) -> NearsiftError:
-    error.add_note(_UNCERTAIN)
+    error.message = f"{error.message.rstrip('.')}. {_UNCERTAIN}"
+    error.args = (error.message,)
     return error

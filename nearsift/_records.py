@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import msgspec
+
 from nearsift import _frames
 from nearsift._values import convert, each_of, to_fields
 from nearsift.index.formats import ids
+from nearsift.index.formats.binary import without_bytes
 from nearsift.index.formats.fields import Fields
 from nearsift.index.formats.options import Options
 from nearsift.index.model.documents import Document, Record
@@ -57,11 +60,15 @@ def _of_table(frame: Any, options: Options) -> Iterator[Record]:
                 and abs(value) < _LARGEST_EXACT_FLOAT
             ):
                 row[name] = int(value)
-        yield _record(row, fields)
+        yield _record(row, fields, decode_bytes=True)
 
 
-def _record(value: object, fields: Fields) -> Record:
+def _record(value: object, fields: Fields, decode_bytes: bool = False) -> Record:
     try:
-        return fields.document(to_fields(value))
+        record = to_fields(value)
+        # msgspec turns bytes into base64, so this tells quickly whether there are any.
+        if decode_bytes and msgspec.to_builtins(record) != record:
+            record = without_bytes(record)
+        return fields.document(record)
     except InvalidDocumentError as error:
         return error

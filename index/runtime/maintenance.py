@@ -4,6 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 
+from nearsift.index.model.errors import NearsiftError
 from nearsift.index.runtime import memory
 
 logger = logging.getLogger("nearsift")
@@ -61,8 +62,12 @@ class Maintenance:
                 return
             try:
                 more = self._step()
-            except Exception:
-                logger.exception("Maintenance failed and will be tried again. No data is lost.")
+            except Exception as error:
+                logger.error(
+                    "Maintenance failed and will be tried again. No data is lost. The cause: %s",
+                    error,
+                    exc_info=not isinstance(error, NearsiftError),
+                )
                 self._stopping.wait(_SECONDS_BEFORE_RETRY)
                 more = True
             if more:

@@ -87,12 +87,22 @@ def main() -> None:
     """Find similar documents and sets."""
 
 
+class _WithoutPandas:
+    """No command uses pandas. sqlite-utils and pyarrow import it if they can, which is slow.
+
+    A None in sys.modules would not do, since compiled modules take that for the module itself.
+    """
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)
+
+
 def run() -> None:
     """The program. The process is our own, so it may be set up for a short life."""
     # We use no linear algebra. numpy would start a thread for it on each core, and each spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Nor do we use pandas. sqlite-utils and pyarrow import it if they can, which is slow.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutPandas())
     if sys.argv[1:2] != ["serve"]:
         # Imports make many objects that stay to the end, and each collection would visit them all.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

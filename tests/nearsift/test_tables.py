@@ -102,3 +102,32 @@ def test_memory_leaves_nothing_but_an_old_folder_of_that_name_opens(tmp_path, mo
         old.create("c")
     with nearsift.open(":memory:") as old:
         assert old.describe("c").count == 0
+
+
+@pytest.mark.parametrize("table", [lambda each: each, polars.from_arrow])
+def test_bytes_and_times_keep_their_values(db, table):
+    columns = {
+        "id": ["a"],
+        "text": [b"x y z"],
+        "raw": [[b"abc", b"\xff"]],
+        "tick": pyarrow.array([1], pyarrow.timestamp("ns")),
+        "pair": pyarrow.array([[1, 2]], pyarrow.list_(pyarrow.time64("ns"), 2)),
+        "far": pyarrow.array([3_000_000], pyarrow.date32()),
+    }
+    db.add("c", table(pyarrow.table(columns)))
+    metadata = {
+        "raw": ["abc", {"base64": "/w=="}],
+        "tick": "1970-01-01T00:00:00.000000001",
+        "pair": ["00:00:00.000000001", "00:00:00.000000002"],
+        "far": "10183-09-21",
+    }
+    assert db.get("c", "a") == {"id": "a", "text": "x y z", "metadata": metadata}
+
+
+def test_a_named_range_index_is_a_column_in_a_frame_and_in_its_file(db, tmp_path):
+    frame = pandas.DataFrame({"text": [b"a"] * 300}, index=pandas.RangeIndex(10, 610, 2, name="id"))
+    frame.to_parquet(tmp_path / "a.parquet")
+    db.add("frame", frame)
+    db.add("file", nearsift.read(tmp_path / "a.parquet"))
+    expected = [{"id": str(each), "text": "a"} for each in range(10, 610, 2)]
+    assert [list(db.export(name)) for name in ("frame", "file")] == [expected] * 2

@@ -9,6 +9,7 @@ import pyarrow
 from pyarrow import types
 
 from nearsift.index.formats.parquet import footer, opening, values
+from nearsift.index.formats.parquet.pandas_index import PandasIndex
 from nearsift.index.model.errors import quote
 
 _ROWS_PER_BATCH = 256
@@ -19,11 +20,17 @@ def lines(stream: IO[bytes]) -> Iterator[bytes]:
     with opening.faults_as_value_errors():
         file = opening.open_file(stream)
         schema = file.schema_arrow
-        yield msgspec.json.encode(schema.names) + b"\n"
+        index = PandasIndex(file)
+        added = [] if index.column is None else [index.column]
+        yield msgspec.json.encode(schema.names + added) + b"\n"
+        done = 0
         converters = values.converters(schema, file.schema)
         for batch in _batches(_readable(file, stream)):
             pairs = zip(converters, batch.columns, strict=True)
             columns = [convert(column) for convert, column in pairs]
+            if added:
+                columns.append(index.labels(range(done, done + len(batch))).to_pylist())
+            done += len(batch)
             yield from (msgspec.json.encode(row) + b"\n" for row in zip(*columns, strict=True))
 
 

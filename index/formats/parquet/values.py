@@ -8,11 +8,13 @@ import struct
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any
 
 import pyarrow
 from pyarrow import types
+
+from nearsift.index.formats.binary import text_or_bytes
 
 Converter = Callable[[Any], list[Any]]
 
@@ -29,6 +31,11 @@ def converters(arrow_schema: Any, parquet_schema: Iterable[Any]) -> list[Convert
     """Return a function for each column, which turns an array of it into a list."""
     leaves = iter(parquet_schema)
     return [_converter(each.type, leaves, is_nested=False) for each in arrow_schema]
+
+
+def in_memory(array: Any) -> list[Any]:
+    """Convert an array that comes from no file. Times are written as in ISO 8601."""
+    return _converter(array.type, repeat(None), is_nested=True)(array)
 
 
 def _converter(arrow_type: Any, leaves: Iterator[Any], is_nested: bool) -> Converter:
@@ -83,12 +90,14 @@ def _plain_converter(arrow_type: Any, leaves: Iterator[Any], is_nested: bool) ->
 def _leaf_converter(arrow_type: Any, leaf: Any, is_nested: bool) -> Converter:
     if types.is_temporal(arrow_type):
         return _time_converter(arrow_type, leaf, is_nested)
+    if types.is_floating(arrow_type):
+        return _floats
+    if leaf is None:
+        return lambda array: list(array.to_pylist())
     if leaf.logical_type.type == "UUID":
         return partial(_each, lambda value: uuid.UUID(bytes=value))
     if leaf.converted_type == "INTERVAL":
         return partial(_each, _interval)
-    if types.is_floating(arrow_type):
-        return _floats
     if types.is_decimal(arrow_type) or not leaf.physical_type.endswith("BYTE_ARRAY"):
         return lambda array: list(array.to_pylist())
     return _texts_or_bytes
@@ -98,7 +107,7 @@ def _time_converter(arrow_type: Any, leaf: Any, is_nested: bool) -> Converter:
     # This loads pyarrow.compute, which is slow to start, and each upload starts a new process.
     from nearsift.index.formats.parquet import times
 
-    if leaf.physical_type == "INT96":
+    if leaf is not None and leaf.physical_type == "INT96":
         return partial(times.int96_texts, is_nested=is_nested)
     write = times.nested_texts if is_nested else times.column_texts
     return lambda array: write(array.cast(arrow_type))
@@ -139,6 +148,10 @@ def _lists(convert: Converter, array: Any) -> list[Any]:
 
 def _bounds(array: Any) -> Iterable[tuple[int, int]]:
     """Return where each list starts and stops in `array.values`."""
+    if types.is_fixed_size_list(array.type):
+        size = array.type.list_size
+        rows = range(array.offset, array.offset + len(array))
+        return ((row * size, (row + 1) * size) for row in rows)
     offsets = array.offsets.to_pylist()
     if types.is_list_view(array.type) or types.is_large_list_view(array.type):
         sizes = array.sizes.to_pylist()
@@ -165,19 +178,11 @@ def _floats(array: Any) -> list[Any]:
 
 def _texts_or_bytes(array: Any) -> list[Any]:
     if types.is_fixed_size_binary(array.type) or array.type in _BINARY_TYPES.values():
-        return _each(_text_or_bytes, array)
+        return _each(text_or_bytes, array)
     try:
         return list(array.to_pylist())
     except UnicodeDecodeError:  # Writers do not always check their strings.
-        return _each(_text_or_bytes, array.view(_BINARY_TYPES[array.type]))
-
-
-def _text_or_bytes(value: bytes) -> object:
-    """Decode UTF-8. Wrap other bytes in an object, which can be metadata but never a text."""
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return {"base64": value}
+        return _each(text_or_bytes, array.view(_BINARY_TYPES[array.type]))
 
 
 def _interval(value: bytes) -> dict[str, int]:

@@ -23,6 +23,7 @@ _SECONDS_TO_ANSWER = 4
 _DISCARD_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 #: OpenSSL's codes for a trusted certificate that is for another host name, or another IP address.
 _NAME_MISMATCHES = (62, 64)
+_HUNG_UP = re.compile("reset by peer|closed by server|broken pipe|EOF|certificate required", re.I)
 
 
 class _NodeTimeoutError(exceptions.TimeoutError):
@@ -87,6 +88,7 @@ class Connections:
         self._certificate_names: dict[Address, list[str]] = {}
         #: The nodes that have timed out, and when each may next be tried.
         self._retry_at: dict[Address, float] = {}
+        self._have_answered: set[Address] = set()
 
     def close(self) -> None:
         for pool in list(self._pools.values()):
@@ -111,7 +113,7 @@ class Connections:
     def borrow(self, address: Address) -> Iterator[Any]:
         if address not in self._pools:
             self._pools.setdefault(address, self._new_pool(address))
-        with self._circuit_breaker(address):
+        with self._circuit_breaker(address), self._suspecting_tls(address):
             connection = self._connect(address)
             try:
                 yield connection
@@ -134,7 +136,13 @@ class Connections:
             raise
         except exceptions.TimeoutError as error:
             self._retry_at[address] = time.monotonic() + _SECONDS_TO_CONNECT
-            raise _NodeTimeoutError(str(error)) from None
+            raise _NodeTimeoutError(str(error) + self._hint_on_silence(address)) from None
+
+    def _hint_on_silence(self, address: Address) -> str:
+        """Redis without TLS waits for ever for the rest of what it takes for a command."""
+        if self._url.is_tls and address not in self._have_answered:
+            return ". If it has no TLS, start the URL with redis://"
+        return ""
 
     @contextmanager
     def _circuit_breaker(self, address: Address) -> Iterator[None]:
@@ -144,7 +152,8 @@ class Connections:
         """
         if address in self._retry_at:
             if time.monotonic() < self._retry_at.get(address, 0):
-                raise _NodeTimeoutError("{}:{} is not answering".format(*address))
+                silence = "{}:{} is not answering".format(*address)
+                raise _NodeTimeoutError(silence + self._hint_on_silence(address))
             self._retry_at[address] = time.monotonic() + _SECONDS_TO_ANSWER
         with self.noting_timeout(address):
             yield
@@ -158,11 +167,24 @@ class Connections:
             cause, _, _ = str(error).partition(", with args beginning with")
             database = self._url.options.get("db")
             if database and re.search("select|db index", cause, re.IGNORECASE):
-                cause = (
-                    f"the URL's database {database} was refused ({cause}). "
-                    "A cluster has only database 0"
-                )
+                hint = ". A cluster has only database 0" if "cluster" in cause.lower() else ""
+                cause = f"the URL's database {database} was refused ({cause}){hint}"
             raise exceptions.ConnectionError(cause) from None
+
+    @contextmanager
+    def _suspecting_tls(self, address: Address) -> Iterator[None]:
+        """A node that has never answered, and hangs up, may want TLS or a client's certificate."""
+        try:
+            yield
+        except exceptions.ConnectionError as error:
+            if address in self._have_answered or not _HUNG_UP.search(str(error)):
+                raise
+            if not self._url.is_tls:
+                hint = "If it expects TLS, start the URL with rediss://"
+            else:
+                hint = "If it wants a client's certificate, give ssl_certfile and ssl_keyfile"
+            raise exceptions.ConnectionError(f"{str(error).rstrip('.')}. {hint}") from None
+        self._have_answered.add(address)
 
     def _new_pool(self, address: Address) -> ConnectionPool:
         options = {

@@ -3,6 +3,8 @@
 import csv
 import json
 import lzma
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -104,3 +106,12 @@ def test_a_workbook_in_and_out(local):
     assert "no formatting" in done.stderr
     assert "as text" in convert(local, "c.ods", "c.jsonl")
     assert lines("c.jsonl") == [{"id": "007", "text": "=1+1", "name": "x"}]
+
+
+def test_the_installed_command_reads_and_writes_parquet_without_pandas(tmp_path):
+    """The command keeps pandas from loading, and pyarrow looks for it when it converts values."""
+    (tmp_path / "a.csv").write_text("id,text\n1,one two three\n2,one two three\n")
+    program = Path(sys.executable).with_name("nearsift")
+    subprocess.run([program, "dedupe", "a.csv", "-o", "b.parquet"], cwd=tmp_path, check=True)
+    kept = parquet.read_table(tmp_path / "b.parquet")
+    assert kept.to_pylist() == [{"id": "1", "text": "one two three"}]

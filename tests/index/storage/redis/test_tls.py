@@ -111,3 +111,17 @@ def test_a_certificate_from_an_unknown_authority_is_refused(nodes, authority):
         pytest.raises(StorageError, match="CERTIFICATE_VERIFY_FAILED"),
     ):
         store.check()
+
+
+def test_a_mistake_about_tls_is_named(nodes, authority):
+    tls_port, plain_port = (
+        int(nodes[0].ask("CONFIG", "GET", f"{each}port")[1]) for each in ("tls-", "")
+    )
+    advice = {
+        f"redis://localhost:{tls_port}": "rediss://",
+        f"rediss://localhost:{tls_port}?ssl_ca_certs={authority.certificate}": "ssl_certfile",
+        f"rediss://localhost:{plain_port}?socket_timeout=0.2": "redis://",
+    }
+    for url, remedy in advice.items():
+        with RedisStore(url, background=False) as store, pytest.raises(StorageError, match=remedy):
+            store.check()
