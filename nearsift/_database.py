@@ -112,7 +112,8 @@ class Database(abc.ABC):
             skip_similar = convert(skip_similar, float, InvalidRequestError)
             if not 0 < skip_similar <= 1:
                 raise InvalidRequestError("skip_similar: should be above 0 and at most 1")
-        options = Options(id_field=id_field, text_field=field_names(text_field), in_python=True)
+        id_name = None if id_field is None else str(id_field)
+        options = Options(id_field=id_name, text_field=field_names(text_field), in_python=True)
         load = Load[int](
             batch_writer(self, collection, skip_similar),
             on_error == "skip",

@@ -29,7 +29,8 @@ def wrap(table: Any) -> Any:
 
     if dependencies.is_pandas_dataframe(table):
         named = [name for name in table.index.names if name is not None and name not in table]
-        table = (table.reset_index(named) if named else table).rename(columns=str)
+        table = table.reset_index(named) if named else table
+        table = table.set_axis(list(map(_flat_name, table.columns)), axis=1)
     elif dependencies.is_polars_lazyframe(table):
         table = table.collect()
     elif hasattr(table, "to_struct_array") and not dependencies.is_pyarrow_table(table):
@@ -38,6 +39,11 @@ def wrap(table: Any) -> Any:
         return narwhals.from_native(table, eager_only=True)
     except narwhals.exceptions.DuplicateError:
         raise InvalidRequestError("two columns have the same name: rename one") from None
+
+
+def _flat_name(name: object) -> str:
+    """Columns with several levels, as `groupby` makes, get names such as price_mean."""
+    return "_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name)
 
 
 def rows(frame: Any) -> Iterator[dict[str, Any]]:

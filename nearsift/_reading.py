@@ -56,8 +56,11 @@ def read(
 def _documents(inputs: "Inputs", skip: bool) -> Iterator[dict[str, Any]]:
     import logging
 
+    from nearsift._repeated_ids import IdsByFile
+
     logger = logging.getLogger("nearsift")
-    for place, record in inputs:
+    ids = IdsByFile()
+    for place, record in ids.watch(iter(inputs)) if inputs.has_many_files else inputs:
         if isinstance(record, Document):
             yield as_dict(record)
         elif skip:
@@ -66,3 +69,5 @@ def _documents(inputs: "Inputs", skip: bool) -> Iterator[dict[str, Any]]:
             raise refusal([place.detail(record.message)])
     for sentence in inputs.remarks.details():
         logger.warning("%s", sentence)
+    if repeats := ids.repeats():
+        logger.warning("Ids that an earlier file has too, so that `add` replaces one: %d", repeats)

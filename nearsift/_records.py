@@ -8,7 +8,7 @@ import msgspec
 from nearsift import _frames
 from nearsift._values import convert, each_of, to_fields
 from nearsift.index.formats import ids
-from nearsift.index.formats.binary import without_bytes
+from nearsift.index.formats.beyond_json import INFINITIES, without_bytes
 from nearsift.index.formats.fields import Fields
 from nearsift.index.formats.options import Options
 from nearsift.index.model.documents import Document, Record
@@ -50,7 +50,10 @@ def _of_mappings(values: Iterator[object], options: Options) -> Iterator[Record]
 def _of_table(frame: Any, options: Options) -> Iterator[Record]:
     fields = Fields(options, tabular=True)
     layout = fields.layout(tuple(frame.columns), next(_frames.rows(frame[:1]), None))
+    floats = [name for name, kind in frame.schema.items() if kind.is_float()]
     for row in _frames.rows(frame):
+        for name in floats:
+            row[name] = INFINITIES.get(row[name], row[name])
         for name in filter(None, (layout.id, *layout.texts)):
             # pandas turns a column of integers into floats if one of them is missing.
             value = row.get(name)

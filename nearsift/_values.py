@@ -60,9 +60,9 @@ def as_dict(document: Document) -> dict[str, Any]:
 
 
 def field_names(given: str | Sequence[str] | None) -> list[str]:
-    """One name may stand for a list of one."""
-    names = [given] if isinstance(given, str) else given or []
-    return convert(names, list[str], InvalidRequestError)
+    """One name may stand for a list of one. pandas numbers the columns that have no names."""
+    names = [given] if isinstance(given, str | int) else given or []
+    return list(map(str, convert(names, list[str | int], InvalidRequestError)))
 
 
 def each_of(values: Iterable[Value], what: str) -> Iterator[Value]:
@@ -108,6 +108,8 @@ def _builtins(value: object) -> object:
 def _plain(value: Any) -> object:
     if type(value).__name__ in ("NAType", "NaTType"):  # pandas has these for missing values.
         return None
+    if type(value).__name__ in ("Interval", "Period"):
+        return str(value)
     if hasattr(value, "isoformat"):
         return value.isoformat()
     if hasattr(value, "tolist"):

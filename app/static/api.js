@@ -1,6 +1,7 @@
 // Requests to the server. Addresses are relative, so the page also works behind a path prefix.
 
 const KEY = "nearsift-key";
+const FOR_PROGRAMS = ", sent as Authorization: Bearer KEY";
 const UNREACHABLE = "The server cannot be reached.";
 
 export const setKey = (key) => sessionStorage.setItem(KEY, key);
@@ -25,6 +26,7 @@ function refusal(status, text) {
   } catch {
     // A proxy's page: the status is all there is to say.
   }
+  message = message.replace(FOR_PROGRAMS, "");
   if (status === 401) dispatchEvent(new CustomEvent("unauthorized", { detail: message }));
   return Object.assign(new Error(message), { code });
 }

@@ -1,7 +1,7 @@
 // A chosen file: its preview, the choice of its columns, and its upload.
 
 import { describeProblem, forThePage } from "./advice.js";
-import { pathOf, query, upload } from "./api.js";
+import { call, pathOf, query, upload } from "./api.js";
 import { counted, make, number, sentences, tell } from "./dom.js";
 import { readPreview, table } from "./preview.js";
 
@@ -90,7 +90,10 @@ export class FileCard {
     uploads = uploads.then(async () => {
       try {
         this.#tell("Sending…");
-        this.#finish(await upload(path, this.#file, (share) => this.#showProgress(share, "Indexing…")));
+        const before = await countOf(this.#collection);
+        const written = await upload(path, this.#file, (share) => this.#showProgress(share, "Indexing…"));
+        const after = await countOf(this.#collection);
+        this.#finish({ ...written, replaced: before + written.indexed - after });
       } catch (error) {
         this.#setSending(false);
         const canSkip = error.code === "invalid_document" && !shared.on_error;
@@ -278,6 +281,11 @@ export class FileCard {
   }
 }
 
+/** Return NaN if it cannot be had, since it only serves a remark. */
+function countOf(collection) {
+  return call("GET", pathOf(collection)).then(({ count }) => count, () => NaN);
+}
+
 function checkbox(name) {
   return make("label", { className: "check" }, make("input", { type: "checkbox", value: name }), make("bdi", {}, name));
 }
@@ -287,9 +295,10 @@ function describeSize(bytes) {
   return bytes < 1e6 ? `${Math.round(bytes / 1e3)} kB` : `${number(Math.round(bytes / 1e5) / 10)} MB`;
 }
 
-function describeOutcome({ indexed, empty, failed, skipped }, collection) {
+function describeOutcome({ indexed, replaced, empty, failed, skipped }, collection) {
   return sentences(
     `Indexed ${counted(indexed, "document")} in ${collection}.`,
+    replaced > 0 && `Replacing a document with the same id: ${number(replaced)}.`,
     empty && `Empty, and so matching nothing: ${number(empty)}.`,
     skipped?.length && `Left out as too similar: ${number(skipped.length)}.`,
     failed && `Skipped ${counted(failed, "bad record")}.`,

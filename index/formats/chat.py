@@ -6,7 +6,7 @@ from typing import Any
 #: The fields that hold a list of turns.
 FIELDS = ("messages", "conversations", "conversation")
 #: The keys under which a turn holds what was said.
-CONTENT_KEYS = ("content", "value", "text")
+CONTENT_KEYS = ("content", "value", "text", "parts")
 
 _PARTS_WITHOUT_TEXT = ("image", "audio", "video", "file", "document", "tool", "function", "think")
 

@@ -22,6 +22,8 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         return
     header = _header(source)
     table = Table(header, source.options)
+    if "".join(source.sample[: header.start - 1]).strip():
+        source.losses.add("The lines above the table's header were left out.")
     width = len(header.names)
     fewest_cells = max(place for place, name in enumerate(header.names, 1) if name)
     for span, cells in _rows(source, header):
@@ -39,6 +41,8 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
                 )
             if document := table.document(filled):
                 yield line, document
+            else:
+                source.losses.add("The rows of totals were left out.")
         except InvalidDocumentError as error:
             yield line, error
 

@@ -4,6 +4,7 @@ One field is the id, some are the text or the tokens, and the rest become metada
 """
 
 import functools
+import math
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -107,6 +108,10 @@ class Fields:
         known = f"it has {_listed(names, most=12, longest=20)}"
         if text_paths:
             known += f"; {_where_text_is(text_paths)}"
+        if "[" in wanted and self._path(wanted) is None:
+            return (
+                f"{quote(wanted)} is no field, nor a valid path: choose one with {choose} ({known})"
+            )
         return f"there is no field {quote(wanted)}: choose one with {choose} ({known})"
 
     def _take_id(self, record: Mapping[str, Any], layout: Layout, others: dict[str, Any]) -> object:
@@ -149,11 +154,11 @@ class Fields:
 
     def _find(self, name: str, record: Mapping[str, Any]) -> _Found | None:
         if name in record:
-            return _Found(name, None, record[name])
+            return _Found(name, None, _null_for_nan(record[name]))
         path = self._path(name)
         assert path is not None
         try:
-            found = _Found(name, path, path.find(record))
+            found = _Found(name, path, _null_for_nan(path.find(record)))
         except KeyError:
             return None
         self._unseen.pop(name, None)
@@ -201,7 +206,8 @@ class Fields:
             is_text = type(piece) in (str, int, float)
         if is_text:
             return
-        message = f"{quote(found.name)} holds {_KINDS.get(type(piece), 'a number')}, not text"
+        holds = "holds" if piece is found.value else "has an item that is"
+        message = f"{quote(found.name)} {holds} {_KINDS.get(type(piece), 'a number')}, not text"
         inside = paths.text_paths(record)
         if inside:
             choose = self._options.format_option("text_field", "PATH")
@@ -284,6 +290,11 @@ def _checked(given_id: object, text: str | None, tokens: object, metadata: objec
         return msgspec.convert(fields, Document)
     except msgspec.ValidationError as error:
         raise InvalidDocumentError(reworded(error)) from None
+
+
+def _null_for_nan(value: object) -> object:
+    """NaN is how pandas writes a missing value, so it must not become the word "nan"."""
+    return None if isinstance(value, float) and math.isnan(value) else value
 
 
 def _any_id(value: object) -> object:

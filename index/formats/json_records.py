@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -13,7 +14,6 @@ import msgspec
 from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.fields import Fields
 from nearsift.index.formats.json_faults import Kind, diagnose
-from nearsift.index.formats.options import Options
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, describe, explain
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Document, Record
@@ -30,6 +30,8 @@ _BETWEEN_OBJECTS = re.compile(rb".*\}\s*+(,)\s*+\{", re.DOTALL)
 #: Everything up to the next NaN or Infinity that is not in a string.
 _NEXT_NOT_NUMBER = re.compile(rb'(?:[^"NI]++|"(?:[^"\\]++|\\.)*+")*+(NaN|Infinity)', re.DOTALL)
 _SURROGATE_ESCAPE = re.compile(rb"\\u[dD](?=[89a-fA-F])")
+_DIGITS_OF_A_FLOAT = 17
+_MORE_DIGITS = re.compile(r"-?0*+\d{17}0*+[1-9]")
 _FIRST_LINE = re.compile(rb"\S[^\r\n]*")
 #: A fault this near the end of a piece may only be a number or an escape that was cut short.
 _UNSURE_TAIL_BYTES = 32
@@ -62,6 +64,9 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
     fields = Fields(source.options, tabular=False, remarks=source.remarks)
     # Records are decoded straight to documents, which is faster, until one has another shape.
     decode_directly = not options.names_fields and options.fields in ("stored", "compared")
+    decoder = _OBJECT
+    if options.fields == "unchosen":
+        decoder = msgspec.json.Decoder(dict[str, Any], float_hook=partial(_float, source.losses))
     count = 0
     for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
         if len(text) > CHUNK_BYTES:
@@ -80,7 +85,10 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
                     yield line, document
                     continue
         try:
-            yield line, _document(bytes(text).removeprefix(codecs.BOM_UTF8), fields, options)
+            yield (
+                line,
+                _document(bytes(text).removeprefix(codecs.BOM_UTF8), fields, decoder, source),
+            )
         except InvalidDocumentError as error:
             yield line, error
         except JSON_ERRORS as error:
@@ -89,17 +97,20 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         fields.check_all_seen()
 
 
-def _document(text: bytes, fields: Fields, options: Options) -> Document:
+def _document(
+    text: bytes, fields: Fields, decoder: msgspec.json.Decoder[dict[str, Any]], source: Source
+) -> Document:
     try:
-        record = _OBJECT.decode(text)
+        record = decoder.decode(text)
     except JSON_ERRORS:
-        if options.fields == "stored" or (document := _leniently(text, fields, options)) is None:
+        is_strict = source.options.fields == "stored"
+        if is_strict or (document := _leniently(text, fields, source)) is None:
             raise
         return document
     return fields.document(record)
 
 
-def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None:
+def _leniently(text: bytes, fields: Fields, source: Source) -> Document | None:
     """Read a record whose faults may all be in fields that a job does not compare.
 
     The standard parser accepts NaN, numbers out of range and lone surrogates. Here those numbers
@@ -107,11 +118,12 @@ def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None
     """
     try:
         decoded = text.decode(errors="surrogateescape")
-        record = json.loads(decoded, parse_constant=lambda _: None, parse_float=_finite)
+        parse = partial(_float, source.losses)
+        record = json.loads(decoded, parse_constant=parse, parse_float=parse)
         if not isinstance(record, dict):
             return None
         document = fields.document(record)
-        if options.fields == "compared":
+        if source.options.fields == "compared":
             document.metadata = None
         msgspec.json.encode(document)  # This fails if a lone surrogate is left.
     except (ValueError, RecursionError):
@@ -119,8 +131,14 @@ def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None
     return document
 
 
-def _finite(text: str) -> float | None:
-    return number if math.isfinite(number := float(text)) else None
+def _float(losses: set[str], text: str) -> float | None:
+    number = float(text)
+    if not math.isfinite(number):
+        losses.add("NaN and infinite numbers became null.")
+        return None
+    if len(text) > _DIGITS_OF_A_FLOAT and _MORE_DIGITS.match(text.replace(".", "")):
+        losses.add(f"Numbers with a fraction were rounded to {_DIGITS_OF_A_FLOAT} digits.")
+    return number
 
 
 def texts(source: Source) -> NumberedJson:

@@ -13,11 +13,11 @@ from nearsift.index.formats.compression import without_suffix
 from nearsift.index.formats.detection import by_name
 from nearsift.index.formats.fields import MissingFieldError
 from nearsift.index.formats.ids import NumberedRecords
-from nearsift.index.formats.options import Options
+from nearsift.index.formats.options import SPREADSHEETS, Options
 from nearsift.index.formats.reader import Reader
 from nearsift.index.formats.source import NotTextError, Source, UnknownEncodingError
 from nearsift.index.model.documents import Document
-from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError
+from nearsift.index.model.errors import InvalidBodyError, InvalidDocumentError, InvalidRequestError
 
 #: A file is passed over if this many records at its start all lack the fields that are wanted.
 _RECORDS_JUDGED = 100
@@ -37,7 +37,10 @@ def start(stream: IO[bytes], name: str, options: Options) -> tuple[Reader, Numbe
         options = replace(options, format=by_name(name))
         if options.format in (None, "text"):
             return _as_one_text(stream, options)
-        if without_suffix(name).lower().endswith(".json") and _is_other_json(stream, options):
+        is_json = without_suffix(name).lower().endswith(".json")
+        if is_json and _is_other_json(stream, options):
+            if options.text_field:
+                _check_has_field(stream, options)
             reader, records = _as_one_text(stream, options)
             reader.remarks.append(_NOT_RECORDS)
             return reader, records
@@ -45,6 +48,10 @@ def start(stream: IO[bytes], name: str, options: Options) -> tuple[Reader, Numbe
     except NotTextError as error:
         raise OddFileError("not text") from error
     except (MissingFieldError, UnknownEncodingError) as error:
+        raise OddFileError(error.message) from None
+    except InvalidBodyError as error:
+        if options.format not in SPREADSHEETS:
+            raise
         raise OddFileError(error.message) from None
 
 
@@ -64,14 +71,25 @@ def _as_one_text(stream: IO[bytes], options: Options) -> tuple[Reader, NumberedR
 def _as_records(stream: IO[bytes], options: Options) -> tuple[Reader, NumberedRecords]:
     reader = Reader(stream, options)
     records = iter(reader)
-    lacking: list[tuple[int, MissingFieldError]] = []
-    for line, record in islice(records, _RECORDS_JUDGED):
-        if not isinstance(record, MissingFieldError):
-            return reader, chain(lacking, [(line, record)], records)
-        lacking.append((line, record))
-    for _, error in lacking:
-        raise error
-    return reader, records
+    first = list(islice(records, _RECORDS_JUDGED))
+    errors = [record for _, record in first if not isinstance(record, Document)]
+    if first and all(isinstance(record, MissingFieldError) for _, record in first):
+        raise errors[0]
+    is_short_table = reader.format in ("csv", "tsv") and len(first) < _RECORDS_JUDGED
+    if errors and is_short_table and reader.doubts_code_page:
+        raise OddFileError(errors[0].message)
+    return reader, chain(first, records)
+
+
+def _check_has_field(stream: IO[bytes], options: Options) -> None:
+    """A named field may be misspelt, so a record without it must not pass for a text."""
+    try:
+        _as_records(stream, options)
+    except MissingFieldError:
+        raise
+    except InvalidDocumentError:
+        pass
+    stream.seek(0)
 
 
 def _is_other_json(stream: IO[bytes], options: Options) -> bool:

@@ -102,7 +102,9 @@ def _message(error: Exception, fault: Fault, data: bytes, options: Options | Non
     if fault.kind is Kind.TRUNCATED:
         return "JSON is malformed: it ends too soon"
     if fault.kind is Kind.LONE_SURROGATE:
-        return f"{LONE_SURROGATE}, at {_excerpt(data, fault.offset)}"
+        # With single backslashes, so that it can be searched for in the file.
+        excerpt = _excerpt(data, fault.offset).replace("\\\\", "\\")
+        return f"{LONE_SURROGATE}, at {excerpt}"
     if fault.kind is Kind.OTHER:
         return reworded(error)
     if options is not None and not data.lstrip().startswith((b"{", b"[")):

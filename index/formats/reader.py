@@ -8,6 +8,7 @@ from nearsift.index.formats import delimited, ids, json_records, lines, parquet,
 from nearsift.index.formats.detection import Guess, by_content, corrected
 from nearsift.index.formats.ids import NumberedRecords
 from nearsift.index.formats.options import SPREADSHEETS, Format, Options
+from nearsift.index.formats.problems import OptionsInDoubt
 from nearsift.index.formats.source import Source
 from nearsift.index.model.errors import Detail, InvalidRequestError
 
@@ -36,7 +37,9 @@ class Reader:
 
     def __init__(self, stream: IO[bytes], options: Options, guess: Guess = by_content) -> None:
         source = Source(stream, options)
+        self._source = source
         self.remarks = source.remarks
+        self.losses = source.losses
         self.format = corrected(options.format, source) if options.format else guess(source)
         if self.format not in ("parquet", *SPREADSHEETS):
             source.check_is_text()
@@ -50,6 +53,12 @@ class Reader:
 
     def __iter__(self) -> NumberedRecords:
         return self._records
+
+    @property
+    def doubts_code_page(self) -> bool:
+        """Whether what has been read is not UTF-8, and might be in several code pages."""
+        options = self._source.options
+        return isinstance(options, OptionsInDoubt) and bool(options.likely)
 
     def detail(self, line: int, position: int, message: str) -> Detail:
         """Return a message with the place of its record, whose `position` counts from 0.

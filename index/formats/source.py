@@ -52,6 +52,8 @@ class Source:
         self.options = options
         #: Sentences on how the file is being read, so that the user can notice a wrong guess.
         self.remarks: list[str] = []
+        #: Sentences on what the records lack that the file has, for a conversion to report.
+        self.losses: set[str] = set()
         self._rest: Iterator[bytes] = unpack(
             stream, options.most_bytes if options.over_http else None
         )

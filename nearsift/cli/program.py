@@ -12,7 +12,7 @@ import click
 
 from nearsift import __version__
 from nearsift.cli import output
-from nearsift.index.model.errors import NearsiftError
+from nearsift.index.model.errors import AccessError, NearsiftError
 
 _NAMES = (
     "audit",
@@ -61,6 +61,8 @@ class _Commands(click.Group):
         except (NearsiftError, OSError) as error:
             if getattr(error, "errno", None) == errno.EPIPE:
                 raise  # The reader has left, and click ends quietly.
+            if type(error) is AccessError:
+                error.add_note("Give the key with --api-key, or in NEARSIFT_API_KEY.")
             _say(f"Error: {_cause(error)}", error)
             ctx.exit(1)
 

@@ -1,12 +1,12 @@
 """Adding files to a collection."""
 
-from array import array
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from nearsift._database import Database, batch_writer
 from nearsift._loading import Load
-from nearsift.index.formats.inputs import Inputs, Located, Place
+from nearsift._repeated_ids import IdsByFile
+from nearsift.index.formats.inputs import Inputs, Place
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import (
     CollectionNotFoundError,
@@ -61,7 +61,7 @@ def index_files(
 
     load: Load[Place] = Load(write, skip_invalid, Place.detail, lists_similar)
     syncing = Sync(db, collection, inputs) if sync else None
-    ids = _IdsByFile()
+    ids = IdsByFile()
     try:
         with inputs.records("Indexing") as records:
             changes = records if syncing is None else syncing.changes(records)
@@ -75,32 +75,6 @@ def index_files(
     repeated = min(replaced, ids.repeats()) if replaced else 0
     unchanged = 0 if syncing is None else syncing.unchanged
     return Indexed(written, load.similar, replaced, repeated, after, unchanged, removed)
-
-
-class _IdsByFile:
-    """Remembers a hash of each id, to find how many are in several files."""
-
-    def __init__(self) -> None:
-        self._files: list[array[int]] = []
-
-    def watch(self, records: Located) -> Located:
-        reader = None
-        for placed in records:
-            place, record = placed
-            if place.reader is not reader:
-                reader = place.reader
-                self._files.append(array("q"))
-            if isinstance(record, Document):
-                self._files[-1].append(hash(str(record.id)))
-            yield placed
-
-    def repeats(self) -> int:
-        if len(self._files) < 2:
-            return 0
-        import numpy as np
-
-        distinct = np.concatenate([np.unique(each) for each in self._files])
-        return len(distinct) - len(np.unique(distinct))
 
 
 def _note_progress(error: BaseException, load: Load[Place]) -> None:

@@ -26,7 +26,11 @@ _QUERIES_AT_ONCE = 2000
 def indexed_for_now(inputs: Inputs, analyzer: Analyzer) -> Iterator[Database]:
     """Index the files in a temporary directory. It suits only exact searches."""
     with Temporary(searching=False) as db:
-        index_files(db, FILES, inputs, _FEWEST_TABLES | analyzer.as_settings())
+        try:
+            index_files(db, FILES, inputs, _FEWEST_TABLES | analyzer.as_settings())
+        except BaseException as error:
+            error.__notes__ = []  # They say how much was stored, and nothing is.
+            raise
         yield db
 
 

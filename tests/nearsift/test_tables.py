@@ -131,3 +131,20 @@ def test_a_named_range_index_is_a_column_in_a_frame_and_in_its_file(db, tmp_path
     db.add("file", nearsift.read(tmp_path / "a.parquet"))
     expected = [{"id": str(each), "text": "a"} for each in range(10, 610, 2)]
     assert [list(db.export(name)) for name in ("frame", "file")] == [expected] * 2
+
+
+def test_odd_values_and_names_from_pandas(db):
+    db.add("c", pandas.DataFrame({"id": [1, 2], "text": [np.nan, "a"]}).to_dict("records"))
+    assert db.get("c", 1) == {"id": "1", "text": ""}
+    db.add("c", pandas.DataFrame([[3, "b"]]), id_field=0, text_field=1)
+    assert db.get("c", 3) == {"id": "3", "text": "b"}
+    columns = {("id", ""): [4], ("text", ""): ["c"], ("price", "max"): [np.inf]}
+    db.add("c", pandas.DataFrame(columns | {("month", ""): [pandas.Period("2020-01")]}))
+    assert db.get("c", 4)["metadata"] == {"price_max": "Infinity", "month": "2020-01"}
+
+
+def test_read_warns_of_ids_that_are_in_two_files(tmp_path, caplog):
+    for name in ("a.csv", "b.csv"):
+        (tmp_path / name).write_text(f"id,text\n1,one\n{name},two\n")
+    assert len(list(nearsift.read(tmp_path))) == 4
+    assert "replaces one: 1" in caplog.text

@@ -17,6 +17,8 @@ from nearsift.index.model.errors import InvalidRequestError
 #: Field names, with values that JSON can hold.
 Row = Mapping[str, Any]
 
+_OTHER_PACKINGS = (".7z", ".br", ".lz4", ".rar", ".tar", ".tgz", ".zip")
+
 
 def format_of(name: str) -> Format | None:
     """Return the format that a name asks for. One such as out.txt or - asks for none."""
@@ -30,6 +32,10 @@ def is_array_name(name: str) -> bool:
 
 def check_writable(name: str) -> None:
     """Call this before the work, so that a wrong name does not waste it."""
+    if without_suffix(name).lower().endswith(_OTHER_PACKINGS):
+        raise InvalidRequestError(
+            f"{name}: that kind of file cannot be written: compress with .gz, .zst, .xz or .bz2"
+        )
     named = format_of(name)
     if named == "parquet":
         parquet.require_pyarrow()

@@ -50,13 +50,16 @@ def write_kept(
         copy_without(stream, options, records, dropped, target)
         return []
     stream.seek(0)
-    rows = _kept_rows(stream, options, dropped)
+    # A table's header is found by its text column. Other records convert even without a text.
+    is_table = options.format not in ("json", "parquet")
+    reader = Reader(stream, replace(options, fields="whole" if is_table else "unchosen"))
+    rows = _kept_rows(reader, dropped)
     if output.is_array_name(name):
         target.writelines(json_records.as_array(map(msgspec.json.encode, rows)))
         remarks = []
     else:
         remarks = output.write_rows(rows, name, target)
-    return _losses(options.format, wanted) + remarks
+    return _losses(options.format, wanted) + sorted(reader.losses) + remarks
 
 
 def _losses(given: Format | None, wanted: Format | None) -> list[str]:
@@ -75,10 +78,7 @@ def _on_one_line_each(source: Source, dropped: Mapping[int, int]) -> Iterator[by
             yield b" ".join(map(bytes.strip, bytes(text).splitlines())) + b"\n"
 
 
-def _kept_rows(stream: IO[bytes], options: Options, dropped: Mapping[int, int]) -> Iterator[Row]:
-    # A table's header is found by its text column. Other records convert even without a text.
-    is_table = options.format not in ("json", "parquet")
-    reader = Reader(stream, replace(options, fields="whole" if is_table else "unchosen"))
+def _kept_rows(reader: Reader, dropped: Mapping[int, int]) -> Iterator[Row]:
     for position, (line, record) in enumerate(reader):
         if not isinstance(record, Document):
             message = f"this record cannot be converted, so nothing was written: {record.message}"

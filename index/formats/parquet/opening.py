@@ -58,6 +58,8 @@ def faults_as_value_errors() -> Iterator[None]:
     except (pyarrow.ArrowException, OSError, OverflowError, TypeError) as error:
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise  # A fault of the system, such as a full disk. EINVAL is a bad offset.
+        if "magic bytes not found" in str(error):
+            raise ValueError("it does not end as Parquet does, so it may be cut short") from None
         raise ValueError(str(error)) from None
 
 

@@ -14,11 +14,10 @@ from typing import Any
 import pyarrow
 from pyarrow import types
 
-from nearsift.index.formats.binary import text_or_bytes
+from nearsift.index.formats.beyond_json import INFINITIES, text_or_bytes
 
 Converter = Callable[[Any], list[Any]]
 
-_INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}
 #: The binary type that has the same layout as each string type.
 _BINARY_TYPES = {
     pyarrow.string(): pyarrow.binary(),
@@ -173,7 +172,7 @@ def _floats(array: Any) -> list[Any]:
     numbers: list[Any] = array.to_pylist()
     if math.isfinite(sum(filter(None, numbers))):
         return numbers
-    return [_INFINITIES.get(each, each) for each in numbers]
+    return [INFINITIES.get(each, each) for each in numbers]
 
 
 def _texts_or_bytes(array: Any) -> list[Any]:

@@ -170,3 +170,11 @@ def test_only_the_start_of_a_large_file_is_sent_for_its_preview(page, tmp_path):
     page.locator("[type=file]").set_input_files(file)
     add(page, 1000)
     assert page.evaluate("sizes") == [4 * 2**20, file.stat().st_size]
+
+
+def test_a_file_that_replaces_documents_says_so(page, url):
+    choose(page, {"a.csv": "id,text\n1,one\n2,two", "b.csv": "id,text\n2,second\n3,third"})
+    expect(page.get_by_text("2 files ready to add.")).to_be_visible()
+    press(page, "Add all")
+    expect(page.get_by_role("form", name="b.csv")).to_contain_text("with the same id: 1.")
+    expect(page.get_by_role("form", name="a.csv")).not_to_contain_text("with the same id")

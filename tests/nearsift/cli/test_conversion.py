@@ -115,3 +115,24 @@ def test_the_installed_command_reads_and_writes_parquet_without_pandas(tmp_path)
     subprocess.run([program, "dedupe", "a.csv", "-o", "b.parquet"], cwd=tmp_path, check=True)
     kept = parquet.read_table(tmp_path / "b.parquet")
     assert kept.to_pylist() == [{"id": "1", "text": "one two three"}]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "remark"),
+    [
+        ("a.csv", "Stock\nid,text,n\n1,tea,5\n", "above the table's header"),
+        ("a.csv", "id,text,n\n1,tea,5\nTotal,,5\n", "rows of totals"),
+        ("a.jsonl", '{"text": "tea", "n": Infinity}', "infinite numbers became null"),
+        ("a.jsonl", '{"text": "tea", "n": 1e999}', "infinite numbers became null"),
+        ("a.jsonl", '{"text": "tea", "n": 0.12345678901234567890123}', "rounded"),
+    ],
+)
+def test_what_a_reader_leaves_out_is_reported(local, name, content, remark):
+    Path(name).write_text(content)
+    assert remark in local.run("dedupe", name, "-o", "b.tsv").stderr
+    assert remark not in local.run("dedupe", name, "-o", f"copy-{name}").stderr
+
+
+def test_an_archive_is_not_faked(local):
+    Path("a.csv").write_text("id,text\n1,tea\n")
+    assert "cannot be written" in local.run("dedupe", "a.csv", "-o", "b.csv.zip", code=1).stderr

@@ -111,8 +111,12 @@ def test_odd_files_do_not_stop_a_folder(local):
     write("notes/links.json", '[{"url": "x"}]')
     write("notes/prices.csv", "item,price\ntea,4\n")
     write("notes/torn.md.gz", gzip.compress(b"note")[:-9])
+    write("notes/torn.xlsx", b"PK\x03\x04" + bytes(26) + b"xl/workbook.xml")
+    write("notes/towns.csv", "id,text\n1,Łódź Gdańsk Kraków\n".encode("cp1250"))
     said = local.run("index", "c", "notes").stderr
     assert texts(local) == as_text | {"one": "record"}
+    assert "Skipped notes/torn.xlsx: " in said
+    assert "Skipped notes/towns.csv: the text is not valid UTF-8" in said
     assert "Skipped notes/links.json: there is no field 'text'" in said
     assert "Skipped notes/prices.csv: " in said
     assert "Skipped notes/torn.md.gz: " in said
@@ -125,3 +129,10 @@ def test_a_folder_of_which_nothing_can_be_read_is_a_failure(local):
         "Error: no file in notes could be read. notes/a.pdf: the file is a PDF: extract its text "
         "(and 1 more)"
     )
+
+
+def test_a_misspelt_field_does_not_turn_records_into_texts(local):
+    write("notes/1.json", '{"id": 1, "body": "one"}')
+    said = local.run("index", "c", "notes", "--text-field", "bdy", code=1).stderr
+    assert "there is no field 'bdy'" in said
+    assert "text is in 'body'" in said

@@ -1,7 +1,10 @@
-"""Binary values, which JSON has no type for."""
+"""How the values that JSON has no form for are stored: bytes and infinities."""
 
 import base64
+import math
 from typing import Any
+
+INFINITIES = {math.inf: "Infinity", -math.inf: "-Infinity"}
 
 
 def text_or_bytes(value: bytes | bytearray) -> object:
