@@ -12,7 +12,7 @@ import click
 
 from nearsift import __version__
 from nearsift.cli import output
-from nearsift.index.model.errors import NearsiftError
+from nearsift.index.model.errors import AccessError, NearsiftError
 
 _NAMES = (
     "audit",
@@ -62,6 +62,8 @@ class _Commands(click.Group):
         except (NearsiftError, OSError) as error:
             if getattr(error, "errno", None) == errno.EPIPE:
                 raise  # The reader has left, and click ends quietly.
+            if type(error) is AccessError:
+                error.add_note("Give the key with --api-key, or in NEARSIFT_API_KEY.")
             _say(f"Error: {_cause(error)}", error)
             ctx.exit(1)
 
@@ -88,12 +90,22 @@ def main() -> None:
     """Find similar documents and sets."""
 
 
+class _WithoutPandas:
+    """No command uses pandas. sqlite-utils and pyarrow import it if they can, which is slow.
+
+    A None in sys.modules would not do, since compiled modules take that for the module itself.
+    """
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("No module named 'pandas'", name=name)
+
+
 def run() -> None:
     """The program. The process is our own, so it may be set up for a short life."""
     # We use no linear algebra. numpy would start a thread for it on each core, and each spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Nor do we use pandas. sqlite-utils and pyarrow import it if they can, which is slow.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutPandas())
     if sys.argv[1:2] != ["serve"]:
         # Imports make many objects that stay to the end, and each collection would visit them all.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
