@@ -11,7 +11,7 @@ from nearsift.index.formats import folders, odd_files
 from nearsift.index.formats.detection import by_name
 from nearsift.index.formats.ids import NumberedRecords
 from nearsift.index.formats.odd_files import OddFileError
-from nearsift.index.formats.options import Format, Options
+from nearsift.index.formats.options import Options
 from nearsift.index.formats.reader import Reader
 from nearsift.index.formats.remarks import Remarks
 from nearsift.index.model.documents import Document, Record
@@ -51,15 +51,11 @@ class Inputs:
         paths: Sequence[str],
         options: Options,
         progress: Progress = unwatched,
-        opened: IO[bytes] | None = None,
     ) -> None:
-        """The path "-" is standard input. If given, `opened` is read instead, and left open."""
+        """The path "-" is standard input."""
         self.paths = paths
         self.options = options
         self._progress = progress
-        self._opened = opened
-        #: The format of the file that was read last.
-        self.format: Format = "lines"
         self.remarks = Remarks()
         #: Says, given its name, whether a file in a folder is known already and need not be read.
         self.is_known: Callable[[str], bool] = lambda _: False
@@ -126,7 +122,6 @@ class Inputs:
         position = -1
         with ExitStack() as stack, _naming(shown):
             stream, reader, records = self._start(name, in_folder, stack)
-            self.format = reader.format
             id_is_path = reader.format == "text" and name != "-"
             self.remarks.count(reader.format, reader.makes_ids and not id_is_path)
             for position, (line, record) in enumerate(records):
@@ -149,7 +144,7 @@ class Inputs:
     ) -> tuple[IO[bytes], Reader, NumberedRecords]:
         if not in_folder:
             options = replace(self.options, format=self.options.format or by_name(name))
-            stream = self._opened or stack.enter_context(open_path(name))
+            stream = stack.enter_context(open_path(name))
             reader = Reader(stream, options)
             return stream, reader, iter(reader)
         try:

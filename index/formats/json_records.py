@@ -14,6 +14,7 @@ import msgspec
 from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.fields import Fields
 from nearsift.index.formats.json_faults import Kind, diagnose
+from nearsift.index.formats.options import Options
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, describe, explain
 from nearsift.index.formats.source import Source
 from nearsift.index.model.documents import Document, Record
@@ -85,10 +86,7 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
                     yield line, document
                     continue
         try:
-            yield (
-                line,
-                _document(bytes(text).removeprefix(codecs.BOM_UTF8), fields, decoder, source),
-            )
+            yield line, parse_record(bytes(text), fields, options, source.losses, decoder)
         except InvalidDocumentError as error:
             yield line, error
         except JSON_ERRORS as error:
@@ -97,20 +95,26 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         fields.check_all_seen()
 
 
-def _document(
-    text: bytes, fields: Fields, decoder: msgspec.json.Decoder[dict[str, Any]], source: Source
+def parse_record(
+    text: bytes,
+    fields: Fields,
+    options: Options,
+    losses: set[str],
+    decoder: msgspec.json.Decoder[dict[str, Any]] = _OBJECT,
 ) -> Document:
+    """Raise InvalidDocumentError or one of JSON_ERRORS if the record is bad."""
+    text = text.removeprefix(codecs.BOM_UTF8)
     try:
         record = decoder.decode(text)
     except JSON_ERRORS:
-        is_strict = source.options.fields == "stored"
-        if is_strict or (document := _leniently(text, fields, source)) is None:
+        is_strict = options.fields == "stored"
+        if is_strict or (document := _leniently(text, fields, options, losses)) is None:
             raise
         return document
     return fields.document(record)
 
 
-def _leniently(text: bytes, fields: Fields, source: Source) -> Document | None:
+def _leniently(text: bytes, fields: Fields, options: Options, losses: set[str]) -> Document | None:
     """Read a record whose faults may all be in fields that a job does not compare.
 
     The standard parser accepts NaN, numbers out of range and lone surrogates. Here those numbers
@@ -118,12 +122,12 @@ def _leniently(text: bytes, fields: Fields, source: Source) -> Document | None:
     """
     try:
         decoded = text.decode(errors="surrogateescape")
-        parse = partial(_float, source.losses)
+        parse = partial(_float, losses)
         record = json.loads(decoded, parse_constant=parse, parse_float=parse)
         if not isinstance(record, dict):
             return None
         document = fields.document(record)
-        if source.options.fields == "compared":
+        if options.fields == "compared":
             document.metadata = None
         msgspec.json.encode(document)  # This fails if a lone surrogate is left.
     except (ValueError, RecursionError):

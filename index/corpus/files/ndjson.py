@@ -1,8 +1,7 @@
 """Parsing any line of an NDJSON file without the lines before it, just as `Reader` would.
 
-A usual record has its text in a field of exactly the wanted name. A block of those is decoded with
-no Python code for each record, and the other fields are skipped. Any other record goes through the
-code that `Reader` uses.
+A usual record has its text in a field of exactly the wanted name. A block of those goes through a
+kernel, and the other fields are skipped. Any other record goes through the code that `Reader` uses.
 """
 
 import codecs
@@ -21,7 +20,6 @@ from nearsift.index.corpus.files.records import Content
 from nearsift.index.formats import ids, json_records
 from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.fields import Fields
-from nearsift.index.formats.json_records import _document
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.problems import JSON_ERRORS, check_nesting, explain
 from nearsift.index.formats.source import Source
@@ -100,7 +98,7 @@ class LineParser:
         try:
             if len(line) > CHUNK_BYTES:
                 check_nesting(line, InvalidDocumentError)
-            return _document(line.removeprefix(codecs.BOM_UTF8), self._fields, self.options)
+            return json_records.parse_record(line, self._fields, self.options, losses=set())
         except InvalidDocumentError as error:
             return error
         except JSON_ERRORS as error:
