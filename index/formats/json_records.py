@@ -5,6 +5,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -30,6 +31,8 @@ _BETWEEN_OBJECTS = re.compile(rb".*\}\s*+(,)\s*+\{", re.DOTALL)
 #: Everything up to the next NaN or Infinity that is not in a string.
 _NEXT_NOT_NUMBER = re.compile(rb'(?:[^"NI]++|"(?:[^"\\]++|\\.)*+")*+(NaN|Infinity)', re.DOTALL)
 _SURROGATE_ESCAPE = re.compile(rb"\\u[dD](?=[89a-fA-F])")
+_DIGITS_OF_A_FLOAT = 17
+_MORE_DIGITS = re.compile(r"-?0*+\d{17}0*+[1-9]")
 _FIRST_LINE = re.compile(rb"\S[^\r\n]*")
 #: A fault this near the end of a piece may only be a number or an escape that was cut short.
 _UNSURE_TAIL_BYTES = 32
@@ -62,6 +65,9 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
     fields = Fields(source.options, tabular=False, remarks=source.remarks)
     # Records are decoded straight to documents, which is faster, until one has another shape.
     decode_directly = not options.names_fields and options.fields in ("stored", "compared")
+    decoder = _OBJECT
+    if options.fields == "unchosen":
+        decoder = msgspec.json.Decoder(dict[str, Any], float_hook=partial(_float, source.losses))
     count = 0
     for count, (line, text) in enumerate(texts(source), 1):  # noqa: B007
         if len(text) > CHUNK_BYTES:
@@ -80,7 +86,7 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
                     yield line, document
                     continue
         try:
-            yield line, _document(bytes(text).removeprefix(codecs.BOM_UTF8), fields, options)
+            yield line, parse_record(bytes(text), fields, options, source.losses, decoder)
         except InvalidDocumentError as error:
             yield line, error
         except JSON_ERRORS as error:
@@ -89,17 +95,26 @@ def read(source: Source) -> Iterator[tuple[int, Record]]:
         fields.check_all_seen()
 
 
-def _document(text: bytes, fields: Fields, options: Options) -> Document:
+def parse_record(
+    text: bytes,
+    fields: Fields,
+    options: Options,
+    losses: set[str],
+    decoder: msgspec.json.Decoder[dict[str, Any]] = _OBJECT,
+) -> Document:
+    """Raise InvalidDocumentError or one of JSON_ERRORS if the record is bad."""
+    text = text.removeprefix(codecs.BOM_UTF8)
     try:
-        record = _OBJECT.decode(text)
+        record = decoder.decode(text)
     except JSON_ERRORS:
-        if options.fields == "stored" or (document := _leniently(text, fields, options)) is None:
+        is_strict = options.fields == "stored"
+        if is_strict or (document := _leniently(text, fields, options, losses)) is None:
             raise
         return document
     return fields.document(record)
 
 
-def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None:
+def _leniently(text: bytes, fields: Fields, options: Options, losses: set[str]) -> Document | None:
     """Read a record whose faults may all be in fields that a job does not compare.
 
     The standard parser accepts NaN, numbers out of range and lone surrogates. Here those numbers
@@ -107,7 +122,8 @@ def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None
     """
     try:
         decoded = text.decode(errors="surrogateescape")
-        record = json.loads(decoded, parse_constant=lambda _: None, parse_float=_finite)
+        parse = partial(_float, losses)
+        record = json.loads(decoded, parse_constant=parse, parse_float=parse)
         if not isinstance(record, dict):
             return None
         document = fields.document(record)
@@ -119,8 +135,14 @@ def _leniently(text: bytes, fields: Fields, options: Options) -> Document | None
     return document
 
 
-def _finite(text: str) -> float | None:
-    return number if math.isfinite(number := float(text)) else None
+def _float(losses: set[str], text: str) -> float | None:
+    number = float(text)
+    if not math.isfinite(number):
+        losses.add("NaN and infinite numbers became null.")
+        return None
+    if len(text) > _DIGITS_OF_A_FLOAT and _MORE_DIGITS.match(text.replace(".", "")):
+        losses.add(f"Numbers with a fraction were rounded to {_DIGITS_OF_A_FLOAT} digits.")
+    return number
 
 
 def texts(source: Source) -> NumberedJson:
