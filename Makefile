@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Three, since many tests wait on a server. Without WARM_UP, each would compile every kernel.
 WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 WARM_UP := $(BIN)/python -c 'from nearsift.index.runtime.compiling import compile_missing; compile_missing(print)'
-KERNEL_TESTS := tests/index/corpus/test_json_texts.py \
+KERNEL_TESTS := tests/index/corpus/test_json_texts.py tests/index/corpus/test_containment.py \
 	tests/hashing tests/index/segment tests/index/ingest tests/index/search \
 	tests/index/join tests/index/evaluation tests/index/storage/sqlite \
 	tests/index/formats/test_fuzz.py --ignore tests/index/storage/sqlite/test_space.py \

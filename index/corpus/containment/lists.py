@@ -23,7 +23,7 @@ from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt64s, copy, longes
 from nearsift.index.join.arrays import Allocate
 
 #: Beyond a prefix, an eighth as many elements again are listed, within these bounds.
-_LEAST_EXTRA = 2
+_LEAST_EXTRA = 3
 _MOST_EXTRA = 32
 #: An element of over 2^(level - 1) and up to 2^level items has that level.
 _LEVELS = 17

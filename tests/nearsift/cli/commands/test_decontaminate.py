@@ -10,6 +10,7 @@ import pytest
 import nearsift
 from nearsift.index.corpus.containment import items
 from nearsift.index.corpus.files.plan import Plan
+from tests.index.corpus.test_cluster import cluster  # noqa: F401 (a fixture)
 from tests.index.corpus.test_containment import brute_force
 
 TRAIN = "A train covers 90 km in 45 minutes. What is its speed in km an hour?"
@@ -242,6 +243,9 @@ class TestShards:
     def test_an_exam_larger_than_the_memory_gives_the_same(self, run, monkeypatch):
         monkeypatch.setattr(items, "_ELEMENTS_PER_SEGMENT", 1)
         assert "more than --memory" in self.check(run, "--memory 10KB")
+
+    def test_a_dask_cluster_gives_the_same(self, run, cluster):  # noqa: F811
+        self.check(run, f"--scheduler {cluster[0]}")
 
     def test_a_stopped_job_resumes_without_searching_again(self, run, monkeypatch):
         def interrupt(*_):
