@@ -4,7 +4,8 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Three, since many tests wait on a server. Without WARM_UP, each would compile every kernel.
 WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 WARM_UP := $(BIN)/python -c 'from nearsift.index.runtime.compiling import compile_missing; compile_missing(print)'
-KERNEL_TESTS := tests/hashing tests/index/segment tests/index/ingest tests/index/search \
+KERNEL_TESTS := tests/index/corpus/test_json_texts.py tests/index/corpus/test_containment.py \
+	tests/hashing tests/index/segment tests/index/ingest tests/index/search \
 	tests/index/join tests/index/evaluation tests/index/storage/sqlite \
 	tests/index/formats/test_fuzz.py --ignore tests/index/storage/sqlite/test_space.py \
 	--ignore tests/hashing/test_theory.py --ignore tests/hashing/test_jit.py
@@ -52,7 +53,7 @@ fuzz: .venv/.installed-dev
 container: .venv/.installed-dev
 	$(BIN)/python -m tests.container
 
-bench: .venv/.installed-bench
+bench: .venv/.installed-bench .venv/peers/.installed
 	@test -n "$(DATA)" || { echo 'Usage: make bench DATA=folder [OPTIONS=...]; see docs/performance.md' >&2; exit 2; }
 	$(BIN)/python -m benchmarks --texts "$(DATA)/debian.jsonl.gz" --vectors "$(DATA)/rcv1.svm.gz" \
 		--baskets "$(DATA)/retail.dat.gz" $(OPTIONS)
@@ -67,6 +68,11 @@ $(BIN)/pip:
 
 .venv/.installed: $(PINS) | $(BIN)/pip
 	$(PIP) --editable .
+	@touch $@
+
+.venv/peers/.installed: benchmarks/corpora/peers.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/peers
+	.venv/peers/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
 
 .venv/.installed-%: $(PINS) | $(BIN)/pip

@@ -4,17 +4,19 @@
 the row to continue from. That lets a caller stream results, and stop when nobody wants them.
 """
 
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.ragged import Floats, Int64s
+from nearsift.index.join.arrays import Allocate, full, moved
 from nearsift.index.join.comparing import WORK, Comparer, score
 from nearsift.index.join.signatures import Buckets
 
 # This much work, as `Comparer` counts it, takes some tens of milliseconds.
-_WORK_PER_CALL = 2**23
+WORK_PER_CALL = 2**23
 
 
 class Edges(NamedTuple):
@@ -29,11 +31,11 @@ class Edges(NamedTuple):
     filled: Int64s
 
     @classmethod
-    def with_capacity(cls, count: int) -> "Edges":
+    def with_capacity(cls, count: int, allocate: Allocate = np.empty) -> "Edges":
         return cls(
-            np.empty(count, np.int64),
-            np.empty(count, np.int64),
-            np.empty(count),
+            allocate(count, np.int64),
+            allocate(count, np.int64),
+            allocate(count, np.float64),
             np.zeros(1, np.int64),
         )
 
@@ -48,8 +50,8 @@ class Links(NamedTuple):
     scores: Floats
 
     @classmethod
-    def none(cls, count: int) -> "Links":
-        return cls(np.arange(count), np.zeros(count))
+    def none(cls, count: int, allocate: Allocate = np.zeros) -> "Links":
+        return cls(moved(np.arange(count), allocate), allocate(count, np.float64))
 
 
 class KeptRows(NamedTuple):
@@ -64,9 +66,11 @@ class KeptRows(NamedTuple):
     holders: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets, names: Int64s) -> "KeptRows":
-        kept = np.empty(len(buckets.members), np.int64)
-        return cls(kept, buckets.starts[:-1].copy(), names, np.full(len(names), -1))
+    def of(cls, buckets: Buckets, names: Int64s, allocate: Allocate = np.zeros) -> "KeptRows":
+        kept = allocate(len(buckets.members), np.int64)
+        ends = allocate(len(buckets.starts) - 1, np.int64)
+        ends[:] = buckets.starts[:-1]
+        return cls(kept, ends, names, full(len(names), -1, allocate))
 
 
 class Clusters(NamedTuple):
@@ -90,16 +94,17 @@ class Clusters(NamedTuple):
     parents: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets) -> "Clusters":
-        rows, nexts, lasts, siblings = np.empty((4, len(buckets.members)), np.int64)
-        parents = np.arange(len(buckets.offsets) - 1)
-        return cls(np.full(len(buckets.starts), -1), rows, nexts, lasts, siblings, parents)
+    def of(cls, buckets: Buckets, allocate: Allocate = np.zeros) -> "Clusters":
+        firsts = full(len(buckets.starts), -1, allocate)
+        rows, nexts, lasts, siblings = (allocate(len(buckets.members), np.int64) for _ in range(4))
+        parents = moved(np.arange(len(buckets.offsets) - 1), allocate)
+        return cls(firsts, rows, nexts, lasts, siblings, parents)
 
 
 @inline
-def _should_continue(comparer: Comparer, row: int) -> bool:
+def should_continue(comparer: Comparer, row: int) -> bool:
     """Say whether this call should do `row`. If it has worked enough, reset the count."""
-    if comparer.state[WORK] < _WORK_PER_CALL:
+    if comparer.state[WORK] < WORK_PER_CALL:
         return row < len(comparer.visitors)
     comparer.state[WORK] = 0
     return False
@@ -120,7 +125,7 @@ def pair_up(comparer: Comparer, buckets: Buckets, threshold: float, row: int, ed
 
     This stops before a row whose matches might not fit, so `edges` needs a capacity of n or more.
     """
-    while _should_continue(comparer, row) and edges.filled[0] + len(comparer.visitors) <= len(
+    while should_continue(comparer, row) and edges.filled[0] + len(comparer.visitors) <= len(
         edges.scores
     ):
         for membership in range(buckets.offsets[row], buckets.offsets[row + 1]):
@@ -157,7 +162,7 @@ def keep_first(
     """
     matches, scores = links
     kept, ends, names, holders = kept_rows
-    while _should_continue(comparer, row):
+    while should_continue(comparer, row):
         own = buckets.memberships[buckets.offsets[row] : buckets.offsets[row + 1]]
         for bucket in own:
             slot = buckets.starts[bucket]
@@ -183,6 +188,25 @@ def keep_first(
     return row
 
 
+def components(
+    comparer: Comparer,
+    buckets: Buckets,
+    threshold: float,
+    allocate: Allocate,
+    oldest_first: bool = False,
+) -> Generator[None, None, tuple[Edges, Int64s]]:
+    """Pause now and then. Return the edges that join components, and the union-find forest."""
+    count = len(comparer.visitors)
+    edges = Edges.with_capacity(count, allocate)
+    clusters = Clusters.of(buckets, allocate)
+    done = 0
+    while (
+        done := connect(comparer, buckets, threshold, done, edges, clusters, oldest_first)
+    ) < count:
+        yield
+    return edges, clusters.parents
+
+
 @kernel
 def connect(
     comparer: Comparer,
@@ -191,15 +215,18 @@ def connect(
     row: int,
     edges: Edges,
     clusters: Clusters,
+    oldest_first: bool,
 ) -> int:
     """Find the connected components, adding an edge whenever a match joins two of them.
 
     A row is not compared with a cluster that is already in its own component. With any other
     cluster, it is compared only until the first match. So a large group of near-duplicates costs
     one comparison for each row, not one for each pair.
+
+    A cluster's rows are tried from the newest. With `oldest_first`, its oldest is tried before.
     """
     firsts, rows, nexts, lasts, siblings, parents = clusters
-    while _should_continue(comparer, row):
+    while should_continue(comparer, row):
         for own in range(buckets.offsets[row], buckets.offsets[row + 1]):
             bucket = buckets.memberships[own]
             cluster = firsts[bucket]
@@ -212,14 +239,16 @@ def connect(
             while cluster >= 0:
                 ours = _root(parents, row)
                 theirs = _root(parents, rows[cluster])
-                member = cluster
+                member = lasts[cluster] if oldest_first else cluster
+                following = cluster if oldest_first else nexts[cluster]
                 while ours != theirs and member >= 0:
                     found = score(comparer, row, rows[member], threshold)
                     if found > 0:
                         _add(edges, row, rows[member], found)
                         parents[max(ours, theirs)] = min(ours, theirs)
                         ours = theirs
-                    member = nexts[member]
+                    member = following
+                    following = nexts[max(member, 0)]
                 if ours == theirs:
                     # They are in one component, so the row's cluster absorbs this one.
                     nexts[lasts[own]] = cluster
