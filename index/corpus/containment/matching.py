@@ -17,6 +17,8 @@ from nearsift.index.join.arrays import Allocate, read_only
 #: A kernel call ends with the record that brings its matches to this many.
 _MATCHES_AT_ONCE = 2**14
 _RECORD, _ITEM, _OVERLAP = range(3)
+_WORDS_PER_CACHE_LINE = 8
+_FETCH_DISTANCE = 24
 _WORD_BITS = 64
 _ONE = np.uint64(1)
 
@@ -58,10 +60,9 @@ class _Scratch(NamedTuple):
     targets: Int64s
     #: int64[matches, 3]: the set, the item and their overlap.
     found: Int64s
-    #: These hold one set: as a filter of `membership`, as its table, and as hashes.
+    #: These hold one set: as a filter of `membership`, and as its table.
     marks: Bytes
     table: UInt64s
-    hashes: UInt64s
 
 
 class Matcher:
@@ -85,11 +86,11 @@ class Matcher:
             self._found,
             marks=np.zeros(membership.MARKS, np.uint8),
             table=np.empty(membership.longest_table(longest), np.uint64),
-            hashes=np.empty(longest, np.uint64),
         )
+        passed = Ragged(*_filter(sets.values, sets.offsets, lists.bloom))
         done = 0
         while done < len(rows):
-            done, count = _match(sets.values, sets.offsets, done, lists, scratch, membership.SALT)
+            done, count = _match(sets, passed, done, lists, scratch, membership.SALT)
             if count:
                 records, items, overlaps = self._found[:count].T
                 np.add.at(self.holders, items, 1)
@@ -97,12 +98,32 @@ class Matcher:
                 yield Matches(rows[records], lists.rows[items], overlaps / sizes, sizes)
 
 
+@kernel
+def _filter(values: UInt64s, offsets: Int64s, bloom: UInt64s) -> tuple[UInt64s, Int64s]:
+    """Return the hashes of each set's elements that may be listed, with their offsets."""
+    hashes = np.empty(len(values) + 1, np.uint64)
+    if len(values) > len(bloom) // _WORDS_PER_CACHE_LINE:
+        # Making the sets pushed the filter out of the cache, and it comes back quickest in order.
+        # The last of `hashes` is unused. Writing to it keeps the compiler from dropping the reads.
+        total = np.uint64(0)
+        for word in range(0, len(bloom), _WORDS_PER_CACHE_LINE):
+            total += bloom[word]
+        hashes[-1] = total
+    ends = np.zeros(len(offsets), np.int64)
+    for row in range(len(offsets) - 1):
+        ends[row + 1] = _filter_one(
+            values, offsets[row], offsets[row + 1], bloom, hashes, ends[row]
+        )
+    return hashes[: ends[-1]], ends
+
+
 @inline
-def _pass_filter(elements: UInt64s, bloom: UInt64s, hashes: UInt64s) -> int:
-    """Fill `hashes` with those of the elements that may be listed, and return their number."""
-    count = signed(0)
-    for base in range(0, len(elements), _WORD_BITS):
-        some = elements[base : base + _WORD_BITS]
+def _filter_one(
+    values: UInt64s, start: int, end: int, bloom: UInt64s, hashes: UInt64s, count: int
+) -> int:
+    """Append what passes of values[start:end] to hashes[:count], and return the new count."""
+    for base in range(start, end, _WORD_BITS):
+        some = values[base : min(end, base + _WORD_BITS)]
         # This loop neither stores nor branches, so its reads of the filter overlap.
         passed = np.uint64(0)
         for position in range(len(some)):
@@ -118,15 +139,19 @@ def _pass_filter(elements: UInt64s, bloom: UInt64s, hashes: UInt64s) -> int:
 
 
 @inline
-def _count_hits(hashes: UInt64s, table: UInt64s, slots: int, hits: Bytes, touched: Int64s) -> int:
+def _count_hits(passed: Ragged, record: int, lists: Lists, hits: Bytes, touched: Int64s) -> int:
     """Count each target's hits, up to 255. Fill `touched` with those hit, and return how many.
 
     A hash that is equal by chance only adds a hit, and so a candidate.
     """
-    for position in range(len(hashes)):
-        prefetch(table, signed(slot_of(hashes[position], slots)))
+    hashes = passed.values
+    table = lists.table
+    slots = lists.slots[0]
     count = signed(0)
-    for position in range(len(hashes)):
+    for position in range(passed.offsets[record], passed.offsets[record + 1]):
+        later = signed(slot_of(hashes[min(position + _FETCH_DISTANCE, len(hashes) - 1)], slots))
+        prefetch(table, later)
+        prefetch(table, later + _WORDS_PER_CACHE_LINE - 1)
         wanted = hashes[position] >> HALF
         place = signed(slot_of(hashes[position], slots))
         while place < len(table) and table[place] >> HALF < wanted:
@@ -177,14 +202,19 @@ def _note(found: Int64s, count: int, record: int, item: int, overlap: int) -> in
 
 @subroutine
 def _match_one(
-    own: UInt64s, record: int, lists: Lists, scratch: _Scratch, salt: np.uint64, count: int
+    sets: Ragged,
+    passed: Ragged,
+    record: int,
+    lists: Lists,
+    scratch: _Scratch,
+    salt: np.uint64,
+    count: int,
 ) -> int:
     """Append a set's matches to scratch.found[:count], and return the new count."""
+    own = sets.values[sets.offsets[record] : sets.offsets[record + 1]]
     hits = scratch.hits
     items = len(lists.rows)
-    hashes = scratch.hashes[: _pass_filter(own, lists.bloom, scratch.hashes)]
-    touched = _count_hits(hashes, lists.table, lists.slots[0], hits, scratch.targets)
-    targets = scratch.targets[:touched]
+    targets = scratch.targets[: _count_hits(passed, record, lists, hits, scratch.targets)]
     candidates = targets[: _keep_candidates(own, targets, hits, lists, scratch.marks, salt)]
     table = scratch.table[: membership.table_length(len(own))]
     if len(candidates):
@@ -211,13 +241,12 @@ def _match_one(
 
 @kernel
 def _match(
-    values: UInt64s, offsets: Int64s, first: int, lists: Lists, scratch: _Scratch, salt: np.uint64
+    sets: Ragged, passed: Ragged, first: int, lists: Lists, scratch: _Scratch, salt: np.uint64
 ) -> tuple[int, int]:
     """Match the sets from `first` on. Return the next set's number, and the number of matches."""
     count = signed(0)
     record = first
-    while record < len(offsets) - 1 and count < _MATCHES_AT_ONCE:
-        own = values[offsets[record] : offsets[record + 1]]
-        count = _match_one(own, record, lists, scratch, salt, count)
+    while record < len(sets.offsets) - 1 and count < _MATCHES_AT_ONCE:
+        count = _match_one(sets, passed, record, lists, scratch, salt, count)
         record += 1
     return record, count
