@@ -15,6 +15,7 @@ from nearsift._database import Database
 from nearsift._ownership import Ownership, check_not_inherited
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidRequestError, StorageError
+from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Audit, Collection, Deleted, Group, Outcome, Pair, Result
 from nearsift.index.storage.sqlite.store import Store
@@ -26,13 +27,20 @@ class Embedded(Database):
     _is_temporary = False
 
     def __init__(
-        self, path: Path, threads: int | None = None, merging: bool = True, searching: bool = True
+        self,
+        path: Path,
+        threads: int | None = None,
+        merging: bool = True,
+        searching: bool = True,
+        progress: Progress = unwatched,
     ) -> None:
         """A short visit turns off `merging` and `searching`, to wait for no background work."""
         if threads is not None and threads < 1:
             raise InvalidRequestError("threads: should be at least 1")
         check_not_inherited(path)
-        self._opened = Store(path, threads=threads, background=merging, builds_lists=searching)
+        self._opened = Store(
+            path, threads=threads, background=merging, builds_lists=searching, progress=progress
+        )
         self._ownership = Ownership(path, self._opened.close)
         # Also run when the object is dropped, so that the directory can be opened again.
         self._closer = weakref.finalize(self, self._ownership.release, self._is_temporary)
@@ -43,8 +51,18 @@ class Embedded(Database):
             "use threads, or run a server and use nearsift.Client"
         )
 
+    def __exit__(self, *raised: object) -> None:
+        """After an error or a Ctrl-C, nobody wants to wait for merges."""
+        if any(raised):
+            self._closer()
+        self.close()
+
     def close(self) -> None:
-        self._closer()
+        try:
+            if self._closer.alive and self._ownership.is_ours and not self._is_temporary:
+                self._opened.finish_merges()
+        finally:
+            self._closer()
 
     @property
     def _store(self) -> Store:

@@ -38,13 +38,17 @@ class Ownership:
         self._file = _identity(directory)
         _owners[self._file] = self._process
 
+    @property
+    def is_ours(self) -> bool:
+        return os.getpid() == self._process
+
     def check(self) -> None:
-        if os.getpid() != self._process:
+        if not self.is_ours:
             raise StorageError(_FORKED)
 
     def release(self, is_temporary: bool) -> None:
         """Close the store. In a child, see to it that nothing ever does."""
-        if os.getpid() == self._process:
+        if self.is_ours:
             self._close()
             _owners.pop(self._file, None)
             if is_temporary:

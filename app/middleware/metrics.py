@@ -57,7 +57,8 @@ class _Collections(Collector):
         meanings = {
             "documents": "Live documents.",
             "segments": "Sealed segments, each of which a search visits.",
-            "memory_bytes": "Memory of the sets and tables.",
+            "memory_bytes": "The index's bytes in the heap.",
+            "mapped_bytes": "The index's bytes in mapped files, which the system caches.",
         }
         gauges = [
             GaugeMetricFamily(f"nearsift_{name}", text, labels=["collection"])
@@ -68,7 +69,8 @@ class _Collections(Collector):
         with suppress(StorageError):
             described = self._describe()
         for each in described:
-            values = (each.count, each.sizes.segments, each.sizes.memory_bytes)
+            sizes = each.sizes
+            values = (each.count, sizes.segments, sizes.memory_bytes, sizes.mapped_bytes)
             for gauge, value in zip(gauges, values, strict=True):
                 gauge.add_metric([each.name], value)
         return iter(gauges)

@@ -19,7 +19,7 @@ _EXAMPLE = {
     "seed": 1,
     "shingle": {"unit": "word", "size": 3},
     "count": 1000,
-    "sizes": {"elements": 60_000, "segments": 1, "memory_bytes": 1_130_000},
+    "sizes": {"elements": 60_000, "segments": 1, "memory_bytes": 1_130_000, "mapped_bytes": 0},
     "warnings": [],
     "strip_html": False,
     "fold_accents": False,

@@ -20,6 +20,7 @@ export function show(now, before) {
     Shingles: counted(now.shingle.size, now.shingle.unit === "word" ? "word" : "character"),
     Memory: `${(now.sizes.memory_bytes / 1e6).toFixed(1)} MB`,
   };
+  if (now.sizes.mapped_bytes) facts["Mapped files"] = `${(now.sizes.mapped_bytes / 1e6).toFixed(1)} MB`;
   const rows = Object.entries(facts).flatMap(([term, value]) => [make("dt", {}, term), make("dd", {}, value)]);
   view.querySelector("dl").replaceChildren(...rows);
   view.querySelector(".curve").replaceChildren(curve(now));

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nearsift.hashing.ragged import Int64s, Ragged, gather
+from nearsift.hashing.ragged import Int64s, Ragged, concatenate
 from nearsift.index.evaluation import recall
 from nearsift.index.model.queries import DEFAULT_LIMIT
 from nearsift.index.model.replies import Audit
@@ -42,16 +42,14 @@ def _sample(snapshot: Snapshot, request: AuditRequest) -> tuple[Ragged, Int64s]:
     The sample depends on the order of the documents, but not on how they are split into segments.
     """
     size = min(request.sample, snapshot.count)
-    chosen = np.zeros(snapshot.count, np.bool_)
     generator = np.random.default_rng(request.seed)
-    chosen[generator.choice(snapshot.count, size, replace=False)] = True
-    segments = snapshot.segments
-    boundaries = np.cumsum([segment.live_count for segment in segments[:-1]], dtype=int)
-    masks = np.split(chosen, boundaries)
-    picks = [
-        (each, np.flatnonzero(each.live)[mask]) for each, mask in zip(segments, masks, strict=True)
-    ]
-    return (
-        gather([(segment.sets, rows) for segment, rows in picks]),
-        np.concatenate([segment.numbers[rows] for segment, rows in picks]),
-    )
+    chosen = np.sort(generator.choice(snapshot.count, size, replace=False))
+    sets = []
+    numbers = []
+    for segment in snapshot.segments:
+        here, chosen = np.split(chosen, [np.searchsorted(chosen, segment.live_count)])
+        chosen = chosen - segment.live_count
+        positions = np.flatnonzero(segment.live)[here]
+        sets.append(segment.sets_at(positions))
+        numbers.append(segment.numbers_at(positions))
+    return concatenate(sets), np.concatenate(numbers)

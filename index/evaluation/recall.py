@@ -15,9 +15,11 @@ from nearsift.index.segment.snapshot import Snapshot
 
 CONFIDENCE = 0.95
 _Z = 1.959964
-# Chunks are small because all their matches are in memory at once. In a cluster of
-# near-duplicates, one query may match most of the collection.
 _QUERIES_PER_CHUNK = 32
+# A search needs memory in proportion to its limit, so the limit is raised only for a query that
+# fills it. In a cluster of near-duplicates, one query may match most of the collection.
+_FIRST_LIMIT = 2**12
+_DEEPENING = 16
 
 
 class Counts(NamedTuple):
@@ -52,14 +54,22 @@ def count(
     """Search for the sets of the documents with these numbers. No document matches itself."""
     views = snapshot.views_for(list_searches=len(numbers) if method == planner.LISTS else 0)
 
-    def count_chunk(start: int) -> Counts:
-        rows = np.arange(start, min(start + _QUERIES_PER_CHUNK, len(numbers)))
+    def count_rows(rows: Int64s, limit: int) -> Counts:
         some = sets.take(rows)
-        tasks = planner.uniform_tasks(method, snapshot.count, threshold, numbers[rows])
+        tasks = planner.uniform_tasks(method, min(limit, snapshot.count), threshold, numbers[rows])
         keys = bucket_keys(some, snapshot.settings)
         ranked = ranking.rank(views, some, keys, tasks)
         copies = np.searchsorted(np.flatnonzero(ranked.scores == 1), ranked.offsets)
-        return Counts(ranked.candidates, np.diff(ranked.offsets), np.diff(copies))
+        counts = Counts(ranked.candidates, np.diff(ranked.offsets), np.diff(copies))
+        for at in np.flatnonzero(counts.matches == limit):
+            deeper = count_rows(rows[at : at + 1], limit * _DEEPENING)
+            counts.matches[at] = deeper.matches[0]
+            counts.copies[at] = deeper.copies[0]
+        return counts
+
+    def count_chunk(start: int) -> Counts:
+        end = min(start + _QUERIES_PER_CHUNK, len(numbers))
+        return count_rows(np.arange(start, end), _FIRST_LIMIT)
 
     return Counts.join(threads.map(count_chunk, range(0, len(numbers), _QUERIES_PER_CHUNK)))
 

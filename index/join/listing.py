@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nearsift.hashing.ragged import gather
+from nearsift.hashing.ragged import concatenate
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.replies import Group, Member, Pair
 from nearsift.index.model.requests import GroupsRequest, PairsRequest
@@ -53,6 +53,6 @@ def groups(snapshot: Snapshot, request: GroupsRequest) -> Generator[list[Group],
 def _prepare(snapshot: Snapshot, request: PairsRequest) -> tuple[SelfJoin, np.ndarray]:
     """Return the join and each row's id. The rows are the live documents, in order of writing."""
     live = [(segment, np.flatnonzero(segment.live)) for segment in snapshot.segments]
-    ids = split_ids(gather([(segment.ids, rows) for segment, rows in live]).values)
-    sets = gather([(segment.sets, rows) for segment, rows in live])
+    ids = split_ids(concatenate([segment.ids_at(rows) for segment, rows in live]).values)
+    sets = concatenate([segment.sets_at(rows) for segment, rows in live])
     return SelfJoin(sets, request.threshold, request.exact), np.array(ids, object)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nearsift.hashing.ragged import Int64s, Ragged, gather
+from nearsift.hashing.ragged import Int64s, Ragged, concatenate
 from nearsift.index.join import linking, signatures
 from nearsift.index.join.comparing import Comparer
 from nearsift.index.join.linking import KeptRows, Links
@@ -48,7 +48,7 @@ def find_similar(
 
     every_id = [*named, *ids]
     given = len(named)
-    rows = gather([*((each.sets, at) for each, at in found), (sets, np.arange(len(ids)))])
+    rows = concatenate([*(each.sets_at(at) for each, at in found), sets])
     links = Links(np.full(len(every_id), _STORED), np.append(np.zeros(given), scores))
     codes = {name: row for row, name in enumerate(every_id)}
     shared = signatures.build(rows, threshold, exact=False)

@@ -116,7 +116,10 @@ class Group(FrameRow, gc=False):
 class Sizes(msgspec.Struct):
     elements: int
     segments: int
+    #: In the heap. On Redis, in Redis.
     memory_bytes: int
+    #: In files that are mapped into memory. A server of an earlier release does not send this.
+    mapped_bytes: int = 0
 
 
 class Collection(msgspec.Struct):

@@ -5,6 +5,9 @@ Each call loads its kernel from the cache, or else compiles it. A new kernel nee
 """
 
 import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -18,7 +21,9 @@ from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
 from nearsift.index.search import planner, ranking
+from nearsift.index.segment.mapped import writing
 from nearsift.index.segment.segment import Segment
+from nearsift.index.segment.sets import checksums
 from nearsift.index.segment.views import Views
 
 
@@ -41,9 +46,18 @@ def _hashing_segments_and_joins() -> None:
     sets = token_sets([["oak"], ["oak"]])
     whole = Segment.nameless(sets, Hasher("improved", 2, 2, 1).bucket_keys(sets))
     Segment.merge([whole.without(np.array([0])), whole]).indexes.build_lists()
+    _mapped_files(whole)
     list(SelfJoin(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
         list(SelfJoin(sets, 0.8, exact=True).link(linkage))
+
+
+def _mapped_files(segment: Segment) -> None:
+    """Where no temporary file can be written, these kernels are loaded when they are needed."""
+    checksums(*segment.sets)
+    with suppress(OSError), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        source = writing.Source(segment, segment.live)
+        writing.write(Path(folder, "segment"), [source], lambda _: None).sets_at(np.arange(1))
 
 
 #: Each takes about as long as the other to compile.

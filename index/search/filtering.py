@@ -2,13 +2,15 @@
 
 If most documents pass, it is cheapest to rank them all and test the best until enough have passed.
 If few do, that would read much of the collection for every query. So a field that has proved costly
-is read once, into a `Column` of each segment. From then on the filter runs first, in memory, and
+is read once, into a `Column` of each segment. From then on the filter runs first, and
 only the documents that pass are ranked.
 
 A column only narrows the search. Each hit is still tested on its stored metadata.
 """
 
 from collections.abc import Callable, Collection, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from nearsift.index.model.filters import Condition
 from nearsift.index.search.ranking import UNLIMITED, Ranking
 from nearsift.index.search.results import Records
 from nearsift.index.segment.columns import Column
+from nearsift.index.segment.mapped.memory import Spool
 from nearsift.index.segment.segment import ID_END, Segment
 from nearsift.index.segment.views import Views
 
@@ -77,18 +80,35 @@ def rank_then_filter(
 def build_columns(segment: Segment, records: Records, fields: Collection[str]) -> None:
     """Read a segment's metadata once. `records` must be of the same commit as the segment."""
     with segment.indexes.building_columns:
-        columns = {field: Column(field, segment.live) for field in _missing(segment, fields)}
-        live = np.flatnonzero(segment.live)
-        for start in range(0, len(live) if columns else 0, _LARGEST_PAGE):
-            positions = live[start : start + _LARGEST_PAGE]
-            numbers = segment.numbers[positions].tolist()
+        missing = _missing(segment, fields)
+        folder = segment.file.path.parent if segment.file else None
+        try:
+            columns = _read_columns(segment, records, missing, folder)
+        except OSError:
+            # The disk may be full, and searches must go on.
+            columns = _read_columns(segment, records, missing, None)
+        segment.indexes.add_columns(columns, fields)
+
+
+def _read_columns(
+    segment: Segment, records: Records, fields: Collection[str], folder: Path | None
+) -> dict[str, Column]:
+    """The columns are kept in temporary files in `folder`, or else in the heap."""
+    with ExitStack() as stack:
+        columns = {}
+        for field in fields:
+            spool = stack.enter_context(closing(Spool(folder, np.uint8))) if folder else None
+            columns[field] = Column(field, segment.live, spool)
+        for start in range(0, len(segment.live) if columns else 0, _LARGEST_PAGE):
+            positions = start + np.flatnonzero(segment.live[start : start + _LARGEST_PAGE])
+            numbers = segment.numbers_at(positions).tolist()
             found = records.metadata(numbers)
             for column in columns.values():
                 for position, number in zip(positions.tolist(), numbers, strict=True):
                     column.add(position, found.get(number, {}))
         for column in columns.values():
             column.finish()
-        segment.indexes.add_columns(columns, fields)
+        return columns
 
 
 def _missing(segment: Segment, fields: Collection[str]) -> set[str]:

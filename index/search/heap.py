@@ -2,6 +2,7 @@
 
 from nearsift.hashing.jit import inline, subroutine
 from nearsift.hashing.ragged import Floats, Int64s
+from nearsift.index.segment.mapped.blocks import is_sound
 from nearsift.index.segment.views import View, view
 
 #: Scores float64[limit] and places int64[limit], of which the first `size` are in use.
@@ -24,6 +25,21 @@ def may_be_hit(segment: View, position: int, excluded: int) -> bool:
     """Is the document live, and not the one with the number `excluded`? That is 0 for none."""
     is_wanted = excluded == 0 or segment.numbers[position] != excluded
     return bool(segment.live[position] & is_wanted)
+
+
+@inline
+def has_sound_number(segment: View, position: int) -> bool:
+    """`may_be_hit` needs this, if a document is excluded."""
+    return is_sound(segment.guard, segment.numbers, position, position + 1)
+
+
+@inline
+def has_sound_id(segment: View, position: int) -> bool:
+    """A document must pass this before it is offered, because ids break ties."""
+    offsets = segment.id_offsets
+    if not is_sound(segment.guard, offsets, position, position + 2):
+        return False
+    return is_sound(segment.guard, segment.ids, offsets[position], offsets[position + 1])
 
 
 @inline

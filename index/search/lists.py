@@ -18,7 +18,8 @@ from nearsift.hashing.ragged import Bytes, Floats, Int64s, UInt32s, UInt64s
 from nearsift.index.search import heap
 from nearsift.index.segment import bitmaps, radix
 from nearsift.index.segment.inverted import SINGLE, Lists, is_bitset, key_of
-from nearsift.index.segment.views import View, lists_of, view
+from nearsift.index.segment.mapped.blocks import is_mapped, is_sound
+from nearsift.index.segment.views import View, lists_of, salt_of, view
 
 #: A longer query could overflow a counter, so the segment is scanned for it.
 LONGEST_QUERY = 2**16 - 1
@@ -82,10 +83,8 @@ def new_scratch(largest_segment: int, largest_limit: int, longest_query: int) ->
 
 
 @inline
-def prepare(members: UInt64s, salt: np.uint64, limit: int, floor: float, scratch: Scratch) -> None:
+def prepare(limit: int, floor: float, scratch: Scratch) -> None:
     """Call this once for a query, before `search`."""
-    for index in range(len(members)):
-        scratch.keys[index] = key_of(members[index], salt)
     for index in range(limit):
         scratch.best_scores[index] = floor
     scratch.best_scores[limit] = np.inf  # The missing child of the heap's last parent.
@@ -95,35 +94,78 @@ def prepare(members: UInt64s, salt: np.uint64, limit: int, floor: float, scratch
 def search(
     segments: Int64s,
     number: int,
-    size: int,
+    members: UInt64s,
     task: np.void,
     budget: int,
     scratch: Scratch,
     listed: int,
 ) -> tuple[int, int]:
-    """Add one segment's documents to a shortlist of `listed`, for a query of `size` elements.
+    """Add one segment's documents to a shortlist of `listed`, for a query of these elements.
 
     Return the shortlist's new length, and what is left of the budget. If that is negative, the
-    search is unfinished.
+    search is unfinished. A file that cannot be read uses it all up.
     """
+    segment = view(segments, number)
+    size = len(members)
+    salt = salt_of(segments, number)
+    for index in range(size):
+        scratch.keys[index] = key_of(members[index], salt)
     lists = lists_of(segments, number)
     floor = scratch.best_scores[0]
     is_jaccard = task["is_jaccard"]
-    found = _look_up(lists, size, scratch)
+    found = _look_up(lists, segment.guard, size, scratch)
+    if found < 0:
+        return listed, -1
     if found == 0 or found / size < floor:
         return listed, budget - size
+    if not _has_sound_heads(lists, segment.guard, scratch.values[:found]):
+        return listed, -1
     sparse, dense, postings = _sort_by_form(lists, found, scratch)
     first, end = _words_in_range(lists.least_sizes, size, found, floor, is_jaccard)
     budget -= size + postings + (end - first) * (2 + dense)
-    if budget < 0:
-        return listed, budget
-    segment = view(segments, number)
     walk = _Walk(number, size, found, sparse, dense, first, end)
+    if budget < 0 or not _has_sound_lists(lists, segment.guard, walk, scratch):
+        return listed, -1
     if found < 2**8:
         return _shortlist(
             segment, lists, walk, task, scratch.narrow_counters, scratch, listed, budget
         )
     return _shortlist(segment, lists, walk, task, scratch.wide_counters, scratch, listed, budget)
+
+
+@inline
+def _has_sound_heads(lists: Lists, guard: Int64s, values: UInt32s) -> bool:
+    """Verify what is read to plan a walk: the sizes, and the first two items of each list."""
+    if is_mapped(guard):
+        for index in range(len(values)):
+            value = signed(values[index])
+            if value < SINGLE and not is_sound(guard, lists.postings, value, value + 2):
+                return False
+    return is_sound(guard, lists.least_sizes, 0, len(lists.least_sizes))
+
+
+@inline
+def _has_sound_lists(lists: Lists, guard: Int64s, walk: _Walk, scratch: Scratch) -> bool:
+    if not is_mapped(guard):
+        return True
+    for index in range(walk.sparse):
+        value = signed(scratch.values[index])
+        if value < SINGLE:
+            end = value + 1 + signed(lists.postings[value])
+            if not is_sound(guard, lists.postings, value, end):
+                return False
+    for index in range(walk.dense):
+        start = scratch.bitsets[index]
+        if not is_sound(guard, lists.bitsets, start + walk.first, start + walk.end):
+            return False
+    return True
+
+
+@inline
+def _has_sound_ranks(lists: Lists, guard: Int64s, word: int) -> bool:
+    end = min(64 * word + 64, len(lists.sizes))
+    has_sound_sizes = is_sound(guard, lists.sizes, 64 * word, end)
+    return has_sound_sizes and is_sound(guard, lists.positions, 64 * word, end)
 
 
 @inline
@@ -152,6 +194,8 @@ def _shortlist(
             break
         run_end = min(word + _WORDS_PER_RUN, walk.end)
         word, passing = _next_passing(counters, word, run_end, needed, lists.bitsets, bitsets)
+        if passing and not _has_sound_ranks(lists, segment.guard, word - 1):
+            return listed, -1
         while passing:
             rank = np.uint64(64 * (word - 1) + trailing_zeros(passing))
             passing &= passing - np.uint64(1)
@@ -161,6 +205,8 @@ def _shortlist(
             position = signed(lists.positions[rank])
             if score < floor:
                 continue
+            if task["excluded"] and not heap.has_sound_number(segment, position):
+                return listed, -1
             if is_all_wanted or heap.may_be_hit(segment, position, task["excluded"]):
                 scratch.places[np.uint64(listed)] = heap.place_of(walk.number, position)
                 scratch.scores[np.uint64(listed)] = score
@@ -197,7 +243,7 @@ def offer_shortlist(
     """Offer the documents that still reach the floor to a heap of `kept` hits. Return its size.
 
     This comes last because ids break ties, and ids are slow to compare. Most ties have been
-    outscored by now.
+    outscored by now. Return -1 if a file cannot be read.
     """
     places = scratch.places
     scores = scratch.scores
@@ -213,6 +259,8 @@ def offer_shortlist(
     for index in range(signed(count)):
         number, position = heap.locate(places[index])
         segment = view(segments, number)
+        if not heap.has_sound_id(segment, position):
+            return -1
         prefetch(segment.ids, segment.id_offsets[position])
     for index in range(signed(count)):
         kept = heap.offer(segments, best, kept, scores[index], places[index])
@@ -243,15 +291,21 @@ def _scale(floor: float, is_jaccard: bool) -> float:
 
 
 @inline
-def _look_up(lists: Lists, size: int, scratch: Scratch) -> int:
+def _look_up(lists: Lists, guard: Int64s, size: int, scratch: Scratch) -> int:
     """Put the dictionary's value of each of the query's keys in `scratch.values`. Count them.
 
     Each stage asks for every cache line that the next will read, so that the waits overlap.
+    Return -1 if a file cannot be read.
     """
     keys = scratch.keys
     slots = lists.slots
     for index in range(size):
         prefetch(slots, signed(radix.slot_of(keys[index] >> HALF, len(slots))))
+    if is_mapped(guard):
+        for index in range(size):
+            slot = signed(radix.slot_of(keys[index] >> HALF, len(slots)))
+            if not is_sound(guard, slots, slot, slot + 2):
+                return -1
     present = np.uint64(0)
     for index in range(size):
         high = keys[index] >> HALF
@@ -264,6 +318,9 @@ def _look_up(lists: Lists, size: int, scratch: Scratch) -> int:
         prefetch(lists.keys, end - 1)
         prefetch(lists.values, start)
         prefetch(lists.values, end - 1)
+        has_sound_keys = is_sound(guard, lists.keys, start, end)
+        if not (has_sound_keys and is_sound(guard, lists.values, start, end)):
+            return -1
     found = np.uint64(0)
     for index in range(signed(present)):
         key = scratch.present[index]

@@ -26,6 +26,8 @@ from nearsift.index.segment.views import Views, lists_of, view
 UNLIMITED = 2**62
 #: In place of the number of candidates, for a query that was over its budget.
 GIVEN_UP = -1
+#: With a budget, a call verifies at most this many blocks of each mapped file.
+_MOST_BLOCKS = 64
 
 
 class Ranking(NamedTuple):
@@ -62,9 +64,15 @@ def rank(
     """Answer the queries, whose `tasks` are planner.TASK[n].
 
     Stop after the query that brings the hits to more than `most`.
-    Give up on a query rather than read more than about `budget` words of memory for it.
+    Given a `budget`, give up on a query rather than read more than about so many words of memory
+    for it, or wait for the disk. Without one, raise DamagedFileError if a mapped file is damaged.
     """
-    return Ranking(*_rank(views.table, *sets, keys, tasks, most, budget, membership.SALT))
+    table = views.table if budget == UNLIMITED else views.table_without_disk(_MOST_BLOCKS)
+    ranked = Ranking(*_rank(table, *sets, keys, tasks, most, budget, membership.SALT))
+    if budget == UNLIMITED:
+        for file in views.files:
+            file.raise_if_damaged()
+    return ranked
 
 
 @kernel
@@ -147,6 +155,10 @@ def _search(
         kept, budget = _search_lists(segments, members, task, floor, budget, scratch, best)
     if budget < 0:
         return 0, GIVEN_UP, by_lists
+    for place in best[1][:kept]:
+        number, position = heap.locate(place)
+        if not heap.has_sound_number(view(segments, number), position):
+            return 0, GIVEN_UP, by_lists
     heap.sort(segments, best, kept)
     return kept, candidates, by_lists
 
@@ -166,8 +178,8 @@ def _search_buckets(
     kept = candidates = signed(0)
     for number in range(len(segments)):
         segment = view(segments, number)
-        runs, entries = buckets.locate(segment.entries, segment.radix_table, keys, scratch.runs)
-        budget -= entries
+        runs, entries = buckets.locate(segment, keys, scratch.runs)
+        budget = budget - entries if runs >= 0 else -1
         if budget < 0:
             break
         count = buckets.collect(
@@ -201,7 +213,7 @@ def _search_lists(
     best: heap.Heap,
 ) -> tuple[int, int]:
     """Return the number of hits, and what is left of the budget."""
-    lists.prepare(members, scratch.scoring.salt, task["limit"], floor, scratch.lists)
+    lists.prepare(task["limit"], floor, scratch.lists)
     kept = listed = signed(0)
     has_scanned = False
     for number in range(len(segments)):
@@ -212,8 +224,11 @@ def _search_lists(
             if listed > lists.SPARE_PLACES:
                 kept = lists.offer_shortlist(segments, scratch.lists, listed, best, kept)
                 listed = signed(0)
+                if kept < 0:
+                    budget = -1
+                    continue
             listed, budget = lists.search(
-                segments, number, len(members), task, budget, scratch.lists, listed
+                segments, number, members, task, budget, scratch.lists, listed
             )
             continue
         floor = max(scratch.lists.best_scores[0], heap.entry_score(best, kept))
@@ -232,7 +247,7 @@ def _search_lists(
         scoring.finish(members, scratch.scoring)
     if budget >= 0:
         kept = lists.offer_shortlist(segments, scratch.lists, listed, best, kept)
-    return kept, budget
+    return (kept, budget) if kept >= 0 else (0, -1)
 
 
 @allocator

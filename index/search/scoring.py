@@ -6,9 +6,10 @@ bitmap filter, a filter of the query's elements, and the exact intersection. The
 bounds, so they change no answer.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nearsift.hashing import membership
 from nearsift.hashing.intrinsics import prefetch
@@ -16,6 +17,7 @@ from nearsift.hashing.jit import allocator, inline, signed, subroutine
 from nearsift.hashing.ragged import Bytes, Int64s, UInt32s, UInt64s
 from nearsift.index.search import heap
 from nearsift.index.segment import bitmaps
+from nearsift.index.segment.mapped.blocks import is_mapped, is_sound
 from nearsift.index.segment.views import View, view
 
 _BITMAPS_AHEAD = 32
@@ -73,18 +75,36 @@ def score(
     """Offer the documents at these positions of one segment to a heap of `kept` hits.
 
     Return the heap's new size, what is left of the budget, and the number of live candidates.
-    If the budget is negative, none was scored.
+    If the budget is negative, the work is unfinished. A file that cannot be read uses it all up.
     """
     segment = view(segments, number)
     is_jaccard = task["is_jaccard"]
     live = len(positions)
+    if task["excluded"] and not _are_sound(segment, segment.numbers, positions, 1, 1):
+        return kept, -1, live
     if segment.live_count < len(segment.live) or task["excluded"]:
         live = _keep_live(segment, positions, task["excluded"])
+    if not _are_sound(segment, segment.bitmaps, positions[:live], bitmaps.WORDS, bitmaps.WORDS):
+        return kept, -1, live
     count, elements = _keep_possible(segment, positions[:live], scratch.bitmap, floor, is_jaccard)
     budget -= elements
-    if budget >= 0:
-        kept = _offer(segments, number, positions[:count], scratch, floor, is_jaccard, best, kept)
-    return kept, budget, live
+    if budget < 0 or not _are_sound(segment, segment.offsets, positions[:count], 1, 2):
+        return kept, -1, live
+    kept = _offer(segments, number, positions[:count], scratch, floor, is_jaccard, best, kept)
+    return (kept, budget, live) if kept >= 0 else (0, -1, live)
+
+
+@inline
+def _are_sound(
+    segment: View, array: NDArray[Any], positions: UInt32s, stride: int, length: int
+) -> bool:
+    """Verify `length` items for each position, in an array with `stride` items a document."""
+    if is_mapped(segment.guard):
+        for index in range(len(positions)):
+            start = stride * signed(positions[index])
+            if not is_sound(segment.guard, array, start, start + length):
+                return False
+    return True
 
 
 @inline
@@ -127,7 +147,10 @@ def _offer(
     best: heap.Heap,
     kept: int,
 ) -> int:
-    """Offer each candidate that could still place to the heap of `kept` hits. Return its size."""
+    """Offer each candidate that could still place to the heap of `kept` hits.
+
+    Return its size, or -1 if a file cannot be read.
+    """
     segment = view(segments, number)
     size = bitmaps.size_of(scratch.bitmap)
     table = scratch.table[: membership.table_length(size)]
@@ -147,6 +170,8 @@ def _offer(
         ):
             continue
         position = signed(positions[index])
+        if not is_sound(segment.guard, elements, offsets[position], offsets[position + 1]):
+            return -1
         other = elements[offsets[position] : offsets[position + 1]]
         # The overlap that reaches the floor, rounded down so that no error in it can lose a hit.
         needed = signed(floor / (1 + floor) * (size + len(other)) if is_jaccard else floor * size)
@@ -154,6 +179,8 @@ def _offer(
             shared = membership.overlap(table, salt, other)
             found = bitmaps.score(shared, size, len(other), is_jaccard)
             if shared > 0 and found >= floor:
+                if not heap.has_sound_id(segment, position):
+                    return -1
                 kept = heap.offer(segments, best, kept, found, heap.place_of(number, position))
                 floor = max(floor, heap.entry_score(best, kept))
     return kept

@@ -18,8 +18,10 @@ class Indexes:
     Searches read the attributes without a lock. Each is replaced whole, and never changed.
     """
 
-    def __init__(self, sets: Ragged) -> None:
-        self.lists: Lists | None = None
+    def __init__(self, sets: Ragged, mapped_lists: Lists | None = None) -> None:
+        """A mapped segment has its lists from the start. Empty ones make searches scan it."""
+        self.lists = mapped_lists
+        self._has_mapped_lists = mapped_lists is not None
         #: Has a search had to do without them?
         self.are_lists_wanted = False
         #: By the field's name.
@@ -43,8 +45,14 @@ class Indexes:
 
     @property
     def memory_bytes(self) -> int:
-        parts = [*(self.lists or ()), *self.columns.values()]
-        return sum(part.nbytes for part in parts)
+        lists = () if self._has_mapped_lists else self.lists or ()
+        columns = sum(column.heap_bytes for column in self.columns.values())
+        return columns + sum(array.nbytes for array in lists)
+
+    @property
+    def mapped_bytes(self) -> int:
+        """Of the columns. The lists are counted with their segment's file."""
+        return sum(column.mapped_bytes for column in self.columns.values())
 
     def build_lists(self) -> None:
         with self._building_lists:

@@ -10,7 +10,7 @@ A list has one of three forms, according to its length:
 - A short list is its length and then its ranks, ascending.
 - A long list is its length and then the number of a bitset, which has a bit for each rank.
 
-The lists are derived from the sets, and are never stored.
+The lists are derived from the sets. `build` makes them in the heap, and `mapped.lists` in a file.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from nearsift.hashing.intrinsics import prefetch
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.mixing import permute
 from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s
-from nearsift.index.segment import radix
+from nearsift.index.segment import radix, tables
 
 #: The flag on a value that is a rank. Any other value is the start of a list in `postings`.
 SINGLE = 2**31
@@ -34,6 +34,7 @@ _PARTITION_ELEMENTS = 2**12
 # Writing to more places at once than this would miss the cache too.
 _MOST_PARTITION_BITS = 11
 _SETS_AHEAD = 4
+_LONGEST_INSERTION_SORT = 48
 
 
 class Lists(NamedTuple):
@@ -56,18 +57,19 @@ def build(sets: Ragged) -> Lists:
     """The sets may have MOST_ELEMENTS in all."""
     total = len(sets.values)
     sizes = sets.sizes().astype(np.uint32)
-    positions = _order_by_size(sizes)
+    positions = order_by_size(sizes)
     sizes = sizes[positions]
     least_sizes = sizes[::64].copy()
 
-    bits = min(_MOST_PARTITION_BITS, max(1, (total // _PARTITION_ELEMENTS).bit_length()))
+    bits = partition_bits(total)
     keys = np.empty(total, np.uint64)
     values = np.empty(total, np.uint32)
-    ends = _partition(*sets, positions, membership.SALT, bits, keys, values)
-    # Both have room for the worst case. Memory that is never written costs nothing.
-    postings = np.empty(total + total // 2, np.uint32)
-    bitsets = np.zeros(total, np.uint64)
-    distinct, posted, words = _group(keys, values, ends, bits, len(least_sizes), postings, bitsets)
+    ranks = np.arange(len(positions), dtype=np.uint32)
+    ends = partition(*sets, positions, ranks, membership.SALT, bits, keys, values)
+    postings, bitsets = room_for_lists(total)
+    distinct, posted, words = group(
+        keys, values, ends, bits, len(least_sizes), postings, bitsets, (0, 0)
+    )
     for array, used in ((keys, distinct), (values, distinct), (postings, posted), (bitsets, words)):
         array.resize(used, refcheck=False)
 
@@ -88,17 +90,27 @@ def is_bitset(length: int, words: int) -> bool:
     return length >= max(2, words)
 
 
-def _order_by_size(sizes: UInt32s) -> UInt32s:
+def partition_bits(elements: int) -> int:
+    return min(_MOST_PARTITION_BITS, max(1, (elements // _PARTITION_ELEMENTS).bit_length()))
+
+
+def room_for_lists(elements: int) -> tuple[UInt32s, UInt64s]:
+    """Return postings and bitsets for the worst case. Memory that is never written is free."""
+    return np.empty(elements + elements // 2, np.uint32), np.zeros(elements, np.uint64)
+
+
+def order_by_size(sizes: UInt32s) -> UInt32s:
     """numpy sorts 16-bit integers in linear time."""
     narrow = sizes.astype(np.uint16) if sizes.max(initial=0) < 2**16 else sizes
     return np.argsort(narrow, kind="stable").astype(np.uint32)
 
 
 @kernel
-def _partition(
+def partition(
     elements: UInt64s,
     offsets: Int64s,
     positions: UInt32s,
+    their_ranks: UInt32s,
     salt: np.uint64,
     bits: int,
     keys: UInt64s,
@@ -106,18 +118,20 @@ def _partition(
 ) -> Int64s:
     """Write each element's key and its document's rank, grouped by the key's top `bits`.
 
-    Within a partition the ranks ascend. Return int64[2^bits], where each partition ends.
+    The sets are read in the order of `positions`, uint32[n], and `their_ranks` has a rank for each
+    of those. Return int64[2^bits], where each partition ends.
     """
     shift = np.uint64(64 - bits)
     cursors = np.zeros(1 << bits, np.int64)
     for index in range(len(elements)):
         cursors[key_of(elements[index], salt) >> shift] += 1
     _counts_to_starts(cursors)
-    for rank in range(len(positions)):
-        upcoming = positions[min(rank + _SETS_AHEAD, len(positions) - 1)]
+    for row in range(len(positions)):
+        rank = their_ranks[row]
+        upcoming = positions[min(row + _SETS_AHEAD, len(positions) - 1)]
         for line in range(8):
             prefetch(elements, offsets[upcoming] + 8 * line)
-        members = elements[offsets[positions[rank]] : offsets[positions[rank] + 1]]
+        members = elements[offsets[positions[row]] : offsets[positions[row] + 1]]
         for index in range(len(members)):
             key = key_of(members[index], salt)
             at = np.uint64(cursors[key >> shift])
@@ -128,7 +142,7 @@ def _partition(
 
 
 @kernel
-def _group(
+def group(
     keys: UInt64s,
     values: UInt32s,
     ends: Int64s,
@@ -136,20 +150,23 @@ def _group(
     words: int,
     postings: UInt32s,
     bitsets: UInt64s,
+    before: tuple[int, int],
 ) -> tuple[int, int, int]:
-    """Turn the output of `_partition` into the dictionary, in place, and write the lists.
+    """Turn the output of `partition` into the dictionary, in place, and write the lists.
 
+    `before` counts the postings and the words of bitsets that earlier partitions have filled.
     Return how many keys, postings and words of bitsets are in use.
     """
     largest = ends[0]
-    for partition in range(1, len(ends)):
-        largest = max(largest, ends[partition] - ends[partition - 1])
+    for index in range(1, len(ends)):
+        largest = max(largest, ends[index] - ends[index - 1])
     sorted_keys = np.empty(largest + 1, np.uint64)
     ranks = np.empty(largest, np.uint32)
     digit_bits = signed(1)
     while 1 << digit_bits < 2 * len(keys) // len(ends):
         digit_bits += 1
     cursors = np.empty(1 << digit_bits, np.int32)
+    digit_starts = np.empty(256, np.uint32)
     distinct = posted = filled = start = signed(0)
     for end in ends:
         count = end - start
@@ -166,8 +183,17 @@ def _group(
             if last - first == 1:
                 values[distinct] = ranks[first] | SINGLE
             else:
-                values[distinct] = posted
-                posted, filled = _write(ranks[first:last], words, postings, posted, bitsets, filled)
+                values[distinct] = before[0] + posted
+                postings[posted] = last - first
+                if is_bitset(last - first, words):
+                    postings[posted + 1] = (before[1] + filled) // words
+                    _set_bits(ranks[first:last], bitsets[filled:])
+                    posted += 2
+                    filled += words
+                else:
+                    listed = postings[posted + 1 : posted + 1 + last - first]
+                    _copy_ascending(ranks[first:last], listed, digit_starts)
+                    posted += 1 + last - first
             distinct += 1
             first = last
     return distinct, posted, filled
@@ -209,20 +235,35 @@ def _sort(
 
 
 @inline
-def _write(
-    ranks: UInt32s, words: int, postings: UInt32s, posted: int, bitsets: UInt64s, filled: int
-) -> tuple[int, int]:
-    """Append one list. Return the new `posted` and `filled`."""
-    postings[posted] = len(ranks)
-    if not is_bitset(len(ranks), words):
-        for index in range(len(ranks)):
-            postings[np.uint64(posted + 1 + index)] = ranks[index]
-        return posted + 1 + len(ranks), filled
-    postings[posted + 1] = filled // words
+def _set_bits(ranks: UInt32s, bitset: UInt64s) -> None:
     for index in range(len(ranks)):
         rank = signed(ranks[index])
-        bitsets[np.uint64(filled + (rank >> 6))] |= np.uint64(1) << np.uint64(rank & 63)
-    return posted + 2, filled + words
+        bitset[np.uint64(rank >> 6)] |= np.uint64(1) << np.uint64(rank & 63)
+
+
+@inline
+def _copy_ascending(ranks: UInt32s, target: UInt32s, digit_starts: UInt32s) -> None:
+    """Sort ranks into `target`, and perhaps in place too. `digit_starts` is scratch space."""
+    if len(ranks) > _LONGEST_INSERTION_SORT and not _ascends(ranks):
+        mask = np.uint64(255)
+        for shift in range(0, 32, 16):
+            tables.distribute(ranks, target, np.uint64(shift), mask, digit_starts)
+            tables.distribute(target, ranks, np.uint64(shift + 8), mask, digit_starts)
+    for index in range(len(ranks)):
+        rank = ranks[index]
+        hole = index
+        while hole > 0 and rank < target[np.uint64(hole - 1)]:
+            target[np.uint64(hole)] = target[np.uint64(hole - 1)]
+            hole -= 1
+        target[np.uint64(hole)] = rank
+
+
+@inline
+def _ascends(ranks: UInt32s) -> bool:
+    descents = 0
+    for index in range(len(ranks) - 1):
+        descents += ranks[index] > ranks[index + 1]
+    return descents == 0
 
 
 @inline

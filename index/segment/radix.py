@@ -8,7 +8,7 @@ cache miss.
 
 import numpy as np
 
-from nearsift.hashing.jit import inline, kernel
+from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import UInt64s
 
@@ -54,17 +54,31 @@ def fill(entries: UInt64s, radix_table: UInt64s) -> None:
     """Sorted entries uint64[tables, n] -> the same tables of a `blank` radix table."""
     width = radix_table.shape[1]
     for table in range(len(entries)):
-        row = entries[table]
-        slots = radix_table[table]
-        for slot in range(width):
-            slots[slot] = 0
-        # Count each slot's entries in its low half, then turn the counts into starts.
-        for index in range(len(row)):
-            key = row[index] >> HALF
-            at = slot_of(key, width)
-            slots[at] = (slots[at] | bloom_bits(key)) + np.uint64(1)
-        start = np.uint64(0)
-        for slot in range(width):
-            count = slots[slot] & LOW_HALF
-            slots[slot] += start - count
-            start += count
+        _fill_slots(entries[table], width, signed(0), signed(0), radix_table[table])
+
+
+@kernel
+def fill_part(row: UInt64s, width: int, first_slot: int, first_entry: int, slots: UInt64s) -> None:
+    """Fill some consecutive `slots`, uint64[], of one table that has `width` in all.
+
+    `row`, uint64[], has the entries of those slots. The table has `first_entry` before them.
+    """
+    _fill_slots(row, width, first_slot, first_entry, slots)
+
+
+@inline
+def _fill_slots(
+    row: UInt64s, width: int, first_slot: int, first_entry: int, slots: UInt64s
+) -> None:
+    for slot in range(len(slots)):
+        slots[slot] = 0
+    # Count each slot's entries in its low half, then turn the counts into starts.
+    for index in range(len(row)):
+        key = row[index] >> HALF
+        at = slot_of(key, width) - np.uint64(first_slot)
+        slots[at] = (slots[at] | bloom_bits(key)) + np.uint64(1)
+    start = np.uint64(first_entry)
+    for slot in range(len(slots)):
+        count = slots[slot] & LOW_HALF
+        slots[slot] += start - count
+        start += count

@@ -7,6 +7,8 @@ import numpy as np
 
 from nearsift.hashing.folding import LONGEST_FOLD
 from nearsift.hashing.hasher import Hasher
+from nearsift.hashing.jit import kernel
+from nearsift.hashing.mixing import GOLDEN, mix
 from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.settings import Settings
@@ -32,6 +34,18 @@ def bucket_keys(sets: Ragged, settings: Settings) -> UInt32s:
 
 def table_entries(sets: Ragged, settings: Settings) -> UInt64s:
     return tables.build(bucket_keys(sets, settings))
+
+
+@kernel
+def checksums(elements: UInt64s, offsets: Int64s) -> UInt64s:
+    """Sets uint64[] with offsets int64[n + 1] -> a checksum of each, uint64[n]. They are stored."""
+    sums = np.zeros(len(offsets) - 1, np.uint64)
+    for row in range(len(sums)):
+        total = np.uint64(0)
+        for index in range(offsets[row], offsets[row + 1]):
+            total += mix(elements[np.uint64(index)] + GOLDEN)
+        sums[row] = total
+    return sums
 
 
 def hashing_costs(lengths: Int64s, settings: Settings) -> Int64s:

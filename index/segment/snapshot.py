@@ -1,14 +1,14 @@
 """A collection as of one commit. A write makes a new snapshot; a search keeps the one it has."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from nearsift.hashing.ragged import UInt64s
-from nearsift.index.model.errors import CollectionNotFoundError, quote
+from nearsift.index.model.errors import StorageError, quote
 from nearsift.index.model.settings import Settings
-from nearsift.index.segment.segment import Segment
+from nearsift.index.segment.segment import Segment, split_ids
 from nearsift.index.segment.views import Views
 
 #: Building a segment's inverted lists takes about as long as scanning it this many times.
@@ -64,12 +64,26 @@ class Snapshot:
     def elements(self, number: int) -> UInt64s:
         """Return the set of the live document with this number."""
         for segment in self.segments:
-            for position in segment.find(np.array([number])):
-                return segment.sets.row(position)
+            if len(positions := segment.find(np.array([number]))):
+                return segment.sets_at(positions).values
         raise KeyError(number)
 
+    def with_verified_documents(self) -> "Snapshot":
+        """Verify every id and set now, for a stream of replies that could not start again."""
+        for segment in self.sealed:
+            if segment.file:
+                with segment.file.read_in_order():
+                    for array in (*segment.ids, *segment.sets):
+                        segment.verified(array)
+        return self
 
-def find(collections: Mapping[str, Snapshot], name: str) -> Snapshot:
-    if name not in collections:
-        raise CollectionNotFoundError(f"there is no collection {quote(name)}")
-    return collections[name]
+    def searchable(self) -> "Snapshot":
+        """Return this snapshot, unless a search of it could miss a document that is damaged."""
+        for segment in self.sealed:
+            if segment.unreadable and (positions := segment.live_unreadable):
+                (name,) = split_ids(segment.ids_at(np.array(positions[:1])).values)
+                raise StorageError(
+                    f"the document {name!r} is damaged, so {quote(self.name)} cannot be searched: "
+                    "write the document again, or delete it"
+                )
+        return self

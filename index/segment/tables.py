@@ -151,19 +151,19 @@ def sort(entries: UInt64s) -> None:
         source = entries[table]
         target = spare
         for shift in range(32, 64, bits):
-            _distribute(source, target, np.uint64(shift), mask, starts)
+            distribute(source, target, np.uint64(shift), mask, starts)
             source, target = target, source
         if bits == 11:  # three passes end in the spare row
             copy(source, target)
 
 
 @inline
-def _distribute(
-    source: UInt64s, target: UInt64s, shift: np.uint64, mask: np.uint64, starts: UInt32s
+def distribute(
+    source: np.ndarray, target: np.ndarray, shift: np.uint64, mask: np.uint64, starts: UInt32s
 ) -> None:
     """Do one pass of the radix sort, on the digit `entry >> shift & mask`.
 
-    `source` and `target` are uint64[n]. `starts` is scratch space, uint32[mask + 1].
+    `source` and `target` are unsigned[n]. `starts` is scratch space, uint32[mask + 1].
     """
     for digit in range(len(starts)):
         starts[digit] = 0

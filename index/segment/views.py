@@ -9,15 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nearsift.hashing import membership
 from nearsift.hashing.intrinsics import array_at
-from nearsift.hashing.jit import inline
+from nearsift.hashing.jit import inline, signed
 from nearsift.hashing.ragged import Bytes, Flags, Int64s, UInt64s
 from nearsift.index.segment.bitmaps import WORDS
 from nearsift.index.segment.inverted import Lists
+from nearsift.index.segment.mapped.blocks import ALLOWANCE, GUARD_LENGTH
 from nearsift.index.segment.segment import Segment
 
-#: Where a row's description of the inverted lists starts: an address and a length for each array.
-_LISTS = 15
+# Where the parts of a row start, after the segment's own arrays and counts.
+_SALT = 15
+_GUARD = 16
+#: An address and a length for each array of the inverted lists.
+_LISTS = _GUARD + GUARD_LENGTH
+_NO_GUARD = [0] * GUARD_LENGTH
+_PROCESS_SALT = int(membership.SALT.astype(np.int64))
 _NO_LISTS = [0] * (2 * len(Lists._fields))
 
 
@@ -28,9 +35,21 @@ class Views:
         self._segments = segments
         #: Those of the segments that were to be scanned when these views were made.
         self.without_lists = [each for each in segments if each.indexes.lacks_lists]
+        self.files = [each.file for each in segments if each.file]
         self.table = np.array(list(map(_row, segments)), np.int64).reshape(
             -1, _LISTS + len(_NO_LISTS)
         )
+
+    def table_without_disk(self, blocks: int) -> Int64s:
+        """Return a table for one kernel call, which gives up rather than wait for the disk.
+
+        The call may verify so many blocks of each file, if they are in the page cache.
+        """
+        if not self.files:
+            return self.table
+        table = self.table.copy()
+        table[:, _GUARD + ALLOWANCE] = blocks
+        return table
 
     @property
     def is_outdated(self) -> bool:
@@ -51,6 +70,8 @@ class View(NamedTuple):
     radix_table: UInt64s
     bitmaps: UInt64s
     live_count: int
+    #: For `blocks.is_sound`, which must pass before any array but `live` is read.
+    guard: Int64s
 
 
 @inline
@@ -72,7 +93,15 @@ def view(table: Int64s, segment: int) -> View:
         array_at(row[7], (tables, width), np.uint64),
         array_at(row[8], (documents, WORDS), np.uint64),
         row[14],
+        # A step may not return a slice of the table, because its caller would release the table.
+        array_at(signed(row.ctypes.data) + 8 * _GUARD, (GUARD_LENGTH,), np.int64),
     )
+
+
+@inline
+def salt_of(table: Int64s, segment: int) -> np.uint64:
+    """The salt of the keys of a segment's lists."""
+    return np.uint64(table[segment, _SALT])
 
 
 @inline
@@ -97,6 +126,8 @@ def _row(segment: Segment) -> list[int]:
     lengths = map(len, (segment.numbers, segment.ids.values, segment.sets.values))
     addresses = (array.ctypes.data for array in segment.arrays)
     row = [*addresses, *lengths, *segment.radix_table.shape, segment.live_count]
+    file = segment.file
+    row += [file.summary.salt, *file.guard.tolist()] if file else [_PROCESS_SALT, *_NO_GUARD]
     lists = segment.indexes.lists
     if lists is None:
         return row + _NO_LISTS

@@ -6,10 +6,10 @@ What a search does not need is imported when it is first used, to keep a short c
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import TYPE_CHECKING, Protocol, Self, TypeVar
 
 from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import ConflictError, quote
@@ -38,6 +38,8 @@ if TYPE_CHECKING:
         PairsRequest,
         RequestedSettings,
     )
+
+Answer = TypeVar("Answer")
 
 
 class Backups(Protocol):
@@ -144,24 +146,28 @@ class Backend(ABC):
         """Yield pages, which may be empty. Closing the generator ends the work."""
         from nearsift.index.join import listing
 
-        return listing.pairs(self._whole(name), request)
+        return listing.pairs(self._on_whole(name, Snapshot.with_verified_documents), request)
 
     def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
         from nearsift.index.join import listing
 
-        return listing.groups(self._whole(name), request)
+        return listing.groups(self._on_whole(name, Snapshot.with_verified_documents), request)
 
     def audit(self, name: str, request: AuditRequest) -> Audit:
         from nearsift.index.evaluation.audit import audit
 
-        return audit(self._whole(name), request, self._threads)
+        return self._on_whole(name, lambda snapshot: audit(snapshot, request, self._threads))
 
     @abstractmethod
     def _destination(self, name: str) -> Destination: ...
 
     @abstractmethod
     def _whole(self, name: str) -> Snapshot:
-        """All of a collection's sets and tables, in memory."""
+        """All of a collection's sets and tables."""
+
+    def _on_whole(self, name: str, action: Callable[[Snapshot], Answer]) -> Answer:
+        """Run an action that only reads. A store may repeat it, after repairing what it read."""
+        return action(self._whole(name))
 
 
 def check_same(name: str, existing: Settings, asked: Settings) -> None:

@@ -1,24 +1,22 @@
 """What a collection reports about itself."""
 
-import numpy as np
-
 from nearsift.index.model.replies import Collection, Sizes
 from nearsift.index.model.settings import Settings
+from nearsift.index.segment.segment import SHORT_SET
 from nearsift.index.segment.snapshot import Snapshot
-
-# A set with fewer elements is short. The Redis store's scripts use the same number.
-_SHORT_SET = 20
 
 
 def describe(snapshot: Snapshot) -> Collection:
-    set_sizes = np.concatenate([each.sets.sizes()[each.live] for each in snapshot.segments])
+    segments = snapshot.segments
+    entries = snapshot.count * snapshot.settings.tables
     sizes = Sizes(
-        elements=int(set_sizes.sum()),
+        elements=sum(segment.live_weight for segment in segments) - entries,
         segments=len(snapshot.sealed),
-        memory_bytes=sum(segment.memory_bytes for segment in snapshot.segments),
+        memory_bytes=sum(segment.memory_bytes for segment in segments),
+        mapped_bytes=sum(segment.mapped_bytes for segment in segments),
     )
-    filled = set_sizes[set_sizes > 0]
-    found = warnings(snapshot.settings, len(filled), int((filled < _SHORT_SET).sum()))
+    filled, short = zip(*(segment.count_filled_and_short() for segment in segments), strict=True)
+    found = warnings(snapshot.settings, sum(filled), sum(short))
     settings = snapshot.settings.as_dict()
     return Collection(snapshot.name, **settings, count=snapshot.count, sizes=sizes, warnings=found)
 
@@ -28,7 +26,7 @@ def warnings(settings: Settings, filled: int, short: int) -> list[str]:
     warnings = []
     if settings.scheme in ("improved", "rotation") and 2 * short > filled:
         warnings.append(
-            f"Most documents are short, with under {_SHORT_SET} shingles or tokens. "
+            f"Most documents are short, with under {SHORT_SET} shingles or tokens. "
             'The LSH tables find those less often, which matters for "exact": false and on Redis. '
             'A collection with "scheme": "rehash" does not have this loss.'
         )

@@ -3,7 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 
@@ -33,6 +33,10 @@ class Destination(ABC):
     def share_commit(self, checked: CheckedRecords) -> Future[Outcome] | None:
         """Hand a small write over, to be committed together with others. None declines it."""
         return None
+
+    def run(self, write: Callable[[], None]) -> None:
+        """Run a write that calls `opened`. A store may repeat one that failed before it stored."""
+        write()
 
     @abstractmethod
     def opened(self, batch: Batch, exclusive: bool) -> AbstractContextManager[None]:
@@ -77,12 +81,15 @@ class Upserter:
             if skip_similar is None and (shared := destination.share_commit(checked)):
                 return shared.result()
             with Batch(checked, destination.settings(), self._limits, self._threads) as batch:
-                with destination.opened(batch, exclusive=skip_similar is not None):
-                    if skip_similar is not None:
-                        self._skip_similar(destination, batch, skip_similar)
-                    destination.store(batch)
+                destination.run(lambda: self._write(destination, batch, skip_similar))
                 self._last_ended = time.monotonic()
                 return batch.outcome()
+
+    def _write(self, destination: Destination, batch: Batch, skip_similar: float | None) -> None:
+        with destination.opened(batch, exclusive=skip_similar is not None):
+            if skip_similar is not None:
+                self._skip_similar(destination, batch, skip_similar)
+            destination.store(batch)
 
     def _skip_similar(self, destination: Destination, batch: Batch, threshold: float) -> None:
         from nearsift.index.join.skip_similar import find_similar

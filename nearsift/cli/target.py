@@ -35,7 +35,8 @@ class Target(NamedTuple):
 
         output.compile_kernels()
         try:
-            return Embedded(self.data, merging=creating or writing, searching=False)
+            merging = creating or writing
+            return Embedded(self.data, merging=merging, searching=False, progress=output.progress())
         except DirectoryInUseError as error:
             error.add_note("If that is a server, use it with --url.")
             raise

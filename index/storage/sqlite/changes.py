@@ -9,6 +9,7 @@ import numpy as np
 from sqlite_utils import Database
 
 from nearsift import hashing
+from nearsift.hashing.ragged import Flags
 from nearsift.index.ingest.batch import Batch
 from nearsift.index.model.settings import Settings
 from nearsift.index.segment.segment import Segment
@@ -31,10 +32,10 @@ def create(db: Database, name: str, settings: Settings) -> Snapshot:
     return Snapshot(key, name, settings, (), Segment.empty(settings.tables))
 
 
-def drop(db: Database, snapshot: Snapshot) -> None:
-    write_buffer.clear(db, snapshot.key)
-    db.execute("DELETE FROM documents WHERE collection = ?", [snapshot.key])
-    db.execute("DELETE FROM collections WHERE key = ?", [snapshot.key])
+def drop(db: Database, key: int) -> None:
+    write_buffer.clear(db, key)
+    db.execute("DELETE FROM documents WHERE collection = ?", [key])
+    db.execute("DELETE FROM collections WHERE key = ?", [key])
 
 
 def upsert(db: Database, snapshot: Snapshot, batch: Batch) -> Snapshot:
@@ -87,32 +88,58 @@ def delete(db: Database, snapshot: Snapshot, ids: Sequence[str]) -> tuple[Snapsh
     return after, set(found)
 
 
-def swap(
-    db: Database,
-    snapshot: Snapshot,
-    sources: Sequence[Segment],
-    merged: Segment,
+def run_of(snapshot: Snapshot, sources: Sequence[Segment]) -> slice | None:
+    """Find the sources of a merge. They are gone if the collection was dropped or opened anew."""
+    for start, segment in enumerate(snapshot.sealed):
+        if segment.indexes is sources[0].indexes:
+            return slice(start, start + len(sources))
+    return None
+
+
+def swap_in_heap(
+    db: Database, snapshot: Snapshot, run: slice, sources: Sequence[Segment], merged: Segment
 ) -> Snapshot:
-    """Replace the sources with their merged segment. Apply the deletes made during the merge."""
-    run = _run_of(snapshot, sources)
-    pairs = zip(sources, snapshot.sealed[run], strict=True)
-    still_live = np.concatenate([now.live[then.live] for then, now in pairs])
+    """Replace the sources with the merge of their live documents. Apply the deletes made since."""
+    still_live = _still_live(snapshot.sealed[run], sources)
     for source in sources:
         segments.remove(db, source)
     saved = _save(db, snapshot, merged.without(np.flatnonzero(~still_live)))
     return snapshot.spliced(run, saved)
 
 
-def swap_in_memory(snapshot: Snapshot, sources: Sequence[Segment], merged: Segment) -> Snapshot:
-    """Like `swap`, for a segment that was merged only in memory. The file does not change."""
-    run = _run_of(snapshot, sources)
+def swap_copy(snapshot: Snapshot, run: slice, copy: Segment) -> Snapshot:
+    """Replace some segments with a mapped copy of all their documents. No saved segment changes."""
     live = np.concatenate([now.live for now in snapshot.sealed[run]])
-    return snapshot.spliced(run, [merged.without(np.flatnonzero(~live))])
+    return snapshot.spliced(run, [copy.without(np.flatnonzero(~live))])
 
 
-def _run_of(snapshot: Snapshot, sources: Sequence[Segment]) -> slice:
-    start = [segment.saved for segment in snapshot.sealed].index(sources[0].saved)
-    return slice(start, start + len(sources))
+def swap_compacted(
+    db: Database, snapshot: Snapshot, run: slice, source: Segment, compacted: Segment | None
+) -> Snapshot:
+    """Replace a mapped segment with a copy of its live documents. Apply the deletes made since.
+
+    Its saved segments are rewritten one at a time, which bounds the memory.
+    """
+    if compacted is None:
+        segments.remove(db, source)
+        return snapshot.spliced(run, [])
+    listed = {each.key: each for each in segments.list_saved(db, snapshot.key)}
+    for saved, span in source.saved_spans():
+        kept = source.live[span]
+        if kept.all():
+            segments.clear_tombstones(db, saved.key)
+        else:
+            elements = int(source.sizes_at(span.start + np.flatnonzero(kept)).sum())
+            segments.keep_only(db, listed[saved.key], snapshot.settings.tables, kept, elements)
+    deleted = np.flatnonzero(~_still_live(snapshot.sealed[run], [source]))
+    segments.add_tombstones(db, compacted, deleted)
+    return snapshot.spliced(run, [compacted.without(deleted)])
+
+
+def _still_live(segments_now: Sequence[Segment], sources: Sequence[Segment]) -> Flags:
+    """For each document that was live when a merge began, is it still?"""
+    pairs = zip(sources, segments_now, strict=True)
+    return np.concatenate([now.live[then.live] for then, now in pairs])
 
 
 def _flush_buffer(db: Database, snapshot: Snapshot) -> Snapshot:

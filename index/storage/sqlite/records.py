@@ -139,6 +139,12 @@ class Records:
         return self._db.execute(chosen, [json_list(numbers)])
 
 
+def ids_by_number(db: Database, numbers: Sequence[int]) -> dict[int, bytes]:
+    """Return the ids of those of these documents that exist, as they are stored and unverified."""
+    chosen = f"SELECT number, CAST(id AS BLOB) FROM documents WHERE number IN {LISTED}"
+    return dict(db.execute(chosen, [json_list(numbers)]))
+
+
 def count_without_checksums(db: Database) -> int:
     """Count the documents that format 1 stored, in all collections."""
     count: int = db.execute(

@@ -13,16 +13,19 @@ from nearsift.index.segment.segment import Segment, join_ids
 from nearsift.index.segment.sets import table_entries
 from nearsift.index.storage.sqlite import (
     backups,
-    catalog,
+    loading,
     locking,
+    mapped_files,
     replacing,
     schema,
     segments,
     write_buffer,
 )
 from nearsift.index.storage.sqlite.file import File, translated
-from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect, sets_of_documents
+from nearsift.index.storage.sqlite.inspection import Finding, Inspection, inspect
+from nearsift.index.storage.sqlite.loading import sets_of_documents
 from nearsift.index.storage.sqlite.location import LOG, Location, size_of, with_ending
+from nearsift.index.storage.sqlite.mapped_files import Folder
 from nearsift.index.storage.sqlite.records import Records
 
 _DOCUMENTS_PER_SEGMENT = 20_000
@@ -42,36 +45,42 @@ def check(directory: Path) -> Inspection:
     """Verify a data directory. It is not changed, and need not be writable."""
     location = find(directory)
     with translated(location.database), locking.for_reading(location):
-        return inspect(replacing.newest_database(location))
+        return inspect(replacing.newest_database(location), Folder(location))
 
 
 def rebuild(directory: Path, findings: list[Finding]) -> None:
     """Repair what the findings name, in one transaction. That also migrates an older file.
 
     Damaged bucket tables are built again from their segment's sets. If the sets themselves are
-    damaged, the collection is indexed again from its documents.
+    damaged, the collection is indexed again from its documents. A damaged mapped file is removed,
+    and the collection's next use builds it again.
     """
-    to_reindex = {each.collection for each in findings if each.segment is None}
+    to_reindex = {each.collection for each in findings if not (each.segment or each.file)}
     damaged = {each.segment for each in findings}
-    with closing(File(directory)) as file, file.writing() as db, db.atomic():
-        schema.migrations.apply(db)
-        for key, _, settings in catalog.stored(db):
-            if key in to_reindex:
-                _index_again(db, key, settings)
-                continue
-            for saved in segments.list_saved(db, key):
-                if saved.key in damaged:
-                    sets = segments.without_tables(db, saved).sets
-                    segments.replace_entries(db, saved, table_entries(sets, settings))
+    with closing(File(directory)) as file, file.writing() as db:
+        with db.atomic():
+            schema.migrations.apply(db)
+            mapped_files.unlist(db, [each.file for each in findings if each.file])
+            for collection in loading.stored(db):
+                key, _, settings = collection
+                if key in to_reindex:
+                    _index_again(db, key, settings)
+                    continue
+                for saved in segments.list_saved(db, key):
+                    if saved.key in damaged:
+                        sets = loading.load(db, collection, saved, with_tables=False).sets
+                        segments.replace_entries(db, saved, table_entries(sets, settings))
+        Folder(file.location).remove_unlisted(db)
 
 
 def _index_again(db: Database, key: int, settings: Settings) -> None:
     db.execute("DELETE FROM segments WHERE collection = ?", [key])
+    db.execute("DELETE FROM mapped_files WHERE collection = ?", [key])
     write_buffer.clear(db, key)
-    rows = db.execute("SELECT number FROM documents WHERE collection = ? ORDER BY number", [key])
-    all_numbers = np.fromiter((number for (number,) in rows), np.int64)
-    for start in range(0, len(all_numbers), _DOCUMENTS_PER_SEGMENT):
-        numbers = all_numbers[start : start + _DOCUMENTS_PER_SEGMENT]
+    # The plus sign makes SQLite read the table in order, and not sort the index's rows.
+    rows = db.execute("SELECT number FROM documents WHERE +collection = ? ORDER BY number", [key])
+    while page := rows.fetchmany(_DOCUMENTS_PER_SEGMENT):
+        numbers = np.array([number for (number,) in page], np.int64)
         documents = list(Records(db, key).fetch(numbers.tolist()).values())
         sets = sets_of_documents(documents, settings)
         ids = join_ids([str(each.id) for each in documents])

@@ -8,12 +8,13 @@ The tables are:
 - `head`: the write buffer, which holds the sets of recent documents that are in no segment yet.
 - `segments` and `parts`: the saved segments, and their arrays cut into checksummed blobs.
 - `tombstones`: the positions of the deleted documents in each saved segment.
+- `mapped_files`: the name of each mapped file that is in use, and the digest that identifies it.
 
 A released migration never changes. A new format is one more migration that sets `user_version`,
 a higher FORMAT, and a fixture under tests/index/storage/released.
 
-An older file is loaded before it is migrated, so that a damaged one is refused untouched. So the
-code that loads segments must be able to read every format.
+An older file is verified before it is migrated, so that a damaged one is refused untouched. So the
+code that reads segments must be able to read every format.
 """
 
 from sqlite_utils import Database, Migrations
@@ -83,13 +84,19 @@ def format_1(db: Database) -> None:
 
 @migrations()
 def format_2(db: Database) -> None:
-    """Add the documents' checksums. No row is rewritten: an older row reads as the default.
+    """Add the documents' checksums, and the list of mapped files. No row is rewritten.
 
-    Computing checksums for older rows would vouch for any damage that they already have.
+    An older row reads as the default. Computing checksums for older rows would vouch for any damage
+    that they already have.
     """
     db.executescript("""
         ALTER TABLE documents ADD COLUMN content_crc32 INTEGER DEFAULT -1;
         ALTER TABLE documents ADD COLUMN metadata_crc32 INTEGER DEFAULT -1;
+        CREATE TABLE mapped_files (
+            name TEXT PRIMARY KEY,
+            collection INTEGER NOT NULL REFERENCES collections ON DELETE CASCADE,
+            digest TEXT NOT NULL
+        ) WITHOUT ROWID;
 
         PRAGMA user_version = 2;
     """)
@@ -108,6 +115,7 @@ def present_as_current(db: Database) -> None:
             f"CREATE TEMP VIEW documents AS SELECT *, {checksums.MISSING} AS content_crc32, "
             f"{checksums.MISSING} AS metadata_crc32 FROM main.documents"
         )
+        db.execute("CREATE TEMP TABLE mapped_files (name, collection, digest)")
 
 
 def check(db: Database) -> None:

@@ -1,24 +1,37 @@
-"""Segments in the file.
+"""Segments in the database.
 
-A saved segment's arrays never change. Each is stored as parts, which are blobs with a checksum.
-A deleted document is recorded by a tombstone, which is its position in the saved segment.
+Each of a saved segment's arrays is stored as parts, which are blobs with a checksum. A deleted
+document is recorded by a tombstone, which is its position in the saved segment.
+
+Once a mapped file has a segment's sets, the database keeps only a checksum of each. The sets can
+be made again from the documents, and the checksums show that they are the same.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sqlite_utils import Database
 from zlib_ng.zlib_ng import crc32
 
-from nearsift.hashing.ragged import Int64s, Ragged, UInt64s
+from nearsift.hashing.ragged import Bytes, Flags, Int64s, Ragged, UInt64s
 from nearsift.index.model.errors import StorageError
-from nearsift.index.segment.segment import SavedSegment, Segment
+from nearsift.index.segment import tables
+from nearsift.index.segment.segment import ID_END, SavedSegment, Segment
 from nearsift.index.storage.sqlite.records import json_list
 
 # Far below SQLite's limit for a blob, and small enough to copy within the cache.
 PART_BYTES = 2**20
+
+
+class Listed(NamedTuple):
+    """A row of the table `segments`."""
+
+    key: int
+    documents: int
+    elements: int
+    id_bytes: int
 
 
 def save(
@@ -47,33 +60,98 @@ def save(
     return saved
 
 
-def load(db: Database, collection: int, tables: int) -> tuple[Segment, ...]:
-    """Return a collection's segments, oldest first."""
-    segments = []
-    for saved in list_saved(db, collection):
-        found = entries(db, saved, tables)
-        if found is None:
-            raise _damaged(saved, "entries")
-        segments.append(_load(db, saved, found))
-    return tuple(sorted(segments, key=lambda segment: int(segment.numbers[0])))
+def list_saved(db: Database, collection: int) -> list[Listed]:
+    rows = db.execute(
+        "SELECT key, documents, elements, id_bytes FROM segments WHERE collection = ?", [collection]
+    )
+    return [Listed(*row) for row in rows]
 
 
-def list_saved(db: Database, collection: int) -> list[SavedSegment]:
-    rows = db.execute("SELECT key, documents FROM segments WHERE collection = ?", [collection])
-    return [SavedSegment(*row) for row in rows]
+def numbers(db: Database, saved: Listed) -> Int64s:
+    return _require(db, saved.key, "numbers", saved.documents, np.int64)
 
 
-def entries(db: Database, saved: SavedSegment, tables: int) -> UInt64s | None:
-    """Return the entries of the bucket tables, uint64[tables, documents], or None if damaged."""
-    found = _read_array(db, saved.key, "entries", tables * saved.documents, np.uint64)
-    return None if found is None else found.reshape(tables, -1)
+def ids(db: Database, saved: Listed) -> Bytes:
+    return _require(db, saved.key, "ids", saved.id_bytes, np.uint8)
 
 
-def without_tables(db: Database, saved: SavedSegment) -> Segment:
-    return _load(db, saved, np.empty((0, max(0, saved.documents)), np.uint64))
+def entries(db: Database, saved: Listed, table_count: int) -> UInt64s:
+    """Return the entries of the bucket tables, uint64[tables, documents]."""
+    found = _require(db, saved.key, "entries", table_count * saved.documents, np.uint64)
+    return found.reshape(table_count, -1)
 
 
-def replace_entries(db: Database, saved: SavedSegment, rebuilt: UInt64s) -> None:
+def has_sets(db: Database, key: int) -> bool:
+    """If it has not, it has their `set_checksums`."""
+    chosen = "SELECT 1 FROM parts WHERE segment = ? AND array = 'set_checksums'"
+    return db.execute(chosen, [key]).fetchone() is None
+
+
+def sets(db: Database, saved: Listed) -> Ragged:
+    return Ragged(
+        _require(db, saved.key, "elements", saved.elements, np.uint64),
+        _require(db, saved.key, "offsets", saved.documents + 1, np.int64),
+    )
+
+
+def set_checksums(db: Database, saved: Listed) -> UInt64s:
+    return _require(db, saved.key, "set_checksums", saved.documents, np.uint64)
+
+
+def tombstones(db: Database, saved: Listed | SavedSegment) -> Int64s:
+    """Return the positions of the deleted documents."""
+    (listed,) = db.execute(
+        "SELECT coalesce(group_concat(CAST(position AS INTEGER)), '') FROM tombstones "
+        "WHERE segment = ?",
+        [saved.key],
+    ).fetchone()
+    positions = np.fromstring(listed, np.int64, sep=",")
+    if ((positions < 0) | (positions >= saved.documents)).any():
+        raise _damaged(saved.key, "tombstones")
+    return positions
+
+
+def drop_sets(db: Database, key: int, checksums: UInt64s) -> None:
+    """Keep only the checksums of a saved segment's sets, unless that is so already."""
+    if has_sets(db, key):
+        db.execute(
+            "DELETE FROM parts WHERE segment = ? AND array IN ('elements', 'offsets')", [key]
+        )
+        _write_array(db, key, "set_checksums", checksums)
+
+
+def keep_only(db: Database, saved: Listed, table_count: int, kept: Flags, elements: int) -> None:
+    """Rewrite a saved segment whose sets have been dropped. It is left with no tombstones.
+
+    `elements` is the total size of the kept documents' sets.
+    """
+    positions = np.flatnonzero(kept)
+    if not len(positions):
+        db.execute("DELETE FROM segments WHERE key = ?", [saved.key])
+        return
+    every_id = ids(db, saved)
+    id_offsets = np.append(0, np.flatnonzero(every_id == ID_END) + 1)
+    arrays: dict[str, NDArray[Any]] = {
+        "numbers": numbers(db, saved)[positions],
+        "ids": Ragged(every_id, id_offsets).take(positions).values,
+        "set_checksums": set_checksums(db, saved)[positions],
+        "entries": tables.merge([(entries(db, saved, table_count), kept)]),
+    }
+    db.execute("DELETE FROM parts WHERE segment = ?", [saved.key])
+    clear_tombstones(db, saved.key)
+    db.execute(
+        "UPDATE segments SET documents = ?, elements = ?, id_bytes = ? WHERE key = ?",
+        [len(positions), elements, len(arrays["ids"]), saved.key],
+    )
+    for name, array in arrays.items():
+        _write_array(db, saved.key, name, array)
+
+
+def clear_tombstones(db: Database, key: int) -> None:
+    db.execute("DELETE FROM tombstones WHERE segment = ?", [key])
+
+
+def replace_entries(db: Database, saved: Listed, rebuilt: UInt64s) -> None:
     db.execute("DELETE FROM parts WHERE segment = ? AND array = 'entries'", [saved.key])
     _write_array(db, saved.key, "entries", rebuilt)
 
@@ -81,52 +159,33 @@ def replace_entries(db: Database, saved: SavedSegment, rebuilt: UInt64s) -> None
 def add_tombstones(db: Database, segment: Segment, positions: Int64s) -> None:
     """Record the deletion of the documents at these positions, which must be in ascending order.
 
-    A segment that was merged only in memory spans several saved segments. Each tombstone goes to
-    the one that holds its document.
+    A mapped segment may span several saved segments. Each tombstone goes to the one that holds its
+    document.
     """
     if not len(positions):
         return
-    first = 0
-    for key, documents in segment.saved:
-        start, end = np.searchsorted(positions, [first, first + documents])
+    for saved, span in segment.saved_spans():
+        start, end = np.searchsorted(positions, [span.start, span.stop])
         if start < end:
             db.execute(
                 "INSERT INTO tombstones SELECT ?, value FROM json_each(?)",
-                [key, json_list((positions[start:end] - first).tolist())],
+                [saved.key, json_list((positions[start:end] - span.start).tolist())],
             )
-        first += documents
 
 
 def remove(db: Database, segment: Segment) -> None:
     db.conn.executemany("DELETE FROM segments WHERE key = ?", [[key] for key, _ in segment.saved])
 
 
-def _load(db: Database, saved: SavedSegment, tables: UInt64s) -> Segment:
-    def read(name: str, length: int, kind: type) -> NDArray[Any]:
-        array = _read_array(db, saved.key, name, length, kind)
-        if array is None:
-            raise _damaged(saved, name)
-        return array
-
-    elements, id_bytes, tombstones = db.execute(
-        "SELECT elements, id_bytes, (SELECT coalesce(group_concat(CAST(position AS INTEGER)), '') "
-        "FROM tombstones WHERE segment = key) FROM segments WHERE key = ?",
-        [saved.key],
-    ).fetchone()
-    sets = Ragged(
-        read("elements", elements, np.uint64), read("offsets", saved.documents + 1, np.int64)
-    )
-    segment = Segment.of(
-        read("numbers", saved.documents, np.int64), read("ids", id_bytes, np.uint8), sets, tables
-    )
-    positions = np.fromstring(tombstones, np.int64, sep=",")
-    if ((positions < 0) | (positions >= saved.documents)).any():
-        raise _damaged(saved, "tombstones")
-    return segment.saved_as(saved.key).without(positions)
+def _require(db: Database, key: int, name: str, length: int, kind: type) -> NDArray[Any]:
+    array = _read_array(db, key, name, length, kind)
+    if array is None:
+        raise _damaged(key, name)
+    return array
 
 
-def _damaged(saved: SavedSegment, name: str) -> StorageError:
-    return StorageError(f"segment {saved.key} is damaged: its {name} fail their check")
+def _damaged(key: int, name: str) -> StorageError:
+    return StorageError(f"segment {key} is damaged: its {name} fail their check")
 
 
 def _write_array(db: Database, key: int, name: str, array: NDArray[Any]) -> None:

@@ -1,35 +1,35 @@
 """The operations of a Backend, on a data directory. Each write is one transaction."""
 
-import threading
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nearsift.index.ingest import checking
 from nearsift.index.model.documents import Document, Record
 from nearsift.index.model.errors import (
+    CollectionNotFoundError,
     DocumentNotFoundError,
     StorageError,
+    StorageFullError,
 )
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.names import check_name
+from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Collection, Deleted, Outcome, Result
-from nearsift.index.runtime.maintenance import Maintenance
 from nearsift.index.search import searcher
-from nearsift.index.search.filtering import build_columns
-from nearsift.index.segment.merge_policy import next_merge
-from nearsift.index.segment.segment import Segment
-from nearsift.index.segment.snapshot import Snapshot, find
-from nearsift.index.storage.backend import Backend, check_same
+from nearsift.index.segment.snapshot import Snapshot
+from nearsift.index.storage.backend import Answer, Backend, check_same
 from nearsift.index.storage.description import describe
-from nearsift.index.storage.sqlite import changes
+from nearsift.index.storage.sqlite import changes, loading, opening, schema
 from nearsift.index.storage.sqlite.backups import Backups
 from nearsift.index.storage.sqlite.catalog import Catalog
 from nearsift.index.storage.sqlite.file import File
+from nearsift.index.storage.sqlite.page_cache import PageCache
 from nearsift.index.storage.sqlite.records import Records
+from nearsift.index.storage.sqlite.upkeep import Upkeep
 from nearsift.index.storage.sqlite.writer import Writer
 from nearsift.index.storage.upsert import Destination
 
@@ -37,9 +37,6 @@ if TYPE_CHECKING:
     from nearsift.index.model.requests import RequestedSettings
 
 _EXPORT_PAGE = 500
-#: A load is taken to have ended when no large write has been in progress for this long.
-#: It must outlast a client's pause between two requests, in which it reads and encodes the next.
-_SECONDS_AFTER_A_LOAD = 1.0
 
 
 class Store(Backend):
@@ -50,37 +47,62 @@ class Store(Backend):
         threads: int | None = None,
         background: bool = True,
         builds_lists: bool = True,
+        progress: Progress = unwatched,
     ) -> None:
-        """Open or create a data directory.
+        """Open or create a data directory. Each collection is opened when it is first used.
 
         Without `background`, only `maintain` merges. A process that will not search has no use for
-        `builds_lists`.
+        `builds_lists`. `progress` is told of the long waits: an upgrade, and the building of files.
         """
         super().__init__(limits, threads)
         self.place = str(directory)
-        self._builds_lists = builds_lists
-        self._merge_lock = threading.Lock()
+        self._progress = progress
         with ExitStack() as stack:
             stack.callback(self._threads.close)
+            closed_last = stack.enter_context(ExitStack())
             try:
                 self._file = File(directory)
                 stack.callback(self._file.close)
-                self._catalog = Catalog(self._file)
-                self._file.migrate()
+                self._catalog = Catalog(self._file, progress)
+                closed_last.callback(self._catalog.close)
+                self._migrate()
+                with self._file.reading() as db:
+                    self._catalog.folder.remove_unlisted(db)
             except StorageError as error:
                 advice = "; nearsift check tells more" if "damaged" in error.message else ""
                 raise type(error)(f"cannot open {directory}: {error.message}{advice}") from error
+            self._first_commit = self._catalog.state.commits
             self._backups = Backups(self._file.location)
-            self._maintenance = Maintenance(lambda: self.maintain(may_wait=True))
-            stack.callback(self._maintenance.stop)
-            self._writer = Writer(self._catalog, self.limits, self._threads, self._maintenance.wake)
+            self._page_cache = PageCache()
+            stack.callback(self._page_cache.close)
+            upserter = self._upserter
+            self._upkeep = Upkeep(
+                self._file, self._catalog, lambda: upserter.idle_seconds, builds_lists
+            )
+            self._catalog.on_opened = self._upkeep.wake
+            stack.callback(self._upkeep.stop)
+            self._writer = Writer(self._catalog, self.limits, self._threads, self._upkeep)
             stack.callback(self._writer.close)
             if background:
-                self._maintenance.start()
+                self._upkeep.start()
             self._release = stack.pop_all()
 
     def close(self) -> None:
+        """Any merge of files is abandoned. Call `finish_merges` first to wait for them."""
         self._release.close()
+
+    def finish_merges(self) -> None:
+        """If anything has been written, do the merges that are due, as far as the disk allows."""
+        if self._catalog.state.commits != self._first_commit:
+            with suppress(StorageFullError):
+                self._upkeep.finish_merges(self._progress)
+
+    def build_missing_files(self) -> None:
+        """Open the collections whose first use would have to wait for files to be built."""
+        with self._file.reading() as db:
+            folder = self._catalog.folder
+            names = [each.name for each in loading.stored(db) if opening.is_slow(db, folder, each)]
+        self._catalog.using(names, lambda: None)
 
     @property
     def backups(self) -> Backups:
@@ -105,21 +127,22 @@ class Store(Backend):
             created = name not in collections
             if created:
                 collections[name] = changes.create(db, name, settings)
-            check_same(name, collections[name].settings, settings)
-        return describe(collections[name]), created
+            check_same(name, collections.stored(name).settings, settings)
+        return self.describe(name), created
 
     def drop(self, name: str) -> None:
-        with self._catalog.writing() as (db, collections):
-            changes.drop(db, find(collections, name))
-            del collections[name]
-        self._maintenance.wake()
+        self._catalog.drop(name)
+        self._upkeep.wake()
 
     def describe(self, name: str) -> Collection:
-        return describe(self._whole(name))
+        return self._catalog.using([name], lambda: describe(self._catalog.state.collections[name]))
 
     def describe_all(self) -> list[Collection]:
-        collections = self._catalog.state.collections
-        return [describe(collections[name]) for name in sorted(collections)]
+        described = []
+        for name in sorted(self._catalog.state.collections.entries):
+            with suppress(CollectionNotFoundError):  # It has just been dropped.
+                described.append(self.describe(name))
+        return described
 
     def upsert_soon(
         self, name: str, records: Iterable[Record], skip_invalid: bool = False
@@ -136,7 +159,7 @@ class Store(Backend):
 
     def get(self, name: str, document_id: str) -> Document:
         with self._catalog.reading() as (db, collections):
-            records = Records(db, find(collections, name).key)
+            records = Records(db, collections.stored(name).key)
             number = records.numbers([document_id]).get(document_id)
             if number is None:
                 raise DocumentNotFoundError.of(name, document_id)
@@ -144,7 +167,7 @@ class Store(Backend):
 
     def page(self, name: str, after: str, limit: int) -> list[Document]:
         with self._catalog.reading() as (db, collections):
-            return Records(db, find(collections, name).key).page(after, limit)
+            return Records(db, collections.stored(name).key).page(after, limit)
 
     def export(self, name: str) -> Generator[list[Document], None, None]:
         """Yield the documents of one commit, in the order they were written, in pages.
@@ -152,106 +175,59 @@ class Store(Backend):
         The write-ahead log cannot be reset until the generator is finished or closed.
         """
         with self._catalog.reading() as (db, collections):
-            snapshot = find(collections, name)
-            records = Records(db, snapshot.key)
-            for segment in snapshot.segments:
-                numbers = segment.numbers[segment.live]
+            key = collections.stored(name).key
+            records = Records(db, key)
+            for numbers in loading.live_numbers(db, key):
                 for start in range(0, len(numbers), _EXPORT_PAGE):
                     page = numbers[start : start + _EXPORT_PAGE].tolist()
                     yield list(records.fetch(page).values())
 
     def search(self, name: str, queries: Sequence[Query]) -> list[Result]:
         searcher.check_batch(queries, self.limits)
-        if any(query.reads_records for query in queries):
+
+        def search_in(snapshot: Snapshot, records: Records | None = None) -> list[Result]:
+            results = searcher.search(snapshot, records, queries, self.limits, self._threads)
+            self._upkeep.wake_if_awaited(snapshot)
+            return results
+
+        def search_with_records() -> list[Result]:
             with self._catalog.reading() as (db, collections):
-                snapshot = find(collections, name)
-                records = Records(db, snapshot.key)
-                results = searcher.search(snapshot, records, queries, self.limits, self._threads)
-        else:
-            snapshot = self._whole(name)
-            results = searcher.search(snapshot, None, queries, self.limits, self._threads)
-        self._wake_if_awaited(snapshot)
-        return results
+                snapshot = collections[name].searchable()
+                return search_in(snapshot, Records(db, snapshot.key))
+
+        if any(query.reads_records for query in queries):
+            return self._catalog.using([name], search_with_records)
+        return self._on_whole(name, search_in)
 
     def search_within_budget(self, name: str, queries: Sequence[Query]) -> list[Result | None]:
-        snapshot = self._whole(name)
-        results = searcher.search_within_budget(snapshot, queries, self.limits)
-        self._wake_if_awaited(snapshot)
+        collections = self._catalog.state.collections
+        snapshot = collections.if_open(name)
+        if snapshot is None:
+            collections.stored(name)
+        if snapshot is None or not self._page_cache.is_warm(snapshot.views.files):
+            return [None] * len(queries)
+        results = searcher.search_within_budget(snapshot.searchable(), queries, self.limits)
+        self._upkeep.wake_if_awaited(snapshot)
         return results
 
     def maintain(self, may_wait: bool = False) -> bool:
-        """Do the next merge, index the next segment and shrink the file. Say if there may be more.
-
-        If `may_wait`, inverted lists that no search has wanted are put off until a load has ended.
-        """
-        with self._merge_lock:
-            collections = self._catalog.state.collections
-            merged = any(map(self._merge, collections))
-            shrunk = self._file.vacuum_and_checkpoint()
-            seconds_left = _SECONDS_AFTER_A_LOAD - self._upserter.idle_seconds
-            is_loading = may_wait and seconds_left > 0
-            if is_loading:
-                self._maintenance.run_again_in(seconds_left)
-            # Lists that nobody wants yet would be wasted on a segment that is soon merged.
-            built = self._builds_lists and self._build_lists(only_wanted=merged or is_loading)
-            return merged or shrunk or built or any(map(self._build_columns, collections))
-
-    def _wake_if_awaited(self, snapshot: Snapshot) -> None:
-        """The write buffer is left out. It is small, and each write replaces it."""
-        if any(segment.indexes.is_awaited for segment in snapshot.sealed):
-            self._maintenance.wake()
-
-    def _build_lists(self, only_wanted: bool) -> bool:
-        """Build the lists of the largest segment that lacks them. Return False if none does."""
-        lacking = [
-            segment
-            for snapshot in self._catalog.state.collections.values()
-            for segment in snapshot.sealed
-            if segment.indexes.lacks_lists
-            if segment.indexes.are_lists_wanted or not only_wanted
-        ]
-        if lacking:
-            max(lacking, key=lambda segment: segment.weight).indexes.build_lists()
-        return bool(lacking)
-
-    def _build_columns(self, name: str) -> bool:
-        """Build the columns that searches want of one segment. Return False if they want none."""
-        known = self._catalog.state.collections.get(name)
-        if known is None or not any(each.indexes.wanted_fields for each in known.sealed):
-            return False
-        with self._catalog.reading() as (db, collections):
-            if (snapshot := collections.get(name)) is None:
-                return False
-            for segment in snapshot.sealed:
-                if fields := segment.indexes.wanted_fields:
-                    build_columns(segment, Records(db, snapshot.key), fields)
-                    return True
-        return False
+        """Do the next piece of the background threads' work. Say if there may be more."""
+        return self._upkeep.tend_heap(may_wait) or self._upkeep.tend_files(may_wait)
 
     def _destination(self, name: str) -> Destination:
         return self._writer.destination(name)
 
     def _whole(self, name: str) -> Snapshot:
-        return find(self._catalog.state.collections, name)
+        return self._on_whole(name, lambda snapshot: snapshot)
 
-    def _merge(self, name: str) -> bool:
-        """Do the collection's next merge. Return False if none is due."""
-        before = self._catalog.state.collections.get(name)
-        if before is None:
-            return False
-        weights = [segment.weight for segment in before.sealed]
-        merge = next_merge(weights, [segment.live_weight for segment in before.sealed])
-        if merge is None:
-            return False
-        sources = before.sealed[merge.run]
-        merged = Segment.merge(sources) if merge.saved else Segment.merge_in_memory(sources)
-        merged.indexes.succeed([source.indexes for source in sources])
-        with self._catalog.writing(large=merge.saved) as (db, collections):
-            now = collections.get(name)
-            # The collection may have been dropped, or even created again, during the merge.
-            if now and now.key == before.key:
-                if merge.saved:
-                    collections[name] = changes.swap(db, now, sources, merged)
-                else:
-                    collections[name] = changes.swap_in_memory(now, sources, merged)
-        return True
+    def _on_whole(self, name: str, action: Callable[[Snapshot], Answer]) -> Answer:
+        catalog = self._catalog
+        return catalog.using([name], lambda: action(catalog.state.collections[name].searchable()))
+
+    def _migrate(self) -> None:
+        """An older file is verified first, so that a damaged one is refused untouched."""
+        with self._file.reading() as db:
+            if schema.format_of(db) == schema.FORMAT:
+                return
+            loading.verify_all(db, self._progress)
+        self._file.migrate()

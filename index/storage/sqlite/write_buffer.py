@@ -34,13 +34,18 @@ def append(db: Database, collection: int, added: Segment) -> None:
     )
 
 
-def delete(db: Database, numbers: Sequence[int]) -> None:
-    if numbers:
-        db.execute(f"DELETE FROM head WHERE number IN {LISTED}", [json_list(numbers)])
+def delete(db: Database, deleted: Sequence[int]) -> None:
+    if deleted:
+        db.execute(f"DELETE FROM head WHERE number IN {LISTED}", [json_list(deleted)])
 
 
 def clear(db: Database, collection: int) -> None:
     db.execute("DELETE FROM head WHERE collection = ?", [collection])
+
+
+def numbers(db: Database, collection: int) -> list[int]:
+    chosen = "SELECT number FROM head WHERE collection = ? ORDER BY number"
+    return [number for (number,) in db.execute(chosen, [collection])]
 
 
 def load(db: Database, collection: int, settings: Settings) -> Segment:
@@ -51,9 +56,9 @@ def load(db: Database, collection: int, settings: Settings) -> Segment:
     ).fetchall()
     if not rows:
         return Segment.empty(settings.tables)
-    numbers, ids, blobs = zip(*rows, strict=True)
+    found, ids, blobs = zip(*rows, strict=True)
     if not all(isinstance(blob, bytes) and len(blob) % 8 == 0 for blob in blobs):
         raise StorageError("the sets of the latest writes are damaged")
     sets = Ragged.of([np.frombuffer(blob, np.uint64) for blob in blobs])
     entries = table_entries(sets, settings)
-    return Segment.of(np.array(numbers, np.int64), join_ids(ids), sets, entries)
+    return Segment.of(np.array(found, np.int64), join_ids(ids), sets, entries)

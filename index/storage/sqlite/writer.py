@@ -18,10 +18,11 @@ from nearsift.index.model.limits import Limits
 from nearsift.index.model.replies import Deleted, Outcome
 from nearsift.index.model.settings import Settings
 from nearsift.index.runtime.threads import Threads
-from nearsift.index.segment.snapshot import Snapshot, find
+from nearsift.index.segment.snapshot import Snapshot
 from nearsift.index.storage.sqlite import changes
-from nearsift.index.storage.sqlite.catalog import Catalog
+from nearsift.index.storage.sqlite.catalog import Catalog, Collections
 from nearsift.index.storage.sqlite.records import Records
+from nearsift.index.storage.sqlite.upkeep import Upkeep
 from nearsift.index.storage.upsert import Destination, default_settings
 
 
@@ -32,13 +33,11 @@ class _Write(NamedTuple):
 
 
 class Writer:
-    def __init__(
-        self, catalog: Catalog, limits: Limits, threads: Threads, committed: Callable[[], None]
-    ) -> None:
+    def __init__(self, catalog: Catalog, limits: Limits, threads: Threads, upkeep: Upkeep) -> None:
         self._catalog = catalog
         self._limits = limits
         self._threads = threads
-        self._committed = committed
+        self._upkeep = upkeep
         self._committer: GroupCommitter[_Write, Any] = GroupCommitter(self._commit)
 
     def close(self) -> None:
@@ -51,9 +50,13 @@ class Writer:
         return self._committer.submit(_Write(name, ids))
 
     def destination(self, name: str) -> Destination:
-        return _Destination(name, self._catalog, self._limits, self.upsert_soon, self._committed)
+        return _Destination(name, self._catalog, self._limits, self.upsert_soon, self._upkeep)
 
     def _commit(self, writes: Sequence[_Write]) -> list[Outcome | Deleted]:
+        names = sorted({write.name for write in writes})
+        return self._catalog.using(names, lambda: self._commit_opened(writes))
+
+    def _commit_opened(self, writes: Sequence[_Write]) -> list[Outcome | Deleted]:
         """Run the writes in one transaction. Each collection gets its writes in their order."""
         order = sorted(range(len(writes)), key=lambda at: writes[at].name)
         results: dict[int, Outcome | Deleted] = {}
@@ -63,13 +66,13 @@ class Writer:
                 asked: list[Any] = [writes[at].change for at in places]
                 apply = self._upsert_all if kind is CheckedRecords else _delete_all
                 results.update(zip(places, apply(db, collections, name, asked), strict=True))
-        self._committed()
+        self._upkeep.wake()
         return [results[at] for at in range(len(writes))]
 
     def _upsert_all(
         self,
         db: Database,
-        collections: dict[str, Snapshot],
+        collections: Collections,
         name: str,
         requests: list[CheckedRecords],
     ) -> list[Outcome]:
@@ -77,7 +80,7 @@ class Writer:
 
         One refused write fails the whole batch. `GroupCommitter` then retries smaller groups.
         """
-        snapshot = collections.get(name) or changes.create(db, name, default_settings(self._limits))
+        snapshot = _or_created(db, collections, name, lambda: default_settings(self._limits))
         whole = requests[0]
         if len(requests) > 1:
             refused = [checked for checked in requests if checked.refused]
@@ -102,17 +105,23 @@ class _Destination(Destination):
         catalog: Catalog,
         limits: Limits,
         upsert_soon: Callable[[str, CheckedRecords], Future[Outcome]],
-        committed: Callable[[], None],
+        upkeep: Upkeep,
     ) -> None:
         self._name = name
         self._catalog = catalog
         self._limits = limits
         self._upsert_soon = upsert_soon
-        self._committed = committed
+        self._upkeep = upkeep
 
     def settings(self) -> Settings:
-        known = self._catalog.state.collections.get(self._name)
-        return known.settings if known else default_settings(self._limits)
+        collections = self._catalog.state.collections
+        if self._name in collections:
+            return collections.stored(self._name).settings
+        return default_settings(self._limits)
+
+    def run(self, write: Callable[[], None]) -> None:
+        self._upkeep.make_room()
+        self._catalog.using([self._name], write)
 
     def share_commit(self, checked: CheckedRecords) -> Future[Outcome] | None:
         return self._upsert_soon(self._name, checked) if checked.is_small else None
@@ -122,7 +131,7 @@ class _Destination(Destination):
         name = self._name
         with self._catalog.writing(large=not batch.is_small) as (db, collections):
             self._db = db
-            self._snapshot = collections.get(name) or changes.create(db, name, batch.settings)
+            self._snapshot = _or_created(db, collections, name, lambda: batch.settings)
             if self._snapshot.settings != batch.settings:
                 raise ConflictError(
                     f"{quote(name)} was created with other settings during this write; "
@@ -130,15 +139,21 @@ class _Destination(Destination):
                 )
             yield
             collections[name] = self._snapshot
-        self._committed()
+        self._upkeep.wake()
 
     def near(
         self, ids: Sequence[str], sets: Ragged, threshold: float
     ) -> tuple[Snapshot, Mapping[str, int]]:
-        return self._snapshot, Records(self._db, self._snapshot.key).numbers(ids)
+        return self._snapshot.searchable(), Records(self._db, self._snapshot.key).numbers(ids)
 
     def store(self, batch: Batch) -> None:
         self._snapshot = changes.upsert(self._db, self._snapshot, batch)
+
+
+def _or_created(
+    db: Database, collections: Collections, name: str, settings: Callable[[], Settings]
+) -> Snapshot:
+    return collections[name] if name in collections else changes.create(db, name, settings())
 
 
 def _kind(write: _Write) -> tuple[str, type]:
@@ -146,11 +161,11 @@ def _kind(write: _Write) -> tuple[str, type]:
 
 
 def _delete_all(
-    db: Database, collections: dict[str, Snapshot], name: str, requests: list[list[str]]
+    db: Database, collections: Collections, name: str, requests: list[list[str]]
 ) -> list[Deleted]:
     """If several requests name an id, the first deletes it and the others report it missing."""
     every_id = list(dict.fromkeys(each for ids in requests for each in ids))
-    collections[name], found = changes.delete(db, find(collections, name), every_id)
+    collections[name], found = changes.delete(db, collections[name], every_id)
     deletions = []
     for ids in requests:
         missing = [each for each in ids if each not in found]

@@ -19,7 +19,12 @@ def collections(target: Target, as_json: bool) -> None:
         output.show_json({"collections": found})
     elif found:
         header = ["name", "documents", "threshold", "K", "L", "scheme", "shingle", "memory, MB"]
-        output.show_table(header, list(map(_row, found)), left=(0, 5, 6))
+        rows = list(map(_row, found))
+        if any(each.sizes.mapped_bytes for each in found):
+            header.append("mapped, MB")
+            for row, each in zip(rows, found, strict=True):
+                row.append(f"{each.sizes.mapped_bytes / 1e6:,.1f}")
+        output.show_table(header, rows, left=(0, 5, 6))
         output.say(*(f"{each.name}: {text}" for each in found for text in each.warnings))
     else:
         output.say("There are no collections.")

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib.util
 import re
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from nearsift.cli import options, output
 from nearsift.cli.options import Command, from_environment
 from nearsift.index.model.errors import NotSupportedError, StorageError
 from nearsift.index.model.limits import Limits
+from nearsift.index.model.progress import logged
 
 if TYPE_CHECKING:
     from nearsift.index.storage.backend import Backend
@@ -134,7 +136,11 @@ def _open(
     if url is None:
         from nearsift.index.storage.sqlite.store import Store
 
-        return Store(data, limits, threads)
+        with ExitStack() as stack:
+            local = stack.enter_context(Store(data, limits, threads, progress=logged))
+            local.build_missing_files()
+            stack.pop_all()
+        return local
     if importlib.util.find_spec("redis") is None:
         raise NotSupportedError("--store needs redis-py: install nearsift's extra [redis]")
     from nearsift.index.storage.redis.store import RedisStore
