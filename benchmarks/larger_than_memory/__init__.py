@@ -1,0 +1,1 @@
+"""Collections in mapped files: opening, loading and searching them, beside Lance."""
