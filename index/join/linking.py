@@ -10,6 +10,7 @@ import numpy as np
 
 from nearsift.hashing.jit import inline, kernel, signed
 from nearsift.hashing.ragged import Floats, Int64s
+from nearsift.index.join.arrays import Allocate, full, moved
 from nearsift.index.join.comparing import WORK, Comparer, score
 from nearsift.index.join.signatures import Buckets
 
@@ -29,11 +30,11 @@ class Edges(NamedTuple):
     filled: Int64s
 
     @classmethod
-    def with_capacity(cls, count: int) -> "Edges":
+    def with_capacity(cls, count: int, allocate: Allocate = np.empty) -> "Edges":
         return cls(
-            np.empty(count, np.int64),
-            np.empty(count, np.int64),
-            np.empty(count),
+            allocate(count, np.int64),
+            allocate(count, np.int64),
+            allocate(count, np.float64),
             np.zeros(1, np.int64),
         )
 
@@ -48,8 +49,8 @@ class Links(NamedTuple):
     scores: Floats
 
     @classmethod
-    def none(cls, count: int) -> "Links":
-        return cls(np.arange(count), np.zeros(count))
+    def none(cls, count: int, allocate: Allocate = np.zeros) -> "Links":
+        return cls(moved(np.arange(count), allocate), allocate(count, np.float64))
 
 
 class KeptRows(NamedTuple):
@@ -64,9 +65,11 @@ class KeptRows(NamedTuple):
     holders: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets, names: Int64s) -> "KeptRows":
-        kept = np.empty(len(buckets.members), np.int64)
-        return cls(kept, buckets.starts[:-1].copy(), names, np.full(len(names), -1))
+    def of(cls, buckets: Buckets, names: Int64s, allocate: Allocate = np.zeros) -> "KeptRows":
+        kept = allocate(len(buckets.members), np.int64)
+        ends = allocate(len(buckets.starts) - 1, np.int64)
+        ends[:] = buckets.starts[:-1]
+        return cls(kept, ends, names, full(len(names), -1, allocate))
 
 
 class Clusters(NamedTuple):
@@ -90,10 +93,11 @@ class Clusters(NamedTuple):
     parents: Int64s
 
     @classmethod
-    def of(cls, buckets: Buckets) -> "Clusters":
-        rows, nexts, lasts, siblings = np.empty((4, len(buckets.members)), np.int64)
-        parents = np.arange(len(buckets.offsets) - 1)
-        return cls(np.full(len(buckets.starts), -1), rows, nexts, lasts, siblings, parents)
+    def of(cls, buckets: Buckets, allocate: Allocate = np.zeros) -> "Clusters":
+        firsts = full(len(buckets.starts), -1, allocate)
+        rows, nexts, lasts, siblings = (allocate(len(buckets.members), np.int64) for _ in range(4))
+        parents = moved(np.arange(len(buckets.offsets) - 1), allocate)
+        return cls(firsts, rows, nexts, lasts, siblings, parents)
 
 
 @inline
