@@ -29,6 +29,7 @@ from benchmarks import (
 )
 from benchmarks.corpora import section as corpora
 from benchmarks.harness import stolen_seconds, timed
+from benchmarks.larger_than_memory import section as larger_than_memory
 from benchmarks.report import Report
 from benchmarks.trial import Task
 
@@ -47,6 +48,7 @@ SECTIONS = {
     "crowd": "texts",
     "baskets": "baskets",
     "scale": "texts",
+    "larger-than-memory": "texts",
     "exact": "texts",
     "pairs": "texts",
     "dedupe": "texts",
@@ -77,6 +79,12 @@ def parse() -> argparse.Namespace:
         default=Path(sys.prefix, "peers"),
         help="a virtual environment with the packages in benchmarks/corpora/peers.txt",
     )
+    group = parser.add_argument_group(
+        "the section larger-than-memory, which also takes --pages, --inputs, --peers and --baseline"
+    )
+    cases = larger_than_memory.PARTS
+    group.add_argument("--cases", nargs="+", choices=cases, default=cases)
+    group.add_argument("--short-texts", type=int, default=larger_than_memory.SHORT_TEXTS)
     options = parser.parse_args()
     if options.only is None:
         options.only = [each for each in SECTIONS if each != "baseline" or options.baseline]
@@ -102,6 +110,11 @@ def parse() -> argparse.Namespace:
         if options.pages < 1000:
             parser.error("--pages must be at least 1000")
         if corpora.PEERS.keys() & options.parts and not (options.peers / "bin/python").is_file():
+            parser.error(f"there are no peers in {options.peers}: use make bench, or --peers")
+    if "larger-than-memory" in options.only:
+        if min(options.pages, options.short_texts) < 1000:
+            parser.error("--pages and --short-texts must be at least 1000")
+        if "lance" in options.cases and not (options.peers / "bin/python").is_file():
             parser.error(f"there are no peers in {options.peers}: use make bench, or --peers")
     if {"frontier", "best-hits"} & set(options.only) and not options.plot.parent.is_dir():
         parser.error(f"there is no folder {options.plot.parent} for the plot")
@@ -140,6 +153,19 @@ def main() -> int:
         "crowd": lambda: crowds.run_crowd(report, task()),
         "baskets": lambda: crowds.run_baskets(report, corpus.read_baskets(options.baskets)),
         "scale": lambda: scale.run(report, texts(), options.scale, rounds),
+        "larger-than-memory": lambda: larger_than_memory.run(
+            report,
+            larger_than_memory.Options(
+                options.texts,
+                options.cases,
+                options.pages,
+                options.short_texts,
+                options.peers / "bin/python",
+                options.baseline and options.baseline / "bin/python",
+                options.inputs,
+            ),
+            rounds,
+        ),
         "exact": lambda: exact.run(report, task(), rounds),
         "pairs": lambda: duplicates.run_pairs(report, texts()),
         "dedupe": lambda: duplicates.run(report, texts(), rounds),

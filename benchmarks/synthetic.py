@@ -24,7 +24,7 @@ EDITED_EVERY = 25
 
 def generate(texts: Texts, documents: int) -> list[tuple[str, str]]:
     """Return ids and texts, shuffled so that neither ids nor matches arrive together."""
-    made = list(islice(_copies(texts), documents))
+    made = list(islice(copies(texts), documents))
     random.Random(1).shuffle(made)
     return made
 
@@ -37,7 +37,7 @@ def edit(text: str, draw: random.Random) -> str:
     return " ".join(words)
 
 
-def _copies(texts: Texts) -> Iterator[tuple[str, str]]:
+def copies(texts: Texts) -> Iterator[tuple[str, str]]:
     split = [re.findall(r"\w+", text.lower()) for text in texts.values()]
     vocabulary = [word for word, _ in Counter(chain.from_iterable(split)).most_common()]
     ranks = {word: rank for rank, word in enumerate(vocabulary)}

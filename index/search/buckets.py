@@ -8,27 +8,26 @@ from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import Int64s, UInt32s, UInt64s
 from nearsift.index.segment import radix
 from nearsift.index.segment.mapped.blocks import is_mapped, is_sound
-from nearsift.index.segment.views import View
 
 _LINES_AHEAD = 6
 
 
 @inline
-def locate(segment: View, keys: UInt32s, runs: Int64s) -> tuple[int, int]:
+def locate(
+    entries: UInt64s, radix_table: UInt64s, guard: Int64s, keys: UInt32s, runs: Int64s
+) -> tuple[int, int]:
     """List the slots that may hold `keys`, uint32[L]. Count them, and the entries in them.
 
     `runs`, int64[L, 3], gets a table, a start and an end for each. Every cache line is asked for
     before any is needed, so that the waits overlap. The first count is -1 if a file cannot be read.
     """
-    entries = segment.entries
-    radix_table = segment.radix_table
     tables, width = radix_table.shape
     for table in range(tables):
         prefetch(radix_table, table * width + signed(radix.slot_of(np.uint64(keys[table]), width)))
-    if is_mapped(segment.guard):
+    if is_mapped(guard):
         for table in range(tables):
             at = table * width + signed(radix.slot_of(np.uint64(keys[table]), width))
-            if not is_sound(segment.guard, radix_table, at, at + 2):
+            if not is_sound(guard, radix_table, at, at + 2):
                 return -1, 0
     count = total = 0
     for table in range(tables):
@@ -46,7 +45,7 @@ def locate(segment: View, keys: UInt32s, runs: Int64s) -> tuple[int, int]:
             ahead = min(end - 1, start + line * radix.ENTRIES_PER_SLOT)
             prefetch(entries, table * entries.shape[1] + ahead)
         row = table * entries.shape[1]
-        if not is_sound(segment.guard, entries, row + start, row + end):
+        if not is_sound(guard, entries, row + start, row + end):
             return -1, 0
         runs[run, 1] = start
         runs[run, 2] = end

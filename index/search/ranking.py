@@ -178,7 +178,9 @@ def _search_buckets(
     kept = candidates = signed(0)
     for number in range(len(segments)):
         segment = view(segments, number)
-        runs, entries = buckets.locate(segment, keys, scratch.runs)
+        runs, entries = buckets.locate(
+            segment.entries, segment.radix_table, segment.guard, keys, scratch.runs
+        )
         budget = budget - entries if runs >= 0 else -1
         if budget < 0:
             break

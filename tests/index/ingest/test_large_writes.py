@@ -11,9 +11,8 @@ from nearsift.index.model.errors import InvalidBatchError
 from nearsift.index.model.limits import Limits
 from nearsift.index.model.queries import Query
 from nearsift.index.model.requests import RequestedSettings
-from nearsift.index.segment import merge_policy
 from nearsift.index.storage.sqlite.store import Store
-from tests.index.helpers import disjoint, exported, hits, settle
+from tests.index.helpers import disjoint, exported
 
 
 @pytest.fixture(autouse=True)
@@ -102,28 +101,3 @@ def test_a_pile_takes_chunks_in_any_order_and_beyond_its_expectation():
     assert list(map(np.ndarray.tolist, buffer.sets())) == list(
         map(np.ndarray.tolist, Ragged.of(rows))
     )
-
-
-def test_fused_segments_leave_the_file_alone_and_take_deletes(store, tmp_path, monkeypatch):
-    def saved():
-        with store._file.reading() as db:
-            return db.execute("SELECT key FROM segments").fetchall()
-
-    monkeypatch.setattr(merge_policy, "SAVED_WEIGHT", 1)
-    for first in range(0, 6000, 500):
-        store.upsert("c", disjoint(first, first + 500))
-    store.delete("c", range(0, 6000, 10))
-    before = saved()
-    settle(store)
-    assert (store.describe("c").sizes.segments, saved()) == (3, before)
-    store.delete("c", range(9, 6000, 10))
-    expected = [[str(n)] if 0 < n % 10 < 9 else [] for n in range(6000)]
-    assert found(store, disjoint(0, 6000)) == expected
-    store.close()
-    with Store(tmp_path, background=False) as store:
-        assert found(store, disjoint(0, 6000)) == expected
-        settle(store)
-        store.delete("c", range(1500))
-        settle(store)
-        assert len(saved()) == len(before) - 3
-        assert hits(store, tokens=list(range(15_010, 15_020))) == [("1501", 1.0)]

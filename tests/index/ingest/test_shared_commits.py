@@ -29,11 +29,11 @@ def one_group(store):
         assert leave.wait(60)
 
     store.upsert("other", [])
-    committed = store._writer._committed
-    store._writer._committed = pause
+    committed = store._upkeep.wake
+    store._upkeep.wake = pause
     store.delete_soon("other", [])
     assert inside.wait(60)
-    store._writer._committed = committed
+    store._upkeep.wake = committed
     try:
         yield
     finally:

@@ -5,6 +5,7 @@ import pytest
 from benchmarks.redis_servers import until
 from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
+from nearsift.index.segment import merge_policy
 from nearsift.index.storage.sqlite.records import Records
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import hits, settle
@@ -75,7 +76,7 @@ def test_a_middling_filter_has_its_column_built_in_the_background(tmp_path, read
         assert len(reads) == 10
 
 
-def test_columns_follow_writes_deletes_and_merges(filled, reads):
+def test_columns_follow_writes_deletes_and_merges(filled, reads, monkeypatch):
     search(filled, tenant=7)
     filled.delete("c", ["00007"])
     filled.upsert("c", [Document("01007", tokens=[0], metadata={"tenant": 8})])
@@ -83,9 +84,12 @@ def test_columns_follow_writes_deletes_and_merges(filled, reads):
     expected = [1, *range(2007, 11_000, 1000)]
     assert search(filled, tenant=7) == expected
     filled.upsert("c", numbered(range(COUNT, COUNT + 4000)))
+    monkeypatch.setattr(merge_policy, "MAPPED_SIZE", 1)
+    settle(filled)
+    filled.upsert("c", numbered(range(COUNT + 4000, COUNT + 13_000)))
     settle(filled)
     assert len(filled._whole("c").sealed) == 1
     reads.clear()
     assert search(filled, tenant=7) == expected
     assert len(reads) == 10
-    assert search(filled, tenant=7, n={"gt": 14_000}) == [14_007, 15_007]
+    assert search(filled, tenant=7, n={"gt": 14_000, "lt": 16_000}) == [14_007, 15_007]

@@ -158,7 +158,7 @@ def test_lists_come_in_the_background_and_survive_a_merge(tmp_path):
         settle(store)
         for first in (1000, 2000, 3000):
             store.upsert("c", disjoint(first, first + 1000))
-        assert store._merge("c")
+        assert store._upkeep._merger.merge_in_heap(is_loading=False)
         (merged,) = segments(store)
         assert len(merged.indexes.lists.sizes) == 4000
 
@@ -170,7 +170,7 @@ def test_skip_similar_finds_short_duplicates_that_the_tables_would_miss(store):
 
 
 def test_during_a_load_only_the_lists_that_a_search_wanted_are_built(store, monkeypatch):
-    monkeypatch.setattr("nearsift.index.storage.sqlite.store._SECONDS_AFTER_A_LOAD", 3600)
+    monkeypatch.setattr("nearsift.index.storage.sqlite.upkeep._SECONDS_AFTER_A_LOAD", 3600)
     store.upsert("c", disjoint(0, 1000))
     hits(store, tokens=list(range(100)), threshold=0.5)
     assert not store.maintain(may_wait=True)

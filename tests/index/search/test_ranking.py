@@ -82,6 +82,8 @@ def test_a_list_search_over_its_budget_gives_none(store):
     light = Query(tokens=[100])
     assert store.search_within_budget("c", [heavy, light]) == [None, None]  # Both would scan.
     settle(store)
+    store.search_within_budget("c", [light])
+    store._page_cache._survey.result()
     gave_up, answered = store.search_within_budget("c", [heavy, light])
     assert (gave_up, outline(answered)) == (None, ([("0", 1 / 61)], 40_000, 1))
 

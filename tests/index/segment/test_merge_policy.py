@@ -3,11 +3,18 @@ import random
 
 import pytest
 
-from nearsift.index.segment.merge_policy import SAVED_WEIGHT, Merge, next_merge
+from nearsift.index.segment.merge_policy import (
+    LARGEST_SIZE,
+    LOADING_SIZE,
+    MAPPED_SIZE,
+    Merge,
+    next_in_heap,
+    next_of_files,
+)
 
 
 @pytest.mark.parametrize(
-    ("weights", "live", "run"),
+    ("sizes", "live", "run"),
     [
         ([], [], None),
         ([5, 5, 5], None, None),
@@ -19,41 +26,58 @@ from nearsift.index.segment.merge_policy import SAVED_WEIGHT, Merge, next_merge
         ([90], [0], slice(0, 1)),
     ],
 )
-def test_small_segments_and_deletions_are_rewritten(weights, live, run):
-    assert next_merge(weights, live or weights) == (run and Merge(run, saved=True))
+def test_small_segments_and_deletions_are_rewritten(sizes, live, run):
+    assert next_in_heap(sizes, live or sizes, MAPPED_SIZE) == (run and Merge(run, saved=True))
 
 
 @pytest.mark.parametrize(
     ("sizes", "run"),
     [
-        ([1] * 5, None),
-        ([1] * 6, slice(0, 2)),
-        ([1] * 40, slice(0, 13)),
-        ([9, 9, 9, 2, 1], None),
-        ([9, 9, 9, 3, 2], slice(3, 5)),
+        ([MAPPED_SIZE - 2, 1], None),
+        ([MAPPED_SIZE - 1, 1], slice(0, 2)),
+        ([LARGEST_SIZE // 2] * 3, slice(0, 2)),
+        ([2 * LARGEST_SIZE, 1], slice(0, 1)),
     ],
 )
-def test_large_segments_are_fused_up_to_a_third_of_the_collection(sizes, run):
-    weights = [size * SAVED_WEIGHT for size in sizes]
-    assert next_merge(weights, weights) == (run and Merge(run, saved=False))
+def test_segments_leave_the_heap_together(sizes, run):
+    assert next_in_heap(sizes, sizes, MAPPED_SIZE) == (run and Merge(run, saved=False))
+
+
+@pytest.mark.parametrize(
+    ("parts", "is_loading", "run"),
+    [
+        ([1, 1], False, None),
+        ([1, 1, 1], False, slice(0, 3)),
+        ([9, 1, 1], False, None),
+        ([1] * 28, True, None),
+        ([32, *[1] * 29], True, slice(1, 30)),
+        ([1] * 40, False, slice(0, 32)),
+    ],
+)
+def test_files_are_merged_up_to_the_largest_size(parts, is_loading, run):
+    sizes = [part * LOADING_SIZE for part in parts]
+    assert next_of_files(sizes, sizes, is_loading) == (run and Merge(run, saved=False))
 
 
 @pytest.mark.parametrize("largest", [1, 10, 1000])
-def test_segments_and_rewriting_grow_logarithmically(largest):
+def test_segments_and_copying_grow_logarithmically(largest):
     draw = random.Random(1).uniform
-    weights = []
+    files = []
+    heap = []
     copied = 0
-    saved = 0
     most = 0
     for _ in range(2000):
-        weights.append(int(2**15 * largest ** draw(0, 1)))
-        while merge := next_merge(weights, weights):
-            weights[merge.run] = [total := sum(weights[merge.run])]
-            copied = copied + total
-            saved = saved + total * merge.saved
-            assert total <= max(SAVED_WEIGHT, sum(weights) / 3)
-        most = max(most, len(weights))
-    doublings = math.log2(sum(weights) / 2**15)
-    assert saved / sum(weights) < math.log2(SAVED_WEIGHT / 2**15) / 1.5
-    assert copied / sum(weights) < doublings
+        heap.append(int(2**15 * largest ** draw(0, 1)))
+        while merge := next_in_heap(heap, heap, MAPPED_SIZE):
+            total = sum(heap[merge.run])
+            heap[merge.run] = [total] * merge.saved
+            files += [total] * (not merge.saved)
+            copied += total
+        while merge := next_of_files(files, files, is_loading=False):
+            files[merge.run] = [total := sum(files[merge.run])]
+            copied += total
+        most = max(most, len(files) + len(heap) - 2 * sum(files) // LARGEST_SIZE)
+    doublings = math.log2(min(sum(files), LARGEST_SIZE) / 2**15)
+    assert max(files) <= LARGEST_SIZE
+    assert copied / sum(files) < doublings
     assert most < 2.5 * doublings

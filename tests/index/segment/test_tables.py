@@ -3,6 +3,9 @@ import pytest
 
 from nearsift.index.search import buckets
 from nearsift.index.segment import radix, tables
+from nearsift.index.segment.mapped.blocks import GUARD_LENGTH
+
+NO_GUARD = np.zeros(GUARD_LENGTH, np.int64)
 
 
 def random_keys(count, seed):
@@ -55,7 +58,7 @@ def test_the_directory_rules_out_most_absent_keys():
     slots = directory_of(entries)
     runs = np.empty((1, 3), np.int64)
     absent = random_keys(2000, seed=2)[:, :1].copy()
-    assert sum(buckets.locate(entries, slots, keys, runs)[0] for keys in absent) < 400
+    assert sum(buckets.locate(entries, slots, NO_GUARD, keys, runs)[0] for keys in absent) < 400
 
 
 @pytest.mark.parametrize("count", [1, 9, 64, 3000])
@@ -68,7 +71,7 @@ def test_collect_finds_each_member_of_each_bucket_once(count):
     found = np.empty(count + 1, np.uint32)
     lonely = keys[:20] * np.array([1, 0, 2], np.uint32)
     for query in np.concatenate([keys[:20], lonely, random_keys(20, seed=2)]):
-        listed, _ = buckets.locate(entries, slots, query, runs)
+        listed, _ = buckets.locate(entries, slots, NO_GUARD, query, runs)
         total = buckets.collect(entries, runs[:listed], query, seen, found)
         assert sorted(found[:total]) == np.flatnonzero((keys == query).any(axis=1)).tolist()
         assert not seen.any()

@@ -13,12 +13,12 @@ from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
 from nearsift.index.model.replies import Deleted
 from nearsift.index.model.requests import RequestedSettings
-from nearsift.index.segment.merge_policy import Merge, next_merge
-from nearsift.index.segment.segment import Segment
-from nearsift.index.storage.sqlite import changes, segments
+from nearsift.index.storage.sqlite import changes, recovery, segments
+from nearsift.index.storage.sqlite.merging import Merger
 from nearsift.index.storage.sqlite.store import Store
 from tests.hashing import reference
 from tests.index.helpers import exported
+from tests.index.storage.sqlite.helpers import mapped_files, small_files
 
 SHAPE = {"scheme": "improved", "hashes_per_table": 2, "tables": 3, "seed": 5}
 SETTINGS = RequestedSettings.parse(SHAPE | {"shingle": {"size": 1}})
@@ -42,7 +42,7 @@ def share_a_bucket(left, right):
 
 
 class StoreAndDict(RuleBasedStateMachine):
-    merges = in_memory = 0
+    merges = mapped = 0
 
     def __init__(self):
         super().__init__()
@@ -54,6 +54,7 @@ class StoreAndDict(RuleBasedStateMachine):
 
     def teardown(self):
         self.store.close()
+        assert recovery.check(Path(self.folder.name)).findings == []
         self.folder.cleanup()
 
     @rule(name=names, writes=st.lists(batches, min_size=1, max_size=4))
@@ -76,21 +77,19 @@ class StoreAndDict(RuleBasedStateMachine):
     @rule()
     def merge(self):
         StoreAndDict.merges += self.store.maintain()
-        snapshots = self.store._catalog.state.collections.values()
-        StoreAndDict.in_memory += any(len(s.saved) > 1 for each in snapshots for s in each.sealed)
+        StoreAndDict.mapped += bool(mapped_files(Path(self.folder.name)))
 
     @rule(name=names, batch=batches, doomed=st.lists(ids, max_size=8), drop=st.booleans())
     def write_during_a_merge(self, name, batch, doomed, drop):
-        def merge_then_write(sources):
+        def write_then_commit(merger, *merge):
             patch.stop()
-            merged = Segment.merge(sources)
             if drop and name == "second":
                 self.recreate()
             self.write(name, [batch])
             self.delete(name, doomed)
-            return merged
+            merger._commit(*merge)
 
-        patch = mock.patch.object(Segment, "merge", merge_then_write)
+        patch = mock.patch.object(Merger, "_commit", write_then_commit)
         patch.start()
         self.merge()
         patch.stop()
@@ -106,9 +105,11 @@ class StoreAndDict(RuleBasedStateMachine):
         self.store.create("second", SETTINGS)
         self.model["second"] = {}
 
-    @rule()
-    def reopen(self):
+    @rule(lost=st.integers(0, 2))
+    def reopen(self, lost):
         self.store.close()
+        for file in mapped_files(Path(self.folder.name))[:lost]:
+            file.unlink()
         self.store = Store(Path(self.folder.name), background=False)
 
     @rule(
@@ -157,21 +158,18 @@ class StoreAndDict(RuleBasedStateMachine):
                 assert all(hit.metadata == model[hit.id].get("metadata") for hit in result.hits)
 
 
-def eagerly_in_memory(weights, live_weights):
-    if len(weights) > 2:
-        return Merge(slice(len(weights) % 2, len(weights)), saved=False)
-    return next_merge(weights, live_weights)
-
-
-@pytest.mark.parametrize("policy", [next_merge, eagerly_in_memory], ids=["saved", "in_memory"])
-def test_the_store_behaves_like_a_dict(monkeypatch, policy):
-    StoreAndDict.merges = StoreAndDict.in_memory = 0
+@pytest.mark.parametrize("is_mapped", [False, True], ids=["heap", "mapped"])
+def test_the_store_behaves_like_a_dict(monkeypatch, is_mapped):
+    StoreAndDict.merges = StoreAndDict.mapped = 0
+    if is_mapped:
+        small_files(monkeypatch.setattr, documents=4)
+        # The writes that are made during a merge must not wait for it.
+        monkeypatch.setattr(Merger, "make_room", lambda _: None)
     # Tiny write buffers and parts, so that a few documents make many segments of many parts.
     monkeypatch.setattr(changes, "BUFFER_WEIGHT", 16)
     monkeypatch.setattr(segments, "PART_BYTES", 40)
-    monkeypatch.setattr("nearsift.index.storage.sqlite.store.next_merge", policy)
     run_state_machine_as_test(
         StoreAndDict, settings=settings(max_examples=30, stateful_step_count=40)
     )
     assert StoreAndDict.merges > 15
-    assert (StoreAndDict.in_memory > 10) == (policy is eagerly_in_memory)
+    assert (StoreAndDict.mapped > 10) == is_mapped

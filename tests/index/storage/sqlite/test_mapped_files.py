@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import nearsift
+from nearsift.index.ingest.checking import CheckedRecords
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import StorageError
 from nearsift.index.model.queries import Query
@@ -284,7 +285,8 @@ def test_leftovers_are_removed_and_other_files_are_not(data):
     assert mapped_files(data) == [file, notes]
 
 
-def test_a_load_keeps_little_in_the_heap_without_the_background_thread(store):
+def test_a_load_keeps_little_in_the_heap_without_the_background_thread(store, monkeypatch):
+    monkeypatch.setattr(CheckedRecords, "is_small", False)
     held = []
     for first in range(0, 3000, 100):
         store.upsert("c", disjoint(first, first + 100))

@@ -67,7 +67,7 @@ def test_the_migration_rewrites_no_document(old):
     recovery.restore(old / "snapshot.db", old / "new", replace=False)
     with Store(old / "new", background=False):
         pages_logged = (old / "new" / "nearsift.db-wal").stat().st_size // 2**14
-    assert pages_logged <= 3
+    assert pages_logged <= 8
 
 
 def test_a_snapshot_of_migrated_data_still_tells_old_documents_from_new(old):

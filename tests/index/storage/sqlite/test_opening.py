@@ -75,20 +75,36 @@ def test_a_later_migration_is_applied_whole_or_not_at_all(store, tmp_path, monke
     assert_refused(tmp_path, "format 3 and this release reads up to 2")
 
 
-@pytest.mark.parametrize(
-    ("script", "reason"),
-    [
-        ("UPDATE collections SET hashing_version = 2", "hashing version 2"),
-        ("UPDATE parts SET data = zeroblob(length(data)) WHERE array = 'entries'", "damaged"),
-        ("DELETE FROM parts WHERE array = 'elements'", "damaged"),
-        ("UPDATE segments SET documents = documents - 1", "damaged"),
-    ],
-)
-def test_a_newer_or_damaged_file_is_refused_untouched(store, tmp_path, script, reason):
+def test_a_newer_file_is_refused_untouched(store, tmp_path):
     store.upsert("c", disjoint(0, 500))
     store.close()
+    run_sql(tmp_path, "UPDATE collections SET hashing_version = 2")
+    assert_refused(tmp_path, "hashing version 2")
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "UPDATE parts SET data = zeroblob(length(data)) WHERE array = 'entries'",
+        "DELETE FROM parts WHERE array = 'elements'",
+        "UPDATE segments SET documents = documents - 1",
+    ],
+)
+def test_a_damaged_collection_is_refused_untouched_and_others_are_served(store, tmp_path, script):
+    store.upsert("c", disjoint(0, 500))
+    store.upsert("other", disjoint(0, 5))
+    store.close()
     run_sql(tmp_path, script)
-    assert_refused(tmp_path, reason)
+    before = (tmp_path / DATABASE_FILE).read_bytes()
+    with Store(tmp_path) as reopened:
+        for use in (lambda: hits(reopened, id="1"), lambda: reopened.upsert("c", disjoint(0, 1))):
+            with pytest.raises(StorageError, match=r"cannot open 'c'.*damaged.*nearsift check"):
+                use()
+        assert hits(reopened, "other", tokens=list(range(10))) == [("0", 1.0)]
+    assert (tmp_path / DATABASE_FILE).read_bytes() == before
+    with Store(tmp_path) as reopened:
+        reopened.drop("c")
+        assert [each.name for each in reopened.describe_all()] == ["other"]
 
 
 def test_other_files_are_refused_untouched(tmp_path):

@@ -91,9 +91,9 @@ def test_no_file_is_added_to_a_writable_directory(killed):
 
 @pytest.mark.parametrize("has_lock_file", [True, False])
 def test_a_check_and_a_start_never_both_succeed(killed, monkeypatch, has_lock_file):
-    def start_meanwhile(path):
+    def start_meanwhile(path, folder):
         Store(killed).close()
-        return inspection.inspect(path)
+        return inspection.inspect(path, folder)
 
     if not has_lock_file:
         (killed / "nearsift.lock").unlink()
