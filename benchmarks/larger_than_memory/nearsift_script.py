@@ -62,7 +62,7 @@ def warm(data: Path, queries: Path) -> dict[str, Any]:
                 started = time.perf_counter()
                 results = [db.search("c", text, **options) for text in texts]
                 middle = time.perf_counter()
-                db.search_batch("c", texts, **options)
+                db.search_batch("c", [{"text": text} for text in texts], **options)
                 singles.append(middle - started)
                 batches.append(time.perf_counter() - middle)
             found[f"one search, {name}"] = statistics.median(singles) / len(texts)
