@@ -17,10 +17,13 @@ from nearsift.hashing.ragged import Ragged
 from nearsift.hashing.shingles import shingle_sets
 from nearsift.hashing.spans import drop_punctuation_in
 from nearsift.hashing.tokens import token_sets
+from nearsift.index.corpus.containment import lists, matching
 from nearsift.index.corpus.files import json_texts
-from nearsift.index.corpus.files.lines import Lines
+from nearsift.index.corpus.files.lines import Lines, line_ends
 from nearsift.index.corpus.finding import by_prefixes, grouping
 from nearsift.index.join import arrays, bands
+from nearsift.index.join.by_size import BySize
+from nearsift.index.join.linking import Links
 from nearsift.index.join.self_join import SelfJoin
 from nearsift.index.model.queries import Linkage
 from nearsift.index.runtime import compiling
@@ -55,14 +58,22 @@ def _hashing_segments_and_joins() -> None:
     list(SelfJoin(sets, 0.8, exact=True).pairs())
     for linkage in get_args(Linkage):
         list(SelfJoin(sets, 0.8, exact=True).link(linkage))
+    _containment()
+
+
+def _containment() -> None:
+    sets = token_sets([["oak"]])
+    rows = np.arange(1)
+    list(matching.Matcher(lists.build(rows, sets, 0.8, np.zeros), np.zeros).matches(rows, sets))
 
 
 def _mapped_files(segment: Segment) -> None:
     """Where no temporary file can be written, these kernels are loaded when they are needed."""
     checksums(*segment.sets)
     with suppress(OSError), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        source = writing.Source(segment, segment.live)
-        writing.write(Path(folder, "segment"), [source], lambda _: None).sets_at(np.arange(1))
+        with Path(folder, "segment").open("xb", buffering=0) as file:
+            mapped = writing.write(file, [writing.Source(segment, segment.live)], lambda _: None)
+        mapped.sets_at(np.arange(1))
 
 
 def _corpus_steps() -> None:
@@ -70,7 +81,8 @@ def _corpus_steps() -> None:
     bands.keys_of(sets, (2, 2))
     arrays.take(sets, np.arange(2), np.zeros)
     by_prefixes.hashes_of(sets)
-    json_texts.texts_of(Lines(b"{}", np.array([0]), np.array([2])), "text")
+    list(BySize(sets, 0.8, np.zeros).keep_first(Links.none(2), 0))
+    json_texts.texts_of(Lines(b"{}\n", np.array([0]), line_ends(b"{}\n")), "text")
     grouping.unite(np.zeros(3, np.int64), np.arange(1, 2), np.arange(2, 3))
 
 

@@ -1,13 +1,8 @@
 """Writing each shard without its dropped records."""
 
 import codecs
-import hashlib
 import os
-import shutil
-import stat
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import compress, count
@@ -19,13 +14,13 @@ import numpy as np
 
 from nearsift.hashing.ragged import Flags, Int64s
 from nearsift.index.corpus.files.corpus import Corpus
+from nearsift.index.corpus.files.drafts import drafting
 from nearsift.index.corpus.files.lines import read_exactly
 from nearsift.index.corpus.running.runner import Runner, Task
 from nearsift.index.corpus.running.shuffle import Shuffle
-from nearsift.index.formats.compression import CHUNK_BYTES, compressing
+from nearsift.index.formats.compression import CHUNK_BYTES
 from nearsift.index.formats.output import format_of
 from nearsift.index.formats.output.converting import write_kept
-from nearsift.index.formats.writing import replacing
 from nearsift.index.model.progress import Advance
 
 _ROWS_AT_ONCE = 2**16
@@ -35,17 +30,18 @@ _MEMORY_FOR_PARQUET = 300 * 2**20
 
 class _Written(msgspec.Struct):
     path: bytes
-    size: int
-    modified: int
+    #: Its size and the time of its last change, or None if there is no such file.
+    version: tuple[int, int] | None
 
     @classmethod
     def of(cls, path: str) -> "_Written":
+        if not Path(path).is_file():
+            return cls(os.fsencode(path), None)
         status = Path(path).stat()
-        return cls(os.fsencode(path), status.st_size, status.st_mtime_ns)
+        return cls(os.fsencode(path), (status.st_size, status.st_mtime_ns))
 
-    def is_still_there(self) -> bool:
-        path = os.fsdecode(self.path)
-        return Path(path).is_file() and _Written.of(path) == self
+    def is_unchanged(self) -> bool:
+        return _Written.of(os.fsdecode(self.path)) == self
 
 
 def copy_to_folder(runner: Runner, corpus: Corpus, dropped: Shuffle, paths: Sequence[str]) -> None:
@@ -56,7 +52,7 @@ def copy_to_folder(runner: Runner, corpus: Corpus, dropped: Shuffle, paths: Sequ
     if has_parquet and runner.budget.share < _MEMORY_FOR_PARQUET and not runner.budget.is_cluster:
         runner = runner.in_this_thread()
     task = partial(_copy_shard, corpus, dropped)
-    runner.run("copy", "Writing", task, items, _Written, still_holds=_Written.is_still_there)
+    runner.run("copy", "Writing", task, items, _Written, still_holds=_Written.is_unchanged)
 
 
 def copy_to_file(
@@ -69,41 +65,14 @@ def copy_to_file(
         return _write_kept(task, corpus, dropped, shard, target, name, advance)
 
 
-@contextmanager
-def drafting(path: str) -> Iterator[IO[bytes]]:
-    """Do as `replacing` does, and clear away the draft that a killed job left for this path."""
-    given = Path(path)
-    if path == "-" or (given.exists() and not given.is_file()):
-        with replacing(path) as stream:
-            yield stream
-        return
-    real = given.resolve()
-    digest = hashlib.blake2b(os.fsencode(real.name), digest_size=8).hexdigest()
-    folder = real.with_name(f".nearsift-{digest}")
-    draft = folder / uuid.uuid4().hex
-    try:
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(exist_ok=True)
-        with draft.open("wb", buffering=CHUNK_BYTES) as file:
-            with compressing(file, path) as stream:
-                yield stream
-            file.flush()
-            os.fsync(file.fileno())
-        if real.exists():
-            draft.chmod(stat.S_IMODE(real.stat().st_mode))
-        draft.replace(real)
-    except OSError as error:
-        if error.errno and (error.filename is None or str(folder) in str(error.filename)):
-            raise OSError(error.errno, error.strerror, path) from None
-        raise
-    finally:
-        with suppress(OSError):
-            draft.unlink(missing_ok=True)
-            folder.rmdir()
-
-
 def _copy_shard(corpus: Corpus, dropped: Shuffle, task: Task, item: tuple[int, str]) -> _Written:
     shard, path = item
+    if corpus.cuts[shard].format == "text":
+        # The whole file is one record, so it is left out if that is dropped.
+        rows = (rows for _, rows in corpus.pieces_of(shard))
+        if any(len(gone) for each in rows for gone in _dropped_among(dropped, each)):
+            Path(path).unlink(missing_ok=True)
+            return _Written.of(path)
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     with drafting(path) as target:
         _write_kept(task, corpus, dropped, shard, target, "-", lambda _: None)

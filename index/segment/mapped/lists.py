@@ -5,6 +5,7 @@ partitions at a time are then gathered from all the chunks, and turned into thei
 """
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -55,9 +56,9 @@ class ListWriter:
         self._spilled_ranks.append(ranks)
         self._added += len(rows)
 
-    def write(self, draft: Draft, chunk_items: int) -> None:
+    def write(self, draft: Draft, chunk_items: int, helper: Executor) -> None:
         """Add the arrays of `inverted.Lists` to the file, under their names there."""
-        draft.add("keys", np.uint64, self._group_all(chunk_items))
+        draft.add("keys", np.uint64, self._group_all(chunk_items, helper))
         draft.add("values", np.uint32, [self._values.finish()])
         draft.add("slots", np.uint64, [self._slots.finish()])
         draft.add("postings", np.uint32, [self._postings.finish()])
@@ -66,16 +67,22 @@ class ListWriter:
         draft.add("sizes", np.uint32, [self._sizes])
         draft.add("least_sizes", np.uint32, [self._sizes[::64]])
 
-    def _group_all(self, chunk_items: int) -> Iterator[UInt64s]:
+    def _group_all(self, chunk_items: int, helper: Executor) -> Iterator[UInt64s]:
         """Yield the dictionary's keys in pieces, and spool the other arrays."""
         spilled = (self._spilled_keys.finish(), self._spilled_ranks.finish())
         bounds = np.array(self._bounds)
         partitions = 1 << self._bits
         step = max(1, partitions * chunk_items // len(spilled[0]))
         slots_each = 0
+
+        def gather(first: int) -> tuple[UInt64s, UInt32s, Int64s]:
+            return _gather(*spilled, bounds[:, first : first + step + 1].copy())
+
+        upcoming = helper.submit(gather, 0)
         for first in range(0, partitions, step):
-            some = bounds[:, first : first + step + 1].copy()
-            keys, values, ends = _gather(*spilled, some)
+            keys, values, ends = upcoming.result()
+            if first + step < partitions:
+                upcoming = helper.submit(gather, first + step)
             before = self._values.length
             keys = self._group(keys, values, ends)
             # Keys are random, so the first partitions tell how many slots all of them need.

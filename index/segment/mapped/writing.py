@@ -2,10 +2,11 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -33,29 +34,37 @@ class Source(NamedTuple):
 
 
 def write(
-    path: Path, sources: Sequence[Source], advance: Advance, with_lists: bool = True
+    file: IO[bytes], sources: Sequence[Source], advance: Advance, with_lists: bool = True
 ) -> Segment:
-    """Write a new file of at least one document, and return it as a segment with all of them live.
+    """Write at least one document to a new file. Return it as a segment with all of them live.
 
-    The caller syncs the file, and removes it if this fails.
+    The file must be unbuffered. The caller syncs it, and removes it if this fails.
     """
+    path = Path(file.name)
     with ExitStack() as stack:
         for segment, _ in sources:
             if segment.file:
                 stack.enter_context(segment.file.read_in_order())
-        draft = Draft(stack.enter_context(path.open("xb", buffering=0)), advance)
+        draft = Draft(file, advance)
         sizes = np.concatenate([each.sizes_at(np.flatnonzero(kept)) for each, kept in sources])
         chunks = _chunks(sources)
         salt = secrets.randbits(63)
         lists = None
         if with_lists and 0 < sizes.sum() <= inverted.MOST_ELEMENTS:
             lists = stack.enter_context(closing(ListWriter(sizes, salt, path.parent)))
+        # A second thread does about half the work on the lists.
+        helper = ThreadPoolExecutor(1, "nearsift-lists")
+        stack.callback(helper.shutdown, cancel_futures=True)
+        spills = [helper.submit(_spill, lists, *chunk) for chunk in chunks] if lists else []
 
         _write_documents(draft, chunks, sizes)
         _write_tables(draft, sources, len(sizes), path.parent)
-        draft.add("elements", np.uint64, _elements(chunks, lists))
+        draft.add("elements", np.uint64, (each.sets_at(rows).values for each, rows in chunks))
+        for spill in spills:
+            spill.result()
+            advance(0)
         if lists:
-            lists.write(draft, CHUNK_ITEMS)
+            lists.write(draft, CHUNK_ITEMS, helper)
         else:
             for name in Lists._fields:
                 draft.add(name, np.uint64, [])
@@ -144,12 +153,8 @@ def _write_tables(draft: Draft, sources: Sequence[Source], documents: int, folde
         draft.add("radix_table", np.uint64, [radix_table.finish()])
 
 
-def _elements(chunks: Sequence[_Chunk], lists: ListWriter | None) -> Iterator[UInt64s]:
-    for segment, rows in chunks:
-        sets = segment.sets_at(rows)
-        if lists:
-            lists.add(sets)
-        yield sets.values
+def _spill(lists: ListWriter, segment: Segment, rows: Int64s) -> None:
+    lists.add(segment.sets_at(rows))
 
 
 def _summary(

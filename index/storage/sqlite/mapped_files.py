@@ -8,7 +8,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from nearsift.index.segment.mapped import writing
 from nearsift.index.segment.mapped.file import DamagedFileError, MappedFile
 from nearsift.index.segment.mapped.writing import Source
 from nearsift.index.segment.segment import Segment
+from nearsift.index.storage.sqlite import writeback
 from nearsift.index.storage.sqlite.location import Location
 from nearsift.index.storage.sqlite.syncing import sync
 
@@ -55,7 +56,9 @@ class Folder:
         try:
             self.path.mkdir(exist_ok=True)
             self.check_room(sum(bytes_to_write(*source) for source in sources))
-            segment = writing.write(path, sources, advance, with_lists=is_final)
+            with path.open("xb", buffering=0) as file:
+                with writeback.early(file) if is_final else nullcontext():
+                    segment = writing.write(file, sources, advance, with_lists=is_final)
             if is_final:
                 sync(path)
                 sync(self.path)

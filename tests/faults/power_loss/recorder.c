@@ -39,7 +39,8 @@ static int is_watched_descriptor(int descriptor, struct stat *status) {
     snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
     if (readlink(link, path, sizeof path - 1) < 0 || !is_watched(path))
         return 0;
-    return fstat(descriptor, status) == 0;
+    /* A temporary file has no name, so nothing of it is left after a power loss. */
+    return fstat(descriptor, status) == 0 && status->st_nlink > 0;
 }
 
 static int64_t inode_of(const char *path) {

@@ -21,6 +21,7 @@ from nearsift.index.model.requests import RequestedSettings
 from nearsift.index.storage.sqlite import changes, file, recovery
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import settle
+from tests.index.storage.sqlite.helpers import mapped_files, small_files
 
 #: The data directory, within the root. Its parent does not exist at first either.
 DATA = Path("srv", "data")
@@ -106,6 +107,17 @@ class Session:
             raise AssertionError("the write should not have fitted")
         free_bytes.value = plenty
 
+    def maintain_on_a_full_disk(self):
+        before = mapped_files(self.data)
+        free_bytes = ctypes.c_int64.in_dll(self.recorder, "free_bytes")
+        plenty = free_bytes.value
+        free_bytes.value = 2**14
+        with self.step("write a file to a full disk"), suppress(StorageFullError):
+            settle(self.store)
+        free_bytes.value = plenty
+        assert self.store._upkeep._merger.has_put_off_work
+        assert mapped_files(self.data) == before
+
     def take_snapshot(self):
         with self.step("take a snapshot") as state:
             name = self.store.backups.create().name
@@ -161,6 +173,38 @@ def full_disk(session):
         session.overfill("a")
         session.upsert("a", 1)
         session.maintain()
+
+
+def mapping(session):
+    """Segments go to files, which are merged, compacted, lost and built again, and dropped."""
+    small_files(documents=30)
+    session.open()
+    session.create("a")
+    for _ in range(3):
+        session.upsert("a", 40)
+        session.maintain()
+    (merged,) = mapped_files(session.data)
+    session.delete("a", 60)
+    session.maintain()
+    (compacted,) = mapped_files(session.data)
+    assert compacted != merged
+    session.close()
+    with session.step("lose a file"):
+        compacted.unlink()
+    session.open()
+    session.upsert("a", 40)
+    assert len(mapped_files(session.data)) == 1
+    session.maintain_on_a_full_disk()
+    session.drop("a")
+
+
+def upgrading(session):
+    """The first use of data in format 1 builds its files, from temporary parts."""
+    small_files(documents=30)
+    session.open()
+    with session.step("build the files"):
+        session.store.describe_all()
+    assert mapped_files(session.data)
 
 
 def snapshots(session):

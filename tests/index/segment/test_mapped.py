@@ -34,7 +34,8 @@ def random_segment(first_number, count, longest=40):
 
 
 def write(path, segments):
-    return writing.write(path, [Source(each, each.live) for each in segments], lambda _: None)
+    with path.open("xb", buffering=0) as file:
+        return writing.write(file, [Source(each, each.live) for each in segments], lambda _: None)
 
 
 def reopened(segment):

@@ -309,9 +309,8 @@ def test_closing_in_python_finishes_the_merges_and_an_error_does_not(tmp_path):
 
 
 def test_closing_the_store_abandons_a_merge(tmp_path, monkeypatch):
-    def write_slowly(path, sources, advance, with_lists):
-        started.append(path)
-        path.touch()
+    def write_slowly(file, sources, advance, with_lists):
+        started.append(file)
         while True:
             advance(0)
             time.sleep(0.001)
