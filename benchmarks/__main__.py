@@ -114,7 +114,7 @@ def parse() -> argparse.Namespace:
     if "larger-than-memory" in options.only:
         if min(options.pages, options.short_texts) < 1000:
             parser.error("--pages and --short-texts must be at least 1000")
-        if "lance" in options.cases and not (options.peers / "bin/python").is_file():
+        if "pages-compared" in options.cases and not (options.peers / "bin/python").is_file():
             parser.error(f"there are no peers in {options.peers}: use make bench, or --peers")
     if {"frontier", "best-hits"} & set(options.only) and not options.plot.parent.is_dir():
         parser.error(f"there is no folder {options.plot.parent} for the plot")

@@ -169,7 +169,7 @@ def _load(db: nearsift.Database, task: Task) -> float:
     while db._store.maintain():  # type: ignore[attr-defined]
         pass
     segments = db._store._whole("4-72").sealed  # type: ignore[attr-defined]
-    list_bytes: int = sum(segment.indexes.memory_bytes for segment in segments)
+    list_bytes: int = sum(array.nbytes for each in segments for array in each.indexes.lists or ())
     return list_bytes / db.describe("4-72").sizes.elements
 
 

@@ -1,15 +1,14 @@
 """A server with many documents, against one with ten times as many."""
 
-import os
 import random
 import statistics
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks import corpus, synthetic
 from benchmarks.contenders import THRESHOLD, TOP
 from benchmarks.harness import data_folder, timed
+from benchmarks.larger_than_memory import page_cache
 from benchmarks.report import Report, ratio
 from benchmarks.server import Server
 
@@ -17,10 +16,7 @@ REQUEST_DOCUMENTS = 50_000
 QUERIES = 2000
 CHECKED_QUERIES = 200
 _SEARCHES = 15
-_SECONDS_TO_RELEASE_MEMORY = 3
 _MB = 1e6
-#: For each element of a text, by docs/operations.md.
-_LIST_BYTES = 10
 _PASSAGE_WORDS = 12
 
 
@@ -39,10 +35,7 @@ class Figures(NamedTuple):
     restart: float
     settled_restart: float
     cold_restart: float
-    lists: float
-    formula: float
-    steady: float
-    peak: float
+    mapped: float
     disk: float
 
 
@@ -61,10 +54,7 @@ _ROWS = {
     "restart": "restart until it answers, s",
     "settled_restart": "restart until merges and lists are done, s",
     "cold_restart": "the same with a cold disk cache, s",
-    "lists": "memory of the inverted lists, MB",
-    "formula": "memory by the formula, MB",
-    "steady": "steady resident memory, MB",
-    "peak": "peak resident memory, MB",
+    "mapped": "mapped files, MB",
     "disk": "disk, MB",
 }
 
@@ -77,15 +67,9 @@ class Workload:
         self.bodies = corpus.to_bodies(documents, REQUEST_DOCUMENTS)
         numbered = [(str(n), text) for n, (_, text) in enumerate(documents)]
         self.numbered_bodies = corpus.to_bodies(numbered, REQUEST_DOCUMENTS)
-        self.id_bytes = sum(len(name.encode()) for name, _ in documents)
         self.queries = [
             synthetic.edit(text, draw) for _, text in draw.choices(documents, k=QUERIES)
         ]
-
-
-def formula(documents: int, elements: int, tables: int, id_bytes: int) -> int:
-    """The bytes that docs/operations.md promises, without the lists and the idle process."""
-    return 8 * elements + id_bytes + documents * (9 * tables + 58)
 
 
 def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> None:
@@ -107,8 +91,6 @@ def run(report: Report, texts: corpus.Texts, documents: int, rounds: int) -> Non
         report.at_most(f"{growth} load time a document, {ids} ids", each, 1.5)
     report.at_most(f"{growth} search time", ratio(large["search"], small["search"]), 2)
     report.at_most("Restart / load time", ratio(large["settled_restart"], large["load"]), 0.25)
-    report.at_most("Steady memory / formula", ratio(large["steady"], large["formula"]), 1.3)
-    report.at_most("Peak memory / steady", ratio(large["peak"], large["steady"]), 1.5)
 
 
 def measure(workload: Workload) -> Figures:
@@ -118,8 +100,6 @@ def measure(workload: Workload) -> Figures:
         with Server(folder) as server:
             acknowledged, _ = timed(_load, server, workload.bodies)
             load = acknowledged + server.wait_until_idle()
-            time.sleep(_SECONDS_TO_RELEASE_MEMORY)
-            steady, peak = server.memory()
             searches = [_search(server, workload.queries, limit=TOP) for _ in range(_SEARCHES)]
             best_ten = _microseconds(server, workload.queries, threshold=None)
             best_one = _microseconds(server, workload.queries, threshold=None, limit=1)
@@ -140,11 +120,10 @@ def measure(workload: Workload) -> Figures:
             described = server.call("GET", "/collections/c")
         hits = [each["hits"] for each in searches[0]]
         restart, settled_restart = _restart(folder, workload, hits)
-        _evict(folder)
+        page_cache.keep_only(folder, 0)
         _, cold_restart = _restart(folder, workload, hits)
-        disk = sum(file.stat().st_size for file in folder.iterdir())
+        disk = page_cache.disk_bytes(folder)
     sizes = described["sizes"]
-    promised = formula(workload.count, sizes["elements"], described["tables"], workload.id_bytes)
     return Figures(
         acknowledged=acknowledged,
         load=load,
@@ -160,10 +139,7 @@ def measure(workload: Workload) -> Figures:
         restart=restart,
         settled_restart=settled_restart,
         cold_restart=cold_restart,
-        lists=(sizes["memory_bytes"] - promised) / _MB,
-        formula=(promised + _LIST_BYTES * sizes["elements"]) / _MB,
-        steady=steady / _MB,
-        peak=peak / _MB,
+        mapped=sizes["mapped_bytes"] / _MB,
         disk=disk / _MB,
     )
 
@@ -192,13 +168,6 @@ def _restart(folder: Path, workload: Workload, hits: list[Any]) -> tuple[float, 
         if server.count("c") != workload.count or again != hits:
             raise RuntimeError("the collection changed in a restart")
     return seconds, seconds + merging
-
-
-def _evict(folder: Path) -> None:
-    for path in folder.iterdir():
-        with path.open("rb") as file:
-            os.fsync(file.fileno())
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _show(field: str, values: list[float]) -> str:

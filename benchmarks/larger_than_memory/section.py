@@ -15,13 +15,15 @@ from benchmarks.larger_than_memory import inputs, page_cache
 from benchmarks.larger_than_memory.inputs import Input
 from benchmarks.report import Report, ratio
 
-PARTS = ("lance", "pages-before", "short-before", "pages", "short")
+PARTS = ("pages-compared", "short-compared", "pages", "short")
 SHORT_TEXTS = 10_000_000
 
 _MB = 1e6
 _OPENINGS = 9
 _COLD_QUERIES = 200
 _SEARCHES = ("at 0.5", "top 10")
+#: Each figure of a program, by round.
+_Figures = dict[str, list[Any]]
 
 
 class Options(NamedTuple):
@@ -62,29 +64,44 @@ def run(report: Report, options: Options, rounds: int) -> None:
         for part in options.parts:
             if part.startswith("short"):
                 # The earlier version holds everything in memory, so it gets a fifth as many.
-                count = options.short_texts // (5 if part == "short-before" else 1)
+                count = options.short_texts // (5 if part == "short-compared" else 1)
                 given = inputs.short_texts(options.texts, count, folder)
             else:
                 given = inputs.pages(options.texts, options.pages, folder)
-            if part == "lance":
-                script = Path(__file__).with_name("lance_script.py")
-                lance = _Program("Lance", without_network([options.peers, script]))
-                _beside_lance(report, given, lance, folder, rounds)
-            elif part in ("pages", "short"):
+            if part in ("pages", "short"):
                 _by_itself(report, given, one, folder, is_pages=part == "pages")
-            elif options.baseline:
-                _beside_before(report, given, _nearsift("before", options.baseline), folder, rounds)
+                continue
+            programs = [_OURS]
+            if options.baseline:
+                programs.append(_nearsift("before", options.baseline))
+            if part == "pages-compared":
+                script = Path(__file__).with_name("lance_script.py")
+                programs.append(_Program("Lance", without_network([options.peers, script])))
+            if len(programs) > 1:
+                figures = _compare(programs, given, folder, rounds)
+                if "before" in figures:
+                    _beside_before(report, given, figures["nearsift"], figures["before"])
+                if "Lance" in figures:
+                    _beside_lance(report, given, figures["nearsift"], figures["Lance"])
+
+
+def _load(program: _Program, given: Input, folder: Path) -> tuple[Path, dict[str, Any]]:
+    """Load the input afresh. Return the data's folder and the figures, which are also saved."""
+    data = folder / f"{program.label}-{given.shards.name}"
+    data.with_suffix(".json").unlink(missing_ok=True)
+    shutil.rmtree(data, ignore_errors=True)
+    cost, found = program.run("load", data, given.shards)
+    found |= {"load": cost.seconds, "load heap": cost.heap, "disk": page_cache.disk_bytes(data)}
+    data.with_suffix(".json").write_text(json.dumps(found))
+    return data, found
 
 
 def _loaded(given: Input, folder: Path) -> tuple[Path, dict[str, Any]]:
-    """Return a data directory of the input, and what its load cost. One that is kept is reused."""
-    data = folder / f"data-{given.shards.name}"
-    record = folder / f"load-{given.shards.name}.json"
-    if not record.exists():
-        shutil.rmtree(data, ignore_errors=True)
-        cost, _ = _OURS.run("load", data, given.shards)
-        record.write_text(json.dumps(cost._asdict()))
-    return data, json.loads(record.read_text())
+    """Like `_load`, but use the data of an earlier case if there is any."""
+    data = folder / f"{_OURS.label}-{given.shards.name}"
+    if data.with_suffix(".json").exists():
+        return data, json.loads(data.with_suffix(".json").read_text())
+    return _load(_OURS, given, folder)
 
 
 def _by_itself(report: Report, given: Input, one: Input, folder: Path, is_pages: bool) -> None:
@@ -99,7 +116,7 @@ def _by_itself(report: Report, given: Input, one: Input, folder: Path, is_pages:
     large, small = ([pair[at][0].seconds for pair in rounds] for at in (0, 1))
     heap, least_heap = (max(pair[at][1]["heap"] for pair in rounds) / _MB for at in (0, 1))
     rows = [
-        ["peak heap while loading, MB", f"{load['heap'] / _MB:,.0f}"],
+        ["peak heap while loading, MB", f"{load['load heap'] / _MB:,.0f}"],
         ["text, MB", f"{given.text_bytes / _MB:,.0f}"],
         ["disk, MB", f"{disk / _MB:,.0f}"],
         ["of which mapped files", f"{page_cache.disk_bytes(data / 'nearsift.mapped') / _MB:,.0f}"],
@@ -112,7 +129,7 @@ def _by_itself(report: Report, given: Input, one: Input, folder: Path, is_pages:
     report.table(["", given.label], rows)
     report.at_most(f"{given.label}: first search / that of one document", ratio(large, small), 1.3)
     report.at_most(f"{given.label}: more heap than one document, MB", heap - least_heap, 100)
-    report.at_most(f"{given.label}: peak heap while loading, MB", round(load["heap"] / _MB), 700)
+    report.at_most(f"{given.label}: peak heap while loading, MB", round(load["load heap"] / _MB), 700)
     if is_pages:
         report.at_most(f"{given.label}: disk / text", disk / given.text_bytes, 4.5)
 
@@ -134,20 +151,17 @@ def _cold_rows(given: Input, data: Path) -> list[list[str]]:
 
 def _compare(
     programs: Sequence[_Program], given: Input, folder: Path, rounds: int
-) -> list[dict[str, list[Any]]]:
-    """Have the programs take turns to load and search. Return each one's figures, by round."""
-    figures: list[dict[str, list[Any]]] = [{} for _ in programs]
-    data = folder / "compared"
+) -> dict[str, _Figures]:
+    """Have the programs take turns to load and search. Return their figures by their labels."""
+    figures: dict[str, _Figures] = {program.label: {} for program in programs}
     for _ in range(rounds):
-        for program, its_figures in zip(programs, figures, strict=True):
-            shutil.rmtree(data, ignore_errors=True)
-            load, loaded = program.run("load", data, given.shards)
+        for program in programs:
+            data, loaded = _load(program, given, folder)
             search, searched = program.run("warm", data, given.queries)
-            costs = {"load": load.seconds, "load heap": load.heap, "search heap": search.heap}
-            found = loaded | searched | costs | {"disk": page_cache.disk_bytes(data)}
-            for name, value in found.items():
-                its_figures.setdefault(name, []).append(value)
-    shutil.rmtree(data)
+            for name, value in (loaded | searched | {"search heap": search.heap}).items():
+                figures[program.label].setdefault(name, []).append(value)
+            if program is not _OURS:
+                shutil.rmtree(data)
     return figures
 
 
@@ -157,7 +171,7 @@ def _row(
     return [label, *(f"{statistics.median(each) * scale:,.{digits}f}" for each in columns)]
 
 
-def _cost_rows(both: Sequence[dict[str, list[Any]]]) -> list[list[str]]:
+def _cost_rows(both: Sequence[_Figures]) -> list[list[str]]:
     return [
         _row("load, the whole process, s", [each["load"] for each in both], 1, 1),
         _row("its peak heap, MB", [each["load heap"] for each in both], 1 / _MB),
@@ -166,10 +180,8 @@ def _cost_rows(both: Sequence[dict[str, list[Any]]]) -> list[list[str]]:
     ]
 
 
-def _beside_before(
-    report: Report, given: Input, before: _Program, folder: Path, rounds: int
-) -> None:
-    ours, theirs = both = _compare([_OURS, before], given, folder, rounds)
+def _beside_before(report: Report, given: Input, ours: _Figures, theirs: _Figures) -> None:
+    both = (ours, theirs)
     if any(ours[f"hits, {name}"] != theirs[f"hits, {name}"] for name in _SEARCHES):
         raise RuntimeError("the two versions found different hits")
     searches = [f"{how}, {name}" for how in ("one search", "in a batch") for name in _SEARCHES]
@@ -186,8 +198,7 @@ def _beside_before(
         report.at_most(f"{given.label}: {name} / before", ratio(ours[name], theirs[name]), 1.1)
 
 
-def _beside_lance(report: Report, given: Input, lance: _Program, folder: Path, rounds: int) -> None:
-    ours, theirs = both = _compare([_OURS, lance], given, folder, rounds)
+def _beside_lance(report: Report, given: Input, ours: _Figures, theirs: _Figures) -> None:
     originals = [each["id"] for each in json.loads(given.queries.read_text())]
     recalls = [
         [statistics.mean(name in found for name, found in zip(originals, hits, strict=True))]
@@ -195,7 +206,7 @@ def _beside_lance(report: Report, given: Input, lance: _Program, folder: Path, r
     ]
     searches = [ours["one search, at 0.5"], theirs["one search"]]
     rows = [
-        *_cost_rows(both),
+        *_cost_rows([ours, theirs]),
         _row("one search, µs", searches, 1e6),
         _row("queries that find their original", recalls, 1, 3),
     ]

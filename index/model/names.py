@@ -6,6 +6,8 @@ from nearsift.index.model.errors import InvalidRequestError, quote
 
 #: The file that makes a folder a data directory.
 DATABASE_FILE = "nearsift.db"
+#: Starts the name of a folder of work files, among the mapped files. A start removes any.
+WORK_PREFIX = "work-"
 #: An API key: printable ASCII without spaces, so that it fits in a header.
 KEY_FORM = re.compile("[!-~]+")
 

@@ -144,14 +144,16 @@ class Backend(ABC):
 
     def pairs(self, name: str, request: PairsRequest) -> Generator[list[Pair], None, None]:
         """Yield pages, which may be empty. Closing the generator ends the work."""
-        from nearsift.index.join import listing
+        from nearsift.index.corpus import duplicates
 
-        return listing.pairs(self._on_whole(name, Snapshot.with_verified_documents), request)
+        snapshot = self._on_whole(name, Snapshot.with_verified_documents)
+        return duplicates.pairs(snapshot, request)
 
     def groups(self, name: str, request: GroupsRequest) -> Generator[list[Group], None, None]:
-        from nearsift.index.join import listing
+        from nearsift.index.corpus import duplicates
 
-        return listing.groups(self._on_whole(name, Snapshot.with_verified_documents), request)
+        snapshot = self._on_whole(name, Snapshot.with_verified_documents)
+        return duplicates.groups(snapshot, request)
 
     def audit(self, name: str, request: AuditRequest) -> Audit:
         from nearsift.index.evaluation.audit import audit

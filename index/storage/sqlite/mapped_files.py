@@ -15,6 +15,7 @@ import numpy as np
 from sqlite_utils import Database
 
 from nearsift.index.model.errors import StorageError
+from nearsift.index.model.names import WORK_PREFIX
 from nearsift.index.model.progress import Advance
 from nearsift.index.segment.mapped import writing
 from nearsift.index.segment.mapped.file import DamagedFileError, MappedFile
@@ -56,9 +57,11 @@ class Folder:
         try:
             self.path.mkdir(exist_ok=True)
             self.check_room(sum(bytes_to_write(*source) for source in sources))
-            with path.open("xb", buffering=0) as file:
-                with writeback.early(file) if is_final else nullcontext():
-                    segment = writing.write(file, sources, advance, with_lists=is_final)
+            with (
+                path.open("xb", buffering=0) as file,
+                writeback.early(file) if is_final else nullcontext(),
+            ):
+                segment = writing.write(file, sources, advance, with_lists=is_final)
             if is_final:
                 sync(path)
                 sync(self.path)
@@ -93,10 +96,12 @@ class Folder:
                     (self.path / name).unlink()
 
     def remove_unlisted(self, db: Database) -> None:
-        """No file may be in the making."""
+        """Also remove what a search for duplicates has left. Nothing may be in the making."""
         in_use = {name for (name,) in db.execute("SELECT name FROM mapped_files")}
         with suppress(OSError):
             self.remove({path.name for path in self.path.iterdir()} - in_use)
+            for work_files in self.path.glob(f"{WORK_PREFIX}*"):
+                shutil.rmtree(work_files, ignore_errors=True)
 
 
 def bytes_to_write(segment: Segment, kept: np.ndarray) -> int:

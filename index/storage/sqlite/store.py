@@ -1,5 +1,6 @@
 """The operations of a Backend, on a data directory. Each write is one transaction."""
 
+import logging
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
@@ -98,11 +99,18 @@ class Store(Backend):
                 self._upkeep.finish_merges(self._progress)
 
     def build_missing_files(self) -> None:
-        """Open the collections whose first use would have to wait for files to be built."""
+        """Open the collections whose first use would have to wait for files to be built.
+
+        One that is damaged is only reported, since the others can still be served.
+        """
         with self._file.reading() as db:
             folder = self._catalog.folder
             names = [each.name for each in loading.stored(db) if opening.is_slow(db, folder, each)]
-        self._catalog.using(names, lambda: None)
+        for name in names:
+            try:
+                self._catalog.using([name], lambda: None)
+            except StorageError as error:
+                logging.getLogger("nearsift").warning("%s", error.message)
 
     @property
     def backups(self) -> Backups:

@@ -280,6 +280,8 @@ def test_a_file_outlives_its_searches_and_is_then_gone(data):
 def test_leftovers_are_removed_and_other_files_are_not(data):
     (file,) = mapped_files(data)
     shutil.copy(file, file.with_name("0" * 32 + ".segment"))
+    file.with_name("work-abc").mkdir()
+    shutil.copy(file, file.with_name("work-abc"))
     notes = shutil.copy(file, file.with_name("notes.txt"))
     Store(data).close()
     assert mapped_files(data) == [file, notes]

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.scale import formula
+from benchmarks.larger_than_memory.page_cache import disk_bytes
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import StorageFullError
 from nearsift.index.model.replies import Deleted
@@ -15,10 +15,6 @@ from nearsift.index.runtime import maintenance, memory
 from nearsift.index.runtime.maintenance import Maintenance
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint, exported, hits, settle
-
-
-def disk_bytes(folder):
-    return sum(file.stat().st_size for file in folder.iterdir())
 
 
 def test_adding_and_deleting_fifty_times_levels_off(store, tmp_path):
@@ -39,15 +35,19 @@ def test_adding_and_deleting_fifty_times_levels_off(store, tmp_path):
     assert [array() for array in arrays] == [None] * 50
 
 
-def test_memory_follows_the_documented_formula(store):
-    batch = disjoint(0, 5000)
-    store.upsert("c", batch)
-    promised = formula(5000, 50_000, 72, sum(len(each.id) for each in batch))
-    assert store.describe("c").sizes.memory_bytes == pytest.approx(promised, rel=0.002)
-    settle(store)
-    # No element is shared, which makes the inverted lists as large as they can be.
-    list_bytes = store.describe("c").sizes.memory_bytes - promised
-    assert 12 < list_bytes / 50_000 < 14
+def test_the_disk_follows_the_documented_formula(tmp_path):
+    batch = disjoint(0, 40_000)
+    with Store(tmp_path, background=False) as store:
+        # Later writes reuse the space of the sets that the database has dropped.
+        for first in range(0, len(batch), 10_000):
+            store.upsert("c", batch[first : first + 10_000])
+            settle(store)
+        sizes = store.describe("c").sizes
+    tokens = sum(len(str(each.tokens).replace(" ", "")) for each in batch)
+    # No element is shared, so the inverted lists take 13 bytes for each, and not 10.
+    promised = tokens + len(batch) * (21 * 10 + 17 * 72 + 4 * 5 + 130)
+    assert disk_bytes(tmp_path) == pytest.approx(promised, rel=0.05)
+    assert sizes.memory_bytes < sizes.mapped_bytes / 1000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
