@@ -3,12 +3,19 @@
 import http.client
 import os
 import random
+import shutil
+import signal
+import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 import nearsift
-from benchmarks.server import Server
+from benchmarks.server import COMMAND, Server
 from nearsift.index.storage.sqlite import recovery
+from tests.faults.small_files import WITH_SMALL_FILES
+from tests.index.storage.sqlite.helpers import mapped_files
 
 ROUNDS = int(os.environ.get("NEARSIFT_TEST_KILLS", "4"))
 
@@ -60,7 +67,8 @@ class Writer:
         assert [[hit.id for hit in result.hits] for result in results] == [[each] for each in some]
 
 
-def test_no_acknowledged_write_is_lost_and_none_is_half_applied(tmp_path):
+@pytest.mark.parametrize("prefix", [(), WITH_SMALL_FILES], ids=["usual", "small_files"])
+def test_no_acknowledged_write_is_lost_and_none_is_half_applied(tmp_path, prefix):
     """Sizes are such that heads are sealed, and segments merged and reclaimed, all the time."""
     writers = [
         Writer("bulk", [500, 2000, 6000]),
@@ -68,8 +76,9 @@ def test_no_acknowledged_write_is_lost_and_none_is_half_applied(tmp_path):
         Writer("small", [1, 3]),
     ]
     draw = random.Random(1)
-    for _ in range(ROUNDS + 1):
-        with ThreadPoolExecutor(len(writers)) as clients, Server(tmp_path) as server:
+    rounds = ROUNDS // 2 if prefix else ROUNDS
+    for _ in range(rounds + 1):
+        with ThreadPoolExecutor(len(writers)) as clients, Server(tmp_path, prefix=prefix) as server:
             with nearsift.Client(server.url) as db:
                 for writer in writers:
                     writer.verify(db)
@@ -78,5 +87,28 @@ def test_no_acknowledged_write_is_lost_and_none_is_half_applied(tmp_path):
         for each in running:
             each.result()
         assert recovery.check(tmp_path).findings == []
-    assert all(writer.requests > ROUNDS + 1 for writer in writers)
+    assert all(writer.requests > rounds + 1 for writer in writers)
+    assert mapped_files(tmp_path) or not prefix
     print({writer.name: writer.requests for writer in writers})
+
+
+def test_a_build_of_files_can_be_killed_at_any_point(tmp_path):
+    """Each start builds some of the missing files. What it has finished is kept."""
+    with nearsift.open(tmp_path) as db:
+        for first in range(0, 20_000, 500):
+            db.add("c", [{"id": n, "tokens": [n, n + 1]} for n in range(first, first + 500)])
+    draw = random.Random(1)
+    for _ in range(ROUNDS // 2):
+        shutil.rmtree(tmp_path / "nearsift.mapped")
+        command = [*WITH_SMALL_FILES, COMMAND, "collections", "--data", tmp_path]
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as building:
+            wanted = draw.randint(1, 8)
+            while len(mapped_files(tmp_path)) < wanted and building.poll() is None:
+                time.sleep(0.001)
+            building.kill()
+        assert building.returncode == -signal.SIGKILL
+        assert recovery.check(tmp_path) == (1, 20_000, [], 0)
+        with nearsift.open(tmp_path) as db:
+            results = db.search_batch("c", [{"id": n} for n in range(1, 20_000, 97)], limit=2)
+        found = [{int(hit.id) for hit in each.hits} for each in results]
+        assert found == [{n - 1, n + 1} for n in range(1, 20_000, 97)]
