@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 WORKERS := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 WARM_UP := $(BIN)/python -c 'from nearsift.index.runtime.compiling import compile_missing; compile_missing(print)'
 KERNEL_TESTS := tests/hashing tests/index/segment tests/index/ingest tests/index/search \
-	tests/index/join tests/index/evaluation tests/index/storage/sqlite \
+	tests/index/join tests/index/matching tests/index/evaluation tests/index/storage/sqlite \
 	tests/index/formats/test_fuzz.py --ignore tests/index/storage/sqlite/test_space.py \
 	--ignore tests/hashing/test_theory.py --ignore tests/hashing/test_jit.py
 SKIP_LOG := .venv/skipped.jsonl
@@ -54,8 +54,10 @@ container: .venv/.installed-dev
 
 bench: .venv/.installed-bench
 	@test -n "$(DATA)" || { echo 'Usage: make bench DATA=folder [OPTIONS=...]; see docs/performance.md' >&2; exit 2; }
+	@# It asks for pandas 2 but works with ours, so the bench extra lists its dependencies instead.
+	$(PIP) --no-deps string-grouper
 	$(BIN)/python -m benchmarks --texts "$(DATA)/debian.jsonl.gz" --vectors "$(DATA)/rcv1.svm.gz" \
-		--baskets "$(DATA)/retail.dat.gz" $(OPTIONS)
+		--baskets "$(DATA)/retail.dat.gz" --tables "$(DATA)/match" $(OPTIONS)
 
 paper: .venv/.installed-bench
 	@test -n "$(DATA)" || { echo 'Usage: make paper DATA=folder [OPTIONS=...]; see docs/theory.md' >&2; exit 2; }

@@ -27,6 +27,7 @@ from benchmarks import (
     startup,
 )
 from benchmarks.harness import stolen_seconds, timed
+from benchmarks.matching import quality, speed, tables
 from benchmarks.report import Report
 from benchmarks.trial import Task
 
@@ -48,6 +49,9 @@ SECTIONS = {
     "exact": "texts",
     "pairs": "texts",
     "dedupe": "texts",
+    "match": "tables",
+    "match-speed": "tables",
+    "match-scale": "tables",
     "redis": "texts",
     "cluster": "texts",
     "baseline": "texts",
@@ -59,6 +63,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--texts", type=Path, help=corpus.TEXTS)
     parser.add_argument("--vectors", type=Path, help=corpus.VECTORS)
     parser.add_argument("--baskets", type=Path, help=corpus.BASKETS)
+    parser.add_argument("--tables", type=Path, help=tables.FOLDER)
     parser.add_argument("--baseline", type=Path, help="a virtual environment with another version")
     parser.add_argument("--only", nargs="+", choices=SECTIONS)
     parser.add_argument("--rounds", type=int, default=5)
@@ -79,7 +84,7 @@ def parse() -> argparse.Namespace:
         if (kind := SECTIONS[section]) is not None:
             if (path := getattr(options, kind)) is None:
                 parser.error(f"the section {section} needs --{kind}: give it, or use --only")
-            if not path.is_file():
+            if not path.exists():
                 parser.error(f"there is no file {path}")
     if "serving" in options.only and not shutil.which("wrk"):
         parser.error("the section serving needs wrk: install it, or use --only")
@@ -125,6 +130,9 @@ def main() -> int:
         "exact": lambda: exact.run(report, task(), rounds),
         "pairs": lambda: duplicates.run_pairs(report, texts()),
         "dedupe": lambda: duplicates.run(report, texts(), rounds),
+        "match": lambda: quality.run(report, options.tables),
+        "match-speed": lambda: speed.run(report, options.tables, rounds),
+        "match-scale": lambda: speed.run_large(report, options.tables),
         "redis": lambda: redis_store.run(report, task(), rounds),
         "cluster": lambda: redis_store.run_spread(report, task(), texts()),
         "baseline": lambda: baseline.run(report, every_task(), options.baseline, rounds),

@@ -12,6 +12,7 @@ if not Path(__file__).with_name("hashing").is_dir():
 
 from nearsift._client import Client
 from nearsift._database import Database
+from nearsift._matching import match
 from nearsift._reading import read
 from nearsift.index.model.errors import (
     AccessError,
@@ -73,6 +74,7 @@ __all__ = [
     "UnreachableError",
     "Written",
     "__version__",
+    "match",
     "open",
     "read",
 ]

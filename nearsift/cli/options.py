@@ -79,7 +79,7 @@ class _JsonObject(click.ParamType[dict[str, Any]]):
             self.fail(f"it should be a JSON object, in single quotes, as in {example}", param, ctx)
 
 
-def _shingle(_: click.Context, __: click.Parameter, value: str) -> Shingle:
+def parse_shingle(_: click.Context, __: click.Parameter, value: str) -> Shingle:
     unit, _colon, size = value.partition(":")
     is_valid_size = size.isdecimal() and 1 <= int(size[:9]) <= LARGEST_SHINGLE
     if unit not in ("word", "char") or not is_valid_size:
@@ -91,6 +91,7 @@ TEXT = _Text()
 JSON_OBJECT = _JsonObject()
 KEY = _Key()
 SCORE = _Score(0, 1, min_open=True)
+SCORE_FROM_ZERO = _Score(0, 1)
 SOURCE = click.Path(exists=True, allow_dash=True)
 
 data = from_environment(
@@ -114,7 +115,7 @@ on_error = click.option(
 
 shingle = click.option(
     "--shingle",
-    callback=_shingle,
+    callback=parse_shingle,
     metavar="UNIT:SIZE",
     default="word:3",
     show_default=True,

@@ -23,6 +23,7 @@ _NAMES = (
     "duplicates",
     "export",
     "index",
+    "match",
     "reindex",
     "restore",
     "search",
