@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from nearsift import _frames
@@ -22,7 +22,7 @@ class Columns:
     def __init__(self, given: Any, side: str, options: Options) -> None:
         #: A narwhals DataFrame, or None for a list.
         self.frame: Any = None
-        self._records: list[Mapping[Any, Any]] = []
+        self._lists: dict[str, list[Any]] = {}
         if isinstance(given, str | os.PathLike):
             raise InvalidRequestError(
                 f"{side} should be a table or a list, not a path: read the file first, "
@@ -30,24 +30,28 @@ class Columns:
             )
         if _frames.is_frame(given):
             self.frame = _frames.wrap(given)
-            self._keys = {name: name for name in self.frame.columns}
-            self._size = len(self.frame)
+            self._keys = list(self.frame.columns)
+            size = len(self.frame)
         else:
-            values = list(
-                each_of(given.to_pylist() if hasattr(given, "to_pylist") else given, side)
+            # A pyarrow array would yield scalars of its own.
+            values = (
+                given.to_pylist() if hasattr(given, "to_pylist") else list(each_of(given, side))
             )
-            if not any(isinstance(each, Mapping) for each in values):
-                values = [{"text": each} for each in values]
+            are_dicts = {issubclass(kind, Mapping) for kind in set(map(type, values))}
+            if are_dicts == {False}:
+                self._lists = {"text": values}
                 options = Options(in_python=True)
-            elif not all(isinstance(each, Mapping) for each in values):
+            elif False in are_dicts:
                 raise InvalidRequestError(f"{side} should hold only dicts, or only strings")
-            self._records = values
-            self._keys = {str(key): key for record in values for key in record}
-            self._size = len(values)
+            else:
+                keys = dict.fromkeys(chain.from_iterable(values))
+                self._lists = {str(key): [each.get(key) for each in values] for key in keys}
+            self._keys = list(self._lists)
+            size = len(values)
         #: The name of the id's column, or a path, or None.
         self._id: str | None = None
         self.texts: list[str] = []
-        if self._size or self._keys:
+        if size or self._keys:
             try:
                 self._read(options)
             except InvalidDocumentError as error:
@@ -75,8 +79,8 @@ class Columns:
         if self.frame is not None:
             column = self.frame.get_column(name)
             return _frames.values(column if rows is None else column[rows])
-        records = self._records if rows is None else map(self._records.__getitem__, rows)
-        return [record.get(self._keys[name]) for record in records]
+        cells = self._lists[name]
+        return cells if rows is None else list(map(cells.__getitem__, rows))
 
     def series(self, rows: Int64s, names: Mapping[str, str], id_name: str, backend: Any) -> Any:
         """Return these rows as narwhals Series of a library, by their new names."""
@@ -98,14 +102,15 @@ class Columns:
 
     def _read(self, options: Options) -> None:
         fields = Fields(options, tabular=True)
-        layout = fields.layout(tuple(self._keys), self._records[0] if self._records else None)
+        layout = fields.layout(tuple(self._keys))
         self._id = layout.id
         names = layout.texts or (str(layout.tokens),)
         columns = [
             [each if type(each) is str else _as_text(each, name) for each in self.values(name)]
             for name in names
         ]
-        self.texts = list(map("\n".join, zip(*columns, strict=True)))
+        rows = zip(*columns, strict=True)
+        self.texts = columns[0] if len(columns) == 1 else list(map("\n".join, rows))
         try:
             "".join(text for text in self.texts if not text.isascii()).encode()
         except UnicodeEncodeError:
@@ -119,14 +124,14 @@ class Columns:
         assert path is not None
         roots = [root for root in self._keys if root in path.names]
         found = []
-        is_known = False
+        is_missed = False
         for cells in zip(*(self.values(root, rows) for root in roots), strict=True):
-            value = None
-            with suppress(KeyError):
-                value = path.find(dict(zip(roots, map(_unwrapped, cells), strict=True)))
-                is_known = True
-            found.append(value)
-        if rows is None and found and not is_known:
+            try:
+                found.append(path.find(dict(zip(roots, map(_unwrapped, cells), strict=True))))
+            except KeyError:
+                found.append(None)
+                is_missed = True
+        if rows is None and is_missed and all(value is None for value in found):
             raise InvalidDocumentError(f"no record has the field {quote(name)}")
         return found
 
@@ -157,7 +162,10 @@ def side_by_side(left: Columns, right: Columns, matches: Matches) -> Any:
         "right_id": of_right["right_id"],
         "score": narwhals.new_series("score", matches.scores, backend=backend),
     }
-    return narwhals.from_dict(leading | of_left | of_right, backend=backend).to_native()
+    # narwhals.from_dict would turn pandas' own dtypes into numpy's.
+    named = (leading | of_left | of_right).items()
+    frames = [series.alias(name).to_frame() for name, series in named]
+    return narwhals.concat(frames, how="horizontal").to_native()
 
 
 def _new_series(name: str, values: list[Any], backend: Any) -> Any:

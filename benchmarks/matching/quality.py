@@ -72,9 +72,10 @@ def run_variants(report: Report, folder: Path) -> None:
         rows.append([name, *(f"{chosen:.2f} ({fixed:.2f})" for chosen, fixed in both)])
     report.table(header, rows)
 
-    sets = [each for group in groups.values() for each in group[:2]]
-    unrelated = [Tables(a.left, b.right, set()) for a, b in zip(sets, sets[2:4], strict=False)]
-    unrelated.append(Tables(sets[2].left, sets[3].right, set()))
+    # Each public left table meets the right table of another subject.
+    public = [each for name, group in groups.items() if name != "generated" for each in group]
+    others = public[2:] + public[:2]
+    unrelated = [Tables(a.left, b.right, set()) for a, b in zip(public, others, strict=True)]
     wrong = sum(len(ours(each)) for each in unrelated)
     left_rows = sum(len(each.left) for each in unrelated)
     report.note(f"Unrelated tables: {wrong} of {left_rows:,} left rows were matched.")

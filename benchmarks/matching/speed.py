@@ -38,7 +38,7 @@ def run(report: Report, folder: Path, rounds: int) -> None:
     part = whole.only(range(0, _ROWS, round(1 / _RAPIDFUZZ_SHARE)), range(_ROWS))
     # These runs find each peer's best threshold, and load everyone's code.
     ours(part.only(range(10), range(10)))
-    _, grouper_threshold = peers.best_threshold(whole, peers.with_string_grouper(whole, 0.3))
+    _, grouper_threshold = peers.best_threshold(whole, peers.with_string_grouper(whole, 0.4))
     _, fuzz_threshold = peers.best_threshold(part, peers.with_fastest_rapidfuzz(part, 0.5))
 
     def pairs(candidates: list[peers.Scored]) -> list[Pair]:
@@ -62,7 +62,6 @@ def run(report: Report, folder: Path, rounds: int) -> None:
             seconds, found = timed(work)
             times[name].append(seconds * _ROWS / len(given.left))
             f1[name] = given.f1(found)
-    seconds, found = timed(ours, whole, exact=True)
     leads = {name: ratio(each, times["nearsift.match"]) for name, each in times.items()}
     report.table(
         ["", "seconds", "times ours", "F1"],
@@ -71,7 +70,6 @@ def run(report: Report, folder: Path, rounds: int) -> None:
             for name, each in times.items()
         ],
     )
-    report.note(f"With exact=True: {seconds:.1f} s, and an F1 of {whole.f1(found):.3f}.")
     report.at_least("match / the faster peer", min(list(leads.values())[1:]), SPEED_TARGET)
     _run_command(report, whole)
 

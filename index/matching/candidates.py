@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from nearsift.hashing.intrinsics import prefetch
 from nearsift.hashing.jit import inline, kernel, signed, subroutine
 from nearsift.hashing.ragged import Bytes, Int64s, UInt32s, UInt64s
-from nearsift.index.matching.weighting import Sets, Side, count_holders, total_weights
+from nearsift.index.matching.weighting import Sets, Side, prefetch_set, total_weights
 from nearsift.index.model.progress import Advance
 from nearsift.index.runtime.threads import Threads
 
@@ -57,8 +57,8 @@ class Search:
         self._totals = total_weights(targets.sets, weights)
         self._inverse_norms = (self._totals**-0.5).astype(np.float32)
         self._twins = _find_twins(queries.fingerprints, targets.fingerprints)
-        asked = count_holders(queries.sets, len(weights))
-        lengths = np.where(asked > 0, count_holders(targets.sets, len(weights)), 0)
+        asked = queries.holders_of(len(weights))
+        lengths = np.where(asked > 0, targets.holders_of(len(weights)), 0)
         offsets = np.concatenate([[0], lengths]).cumsum()
         levels = (_LEVELS_PER_DOUBLING * np.log2(lengths + 1)).astype(np.uint8)
         self._lists = Lists(_fill_lists(targets.sets, offsets), offsets, levels)
@@ -112,6 +112,7 @@ def _fill_lists(sets: Sets, offsets: Int64s) -> UInt32s:
     texts = np.empty(offsets[-1], np.uint32)
     filled = offsets.copy()
     for text in range(len(sets.starts)):
+        prefetch_set(sets, min(text + 1, len(sets.starts) - 1))
         for element in sets.elements[sets.starts[text] : sets.ends[text]]:
             if filled[element] < offsets[signed(element) + 1]:
                 texts[filled[element]] = text
@@ -140,7 +141,9 @@ def _add_weights(
 ) -> int:
     """Add to `sums` along the lists. Note in `met` each text that is met, and return how many."""
     for element in query:
-        prefetch(lists.texts, lists.offsets[element])
+        if lists.levels[element] <= last_level:
+            prefetch(lists.texts, lists.offsets[element])
+            prefetch(lists.texts, lists.offsets[element] + 16)
     count = np.uint64(0)
     for element in query:
         if lists.levels[element] <= last_level:
@@ -216,8 +219,7 @@ def _score(
     for text in shortlist:
         prefetch(targets.ends, signed(text))
         prefetch(totals, signed(text))
-        for line in range(4):
-            prefetch(targets.elements, targets.starts[text] + 16 * line)
+        prefetch_set(targets, signed(text))
     for text in shortlist:
         shared = 0
         for element in targets.elements[targets.starts[text] : targets.ends[text]]:
@@ -250,6 +252,7 @@ def _search(
     scratch = (np.empty(len(totals), np.float32), counts)
     wanted = 2 * found.shape[1] + _SPARE_CANDIDATES
     for row in range(len(found)):
+        prefetch_set(queries, first + min(row + 1, len(found) - 1))
         query = queries.elements[queries.starts[first + row] : queries.ends[first + row]]
         last_level = _last_level(query, lists, budget, counts)
         count = _add_weights(query, lists, last_level, weights, sums, met)

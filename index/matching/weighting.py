@@ -4,13 +4,15 @@ Nothing here depends on the order of the rows. Rows with the same set count as o
 are sorted by a hash of their set, and weights are integers, which add up alike in any order.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nearsift.hashing.jit import kernel
+from nearsift.hashing.intrinsics import prefetch
+from nearsift.hashing.jit import inline, kernel
 from nearsift.hashing.mixing import mix
 from nearsift.hashing.ragged import Int64s, Ragged, UInt32s, UInt64s
 from nearsift.index.matching.elements import KIND_BITS, KIND_FACTORS, TextRules, elements_of
@@ -22,6 +24,7 @@ RARITY_POWER = 1.5
 
 _FINEST_SCALE = 4096
 _ROWS_AT_ONCE = 2000
+_TEXTS_AHEAD = 4
 
 
 class Sets(NamedTuple):
@@ -40,6 +43,12 @@ class Side(NamedTuple):
     fingerprints: UInt64s
     #: The rows that have each text.
     rows: Ragged
+    #: For each element that was known when the table was read, the number of texts that hold it.
+    holders: Int64s
+
+    def holders_of(self, elements: int) -> Int64s:
+        """Return `holders` for a vocabulary that has since grown to this many elements."""
+        return np.pad(self.holders, (0, elements - len(self.holders)))
 
 
 class Vocabulary:
@@ -57,19 +66,21 @@ class Vocabulary:
         elements = bytearray()
         offsets = np.zeros(len(texts) + 1, np.int64)
         fingerprints = np.zeros(len(texts), np.uint64)
-        for start in range(0, len(texts), _ROWS_AT_ONCE):
-            block = texts[start : start + _ROWS_AT_ONCE]
-            end = start + len(block)
-            sets, fingerprints[start:end] = self._number(elements_of(block, self._rules))
+        end = 0
+        for hashed in self._hashed_blocks(texts):
+            start = end
+            end += len(hashed.offsets) - 1
+            sets, fingerprints[start:end] = self._number(hashed)
             elements += sets.values.data
             offsets[start + 1 : end + 1] = offsets[start] + sets.offsets[1:]
-            advance(len(block))
-        return _distinct(Ragged(np.frombuffer(elements, np.uint32), offsets), fingerprints)
+            advance(end - start)
+        sets = Ragged(np.frombuffer(elements, np.uint32), offsets)
+        return _distinct(sets, fingerprints, self._size)
 
     def weights(self, left: Side, right: Side) -> UInt32s:
         """Return each element's weight, scaled so that the sum over any set fits in 32 bits."""
         shares = [
-            count_holders(side.sets, self._size) / (len(side.fingerprints) + EXTRA_TEXTS)
+            side.holders_of(self._size) / (len(side.fingerprints) + EXTRA_TEXTS)
             for side in (left, right)
         ]
         weights = (-np.log((shares[0] + shares[1]) / 2)) ** RARITY_POWER
@@ -79,6 +90,18 @@ class Vocabulary:
         scaled: UInt32s = np.ceil(weights * scale).astype(np.uint32)
         return scaled
 
+    def _hashed_blocks(self, texts: Sequence[str]) -> Iterator[Ragged]:
+        """A second thread hashes each block while the one before is numbered."""
+        with ThreadPoolExecutor(1) as helper:
+            ready = helper.submit(elements_of, texts[:_ROWS_AT_ONCE], self._rules)
+            for start in range(_ROWS_AT_ONCE, len(texts), _ROWS_AT_ONCE):
+                hashed = ready.result()
+                ready = helper.submit(
+                    elements_of, texts[start : start + _ROWS_AT_ONCE], self._rules
+                )
+                yield hashed
+            yield ready.result()
+
     def _number(self, hashed: Ragged) -> tuple[Ragged, UInt64s]:
         self._reserve(self._size + len(hashed.values))
         numbers, offsets, fingerprints, self._size = _number(
@@ -87,7 +110,7 @@ class Vocabulary:
         return Ragged(numbers, offsets), fingerprints
 
     def _reserve(self, needed: int) -> None:
-        if needed <= len(self._hashes):
+        if needed < len(self._hashes):
             return
         known = self._hashes[: self._size]
         capacity = 1 << needed.bit_length()
@@ -96,7 +119,7 @@ class Vocabulary:
         _number(known, np.array([0, len(known)]), self._slots, self._hashes, 0)
 
 
-def _distinct(sets: Ragged, fingerprints: UInt64s) -> Side:
+def _distinct(sets: Ragged, fingerprints: UInt64s, elements: int) -> Side:
     filled = np.flatnonzero(sets.sizes())
     rows = filled[np.argsort(fingerprints[filled])]
     ordered = fingerprints[rows]
@@ -104,11 +127,21 @@ def _distinct(sets: Ragged, fingerprints: UInt64s) -> Side:
     is_first[1:] = ordered[1:] != ordered[:-1]
     firsts = np.flatnonzero(is_first)
     examples = rows[firsts]
+    # Counting is quicker in the order in which the sets lie in memory.
+    stored = np.sort(examples)
     return Side(
         Sets(sets.values, sets.offsets[examples], sets.offsets[examples + 1]),
         ordered[firsts],
         Ragged(rows, np.append(firsts, len(rows))),
+        _count_holders(Sets(sets.values, sets.offsets[stored], sets.offsets[stored + 1]), elements),
     )
+
+
+@inline
+def prefetch_set(sets: Sets, text: int) -> None:
+    """Start fetching a set of the usual size. Sets do not lie in the order of their texts."""
+    for line in range(5):
+        prefetch(sets.elements, sets.starts[text] + 16 * line)
 
 
 @kernel
@@ -150,7 +183,7 @@ def _number(
 
 
 @kernel
-def count_holders(sets: Sets, size: int) -> Int64s:
+def _count_holders(sets: Sets, size: int) -> Int64s:
     """Return int64[size]: the number of sets that hold each element."""
     counts = np.zeros(size, np.int64)
     for text in range(len(sets.starts)):
@@ -164,6 +197,7 @@ def total_weights(sets: Sets, weights: UInt32s) -> Int64s:
     """Return int64[sets]: the weight of each set."""
     totals = np.zeros(len(sets.starts), np.int64)
     for text in range(len(totals)):
+        prefetch_set(sets, min(text + _TEXTS_AHEAD, len(totals) - 1))
         for element in sets.elements[sets.starts[text] : sets.ends[text]]:
             totals[text] += weights[element]
     return totals

@@ -198,6 +198,7 @@ def test_a_directory_is_free_again_once_its_owner_is_dropped(tmp_path):
 def test_the_public_surface():
     assert set(nearsift.__all__) == {
         *[
+            "match",
             "read",
             "Group",
             "Member",
