@@ -27,15 +27,17 @@ MOST_EXACT_ENTRIES = 2 * 10**9
 _UNLIMITED = 2**62
 # A pruned search may read the largest of: this many entries, a share of the other table's size,
 # and its part of a total.
-_LEAST_BUDGET = 2000
-_BUDGET_SHARE = 0.02
-_TOTAL_BUDGET = 2 * 10**8
+_LEAST_BUDGET = 1000
+_BUDGET_SHARE = 0.005
+_TOTAL_BUDGET = 10**8
 #: Lists are read by level. Those of one level are equally long, to within a fifth.
 _LEVELS_PER_DOUBLING = 4
 _LEVELS = 32 * _LEVELS_PER_DOUBLING
 #: The shortlist is cut from a histogram of the estimated scores.
 _BINS = 256
-_SPARE_CANDIDATES = 8
+# A shortlist is longer than the limit. After a pruned search it grows with the budget.
+_LEAST_SPARE = 8
+_ENTRIES_PER_SPARE = 25
 _TEXTS_AT_ONCE = 2048
 
 
@@ -69,6 +71,9 @@ class Search:
             _TOTAL_BUDGET // len(queries.fingerprints),
         )
         self._budget = _UNLIMITED if self.is_exact else max(budgets)
+        self._spare = _LEAST_SPARE
+        if not self.is_exact:
+            self._spare += self._budget // _ENTRIES_PER_SPARE
 
     def best(self, limit: int, threads: Threads, advance: Advance) -> UInt64s:
         """Return uint64[queries, limit]: each text's best candidates, best first."""
@@ -87,7 +92,8 @@ class Search:
     def fill(self, found: UInt64s, first: int) -> None:
         """Write the candidates of consecutive texts to `found`, which must hold zeros."""
         targets = (self._targets, self._totals, self._inverse_norms, self._lists)
-        _search(self._queries, self._twins, *targets, self._weights, self._budget, first, found)
+        effort = (self._budget, self._spare)
+        _search(self._queries, self._twins, *targets, self._weights, *effort, first, found)
 
 
 def texts_of(candidates: UInt64s) -> Int64s:
@@ -241,6 +247,7 @@ def _search(
     lists: Lists,
     weights: UInt32s,
     budget: int,
+    spare: int,
     first: int,
     found: UInt64s,
 ) -> None:
@@ -250,7 +257,7 @@ def _search(
     query_weights = np.zeros(len(weights), np.uint32)
     counts = np.empty(max(_LEVELS, _BINS), np.int64)
     scratch = (np.empty(len(totals), np.float32), counts)
-    wanted = 2 * found.shape[1] + _SPARE_CANDIDATES
+    wanted = found.shape[1] + spare
     for row in range(len(found)):
         prefetch_set(queries, first + min(row + 1, len(found) - 1))
         query = queries.elements[queries.starts[first + row] : queries.ends[first + row]]

@@ -154,8 +154,8 @@ def test_a_very_long_text_does_not_overflow_its_weight():
 
 @pytest.fixture
 def pruning(monkeypatch):
-    for name in ("MOST_EXACT_ENTRIES", "_TOTAL_BUDGET", "_LEAST_BUDGET"):
-        monkeypatch.setattr(candidates, name, 0)
+    for name, value in {"MOST_EXACT_ENTRIES": 0, "_TOTAL_BUDGET": 0, "_LEAST_BUDGET": 60}.items():
+        monkeypatch.setattr(candidates, name, value)
 
 
 @pytest.mark.usefixtures("pruning")
