@@ -30,6 +30,7 @@ from benchmarks import (
 from benchmarks.corpora import section as corpora
 from benchmarks.harness import stolen_seconds, timed
 from benchmarks.larger_than_memory import section as larger_than_memory
+from benchmarks.matching import quality, speed, tables
 from benchmarks.report import Report
 from benchmarks.trial import Task
 
@@ -53,6 +54,9 @@ SECTIONS = {
     "pairs": "texts",
     "dedupe": "texts",
     "corpora": "texts",
+    "match": "tables",
+    "match-speed": "tables",
+    "match-scale": "tables",
     "redis": "texts",
     "cluster": "texts",
     "baseline": "texts",
@@ -64,6 +68,7 @@ def parse() -> argparse.Namespace:
     parser.add_argument("--texts", type=Path, help=corpus.TEXTS)
     parser.add_argument("--vectors", type=Path, help=corpus.VECTORS)
     parser.add_argument("--baskets", type=Path, help=corpus.BASKETS)
+    parser.add_argument("--tables", type=Path, help=tables.FOLDER)
     parser.add_argument("--baseline", type=Path, help="a virtual environment with another version")
     parser.add_argument("--only", nargs="+", choices=SECTIONS)
     parser.add_argument("--rounds", type=int, default=5)
@@ -100,7 +105,7 @@ def parse() -> argparse.Namespace:
         if (kind := SECTIONS[section]) is not None:
             if (path := getattr(options, kind)) is None:
                 parser.error(f"the section {section} needs --{kind}: give it, or use --only")
-            if not path.is_file():
+            if not path.exists():
                 parser.error(f"there is no file {path}")
     if "serving" in options.only and not shutil.which("wrk"):
         parser.error("the section serving needs wrk: install it, or use --only")
@@ -178,6 +183,9 @@ def main() -> int:
             options.peers / "bin/python",
             options.inputs,
         ),
+        "match": lambda: quality.run(report, options.tables),
+        "match-speed": lambda: speed.run(report, options.tables, rounds),
+        "match-scale": lambda: speed.run_large(report, options.tables),
         "redis": lambda: redis_store.run(report, task(), rounds),
         "cluster": lambda: redis_store.run_spread(report, task(), texts()),
         "baseline": lambda: baseline.run(report, every_task(), options.baseline, rounds),

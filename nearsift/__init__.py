@@ -15,6 +15,7 @@ from nearsift._cleaning.functions import decontaminate, dedupe
 from nearsift._cleaning.results import Cleaned, Decontaminated, Drop
 from nearsift._client import Client
 from nearsift._database import Database
+from nearsift._matching import match
 from nearsift._reading import read
 from nearsift.index.model.errors import (
     AccessError,
@@ -81,6 +82,7 @@ __all__ = [
     "__version__",
     "decontaminate",
     "dedupe",
+    "match",
     "open",
     "read",
 ]

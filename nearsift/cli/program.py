@@ -24,6 +24,7 @@ _NAMES = (
     "duplicates",
     "export",
     "index",
+    "match",
     "reindex",
     "restore",
     "search",
