@@ -129,6 +129,21 @@ def fold_into(
     return length
 
 
+@inline
+def look_up_into(text: Bytes, fold_table: UInt64s, target: Bytes) -> int:
+    """Write each character's entry to `target`, of GROWTH * len(text) + 8 bytes. Return the length.
+
+    This is slower than `fold_into`, but it suits a table with rules of its own for ASCII.
+    """
+    position = length = signed(0)
+    while position < len(text):
+        point, position = _decode(text, position)
+        entry = fold_table[np.uint64(point)]
+        store_word(target, length, entry)
+        length += signed(entry >> np.uint64(56)) & MOST_ENTRY_BYTES
+    return length
+
+
 def fold_with_origins(text: str, rules: Folding) -> tuple[Bytes, Int64s, Int64s]:
     """Fold one text as `fold_into` would, but leave ASCII as it is unless symbols are kept.
 

@@ -129,7 +129,9 @@ def _by_itself(report: Report, given: Input, one: Input, folder: Path, is_pages:
     report.table(["", given.label], rows)
     report.at_most(f"{given.label}: first search / that of one document", ratio(large, small), 1.3)
     report.at_most(f"{given.label}: more heap than one document, MB", heap - least_heap, 100)
-    report.at_most(f"{given.label}: peak heap while loading, MB", round(load["load heap"] / _MB), 700)
+    report.at_most(
+        f"{given.label}: peak heap while loading, MB", round(load["load heap"] / _MB), 700
+    )
     if is_pages:
         report.at_most(f"{given.label}: disk / text", disk / given.text_bytes, 4.5)
 

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nearsift.hashing import folding
-from nearsift.hashing.folding import SPACE, Folding
+from nearsift.hashing.folding import Folding
 from nearsift.hashing.jit import inline, kernel, signed, subroutine
 from nearsift.hashing.mixing import GOLDEN, mix
 from nearsift.hashing.ragged import Bytes, Int64s, Ragged, UInt32s, UInt64s, grown, longest_row
+from nearsift.hashing.windows import SPACE
 from nearsift.index.matching import words
 from nearsift.index.matching.words import find_words, is_digit
 from nearsift.index.model.settings import Shingle
@@ -140,7 +141,7 @@ def _find_elements(texts: Bytes, offsets: Int64s, fold_table: UInt64s) -> tuple[
     ends = np.zeros(len(offsets), np.int64)
     count = signed(0)
     for row in range(len(offsets) - 1):
-        size = folding.fold_into(texts[offsets[row] : offsets[row + 1]], fold_table, folded)
+        size = folding.look_up_into(texts[offsets[row] : offsets[row + 1]], fold_table, folded)
         length = find_words(folded[:size], characters)
         elements = grown(elements, count, count + _MOST_PER_CHARACTER * length)
         start = 0

@@ -9,9 +9,10 @@ import functools
 import numpy as np
 
 from nearsift.hashing import folding
-from nearsift.hashing.folding import SPACE, Folding
+from nearsift.hashing.folding import Folding
 from nearsift.hashing.jit import inline, signed, subroutine
 from nearsift.hashing.ragged import Bytes, UInt32s, UInt64s
+from nearsift.hashing.windows import SPACE
 
 _HYPHEN = ord("-")
 _STOP = ord(".")
@@ -29,7 +30,7 @@ _SPELLINGS = {
 
 @functools.cache
 def fold_table(rules: Folding, only_ascii: bool) -> UInt64s:
-    """Return the table for `folding.fold_into`. One for ASCII alone is much quicker to build."""
+    """Return the table for `folding.look_up_into`. One for ASCII alone is much quicker to build."""
     if only_ascii and not rules.keep_symbols:
         spellings = [each.lower() if each.isalnum() else " " for each in map(chr, range(128))]
         table = np.array(list(map(_entry, spellings)), np.uint64)
