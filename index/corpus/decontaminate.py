@@ -14,7 +14,7 @@ from nearsift.index.corpus.files.corpus import Corpus
 from nearsift.index.corpus.files.cutting import Reading
 from nearsift.index.corpus.files.in_memory import InMemory
 from nearsift.index.corpus.files.plan import Plan
-from nearsift.index.corpus.files.records import Content
+from nearsift.index.corpus.files.records import Content, about_empty
 from nearsift.index.corpus.files.shards import Shard
 from nearsift.index.corpus.running.budget import Resources
 from nearsift.index.corpus.running.runner import running
@@ -101,6 +101,7 @@ def decontaminate_files(
         short = [each for each in short if each.preview or not exam.unread]
         notes = plan.write(runner, corpus, found.drops, rows, reporting.COLUMNS)
 
+    notes += about_empty(corpus.empty)
     size = sum(segment.size for segment in indexed.segments)
     if size > resources.memory:
         notes.append(

@@ -12,7 +12,7 @@ from nearsift.index.corpus.files.corpus import Corpus
 from nearsift.index.corpus.files.cutting import Reading
 from nearsift.index.corpus.files.in_memory import InMemory
 from nearsift.index.corpus.files.plan import Plan
-from nearsift.index.corpus.files.records import Content
+from nearsift.index.corpus.files.records import Content, about_empty
 from nearsift.index.corpus.finding import finder
 from nearsift.index.corpus.finding.rules import Rules
 from nearsift.index.corpus.running.budget import Resources
@@ -104,7 +104,7 @@ def dedupe_files(
         ],
         largest=largest,
         remarks=corpus.remarks(),
-        notes=runner.remarks + notes,
+        notes=runner.remarks + about_empty(corpus.empty) + notes,
     )
 
 

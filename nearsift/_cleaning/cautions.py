@@ -8,13 +8,17 @@ import msgspec
 import numpy as np
 
 from nearsift._cleaning.results import Drop
-from nearsift.index.corpus.files.records import Content
+from nearsift.index.corpus.files.records import Content, about_empty, count_empty
 from nearsift.index.formats.remarks import Remarks
 from nearsift.index.model.settings import Analyzer
 from nearsift.index.segment.contents import sets_of
 
 _TEXTS_EXAMINED = 20
 _PAIRS_AT_ONCE = 1000
+
+
+def about_empty_texts(contents: Sequence[Content]) -> list[str]:
+    return about_empty(count_empty(contents))
 
 
 def about_html(contents: Sequence[Content], analyzer: Analyzer) -> list[str]:

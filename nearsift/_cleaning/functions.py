@@ -59,6 +59,7 @@ def dedupe(
     _compile()
     drops = dedupe_contents(contents, rules, values, resources=Resources(threads=threads))
     mask, dropped = _outcome(len(given), drops.positions, drops.partners, drops.scores)
+    warnings += cautions.about_empty_texts(contents)
     warnings += cautions.about_html(contents, analyzer)
     warnings += cautions.about_symbols(contents, dropped, analyzer)
     return Cleaned(given.filtered(mask), mask, dropped, cautions.logged(warnings))
@@ -99,6 +100,7 @@ def decontaminate(
     _compile()
     drops = decontaminate_contents(contents, items, threshold, analyzer, threads)
     mask, dropped = _outcome(len(given), drops.positions, drops.partners, drops.scores)
+    warnings += cautions.about_empty_texts(contents)
     warnings += cautions.about_html(contents, analyzer) or cautions.about_html(items, analyzer)
     warnings += drops.cautions
     return Decontaminated(

@@ -75,6 +75,8 @@ class Corpus:
         self._plan()
         self.size = sum(each.piece.end - each.piece.start for each in self._pieces)
         self.counts: list[int] = []
+        #: How many records have an empty text, other than references and bad records.
+        self.empty = 0
         #: How many bad records were not compared, and what is wrong with the first of them.
         self.unread = 0
         self.problems: list[Detail] = []
@@ -109,6 +111,7 @@ class Corpus:
         self._pieces = totals.pieces
         self._indexes = [each.index for each in scanned]
         self.counts = [sum(tally.records for tally in each.tallies) for each in scanned]
+        self.empty = totals.empty
         self.unread = totals.unread
         self.problems = totals.problems
         for number, remarks in totals.remarks.items():

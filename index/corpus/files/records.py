@@ -5,11 +5,13 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
 
+from nearsift.hashing.encoded import EncodedTexts
 from nearsift.hashing.ragged import Int64s
 from nearsift.index.corpus.running.runner import Runner, Task
 from nearsift.index.formats.fields import normalize_name
 from nearsift.index.formats.paths import Path
 from nearsift.index.model.documents import Token
+from nearsift.index.model.wording import counted
 
 Result = TypeVar("Result")
 Content = str | list[Token]
@@ -65,6 +67,19 @@ class Records(Protocol):
 
     def values(self, rows: Int64s) -> Iterable[Any]:
         """Return the field that chooses the survivor, or None where a record lacks it."""
+
+
+def count_empty(contents: Sequence[Content]) -> int:
+    if isinstance(contents, EncodedTexts):
+        return int((contents.batch.sizes() == 0).sum())
+    return sum(not each for each in contents)
+
+
+def about_empty(count: int) -> list[str]:
+    """Many empty texts usually mean that the wrong field was compared."""
+    if not count:
+        return []
+    return [f"Kept {counted(count, 'record')} with an empty text, which matches nothing."]
 
 
 def value_of(field: str, record: Mapping[str, Any]) -> Any:

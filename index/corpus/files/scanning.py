@@ -11,7 +11,7 @@ from nearsift.index.corpus.files import json_texts, lines
 from nearsift.index.corpus.files.cutting import STAGED, Piece
 from nearsift.index.corpus.files.lines import Lines
 from nearsift.index.corpus.files.ndjson import LineParser, is_blank
-from nearsift.index.corpus.files.records import POSITION_BITS, Content
+from nearsift.index.corpus.files.records import POSITION_BITS, Content, count_empty
 from nearsift.index.corpus.files.shards import Shard
 from nearsift.index.model.errors import MOST_PROBLEMS, Detail, InvalidDocumentError, refusal
 
@@ -24,6 +24,8 @@ class Tally(msgspec.Struct):
 
     lines: int = 0
     records: int = 0
+    #: Records with no content, the unread ones among them.
+    empty: int = 0
     unread: int = 0
     #: In NDJSON, their lines count from the start of the piece.
     problems: list[Detail] = []
@@ -74,6 +76,7 @@ def scan_piece(
             index = index[is_record]
         tally.lines += len(block.starts)
         tally.records += len(contents)
+        tally.empty += count_empty(contents)
         if contents:
             yield index, contents
     if parser is not None:
@@ -129,6 +132,7 @@ class Totals:
         self._lines = 0
         self._records = 0
         self.pieces: list[Placed] = []
+        self.empty = 0
         self.unread = 0
         self.problems: list[Detail] = []
         self.remarks: dict[int, list[str]] = {}
@@ -154,6 +158,8 @@ class Totals:
         if tally.is_cut_short:
             raise refusal(problems)
         self.remarks.setdefault(self._shard, []).extend(tally.remarks)
+        if not self._shards[self._shard].is_reference:
+            self.empty += tally.empty - tally.unread
         self.unread += tally.unread
         self.problems += problems[: MOST_PROBLEMS - len(self.problems)]
         if tally.is_doubtful:

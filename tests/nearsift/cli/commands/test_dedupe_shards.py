@@ -187,3 +187,14 @@ def test_a_second_run_does_not_read_the_output_of_the_first(local):
     for _ in range(2):
         local.run("dedupe", "in", "-o", "in/clean", "--work-dir", "in/work")
         assert files_in("in/clean") == expected | {".nearsift-output": b""}
+
+
+@pytest.mark.parametrize("command", ["dedupe", "decontaminate"])
+def test_empty_texts_are_counted_apart_from_bad_records_and_references(local, command):
+    Path("in").mkdir()
+    Path("in/a.jsonl").write_bytes(ndjson({"text": ""}, {"text": TEXTS[0]}, {"text": ""}))
+    Path("in/b.jsonl").write_bytes(ndjson({"text": None}) + b"{broken\n")
+    Path("in/c.csv").write_text("id,text\n1,\n2,Pine shelf\n")
+    Path("old.jsonl").write_bytes(ndjson({"text": ""}, {"text": TEXTS[40]}))
+    done = local.run(command, "in", "-o", "out", "--against", "./old.jsonl", "--on-error", "skip")
+    assert "Kept 4 records with an empty text, which matches nothing." in done.stderr
