@@ -171,6 +171,10 @@ def side_by_side(left: Columns, right: Columns, matches: Matches) -> Any:
 def _new_series(name: str, values: list[Any], backend: Any) -> Any:
     import narwhals
 
+    if backend.is_pandas_like() and set(map(type, values)) == {int, type(None)}:
+        # pandas would make floats of these, which changes large ids.
+        pandas = backend.to_native_namespace()
+        return narwhals.from_native(pandas.Series(pandas.array(values)), series_only=True)
     try:
         return narwhals.new_series(name, values, backend=backend)
     except (TypeError, ValueError, OverflowError):

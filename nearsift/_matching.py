@@ -4,10 +4,9 @@ import numbers
 from collections.abc import Sequence
 from typing import Any
 
-from nearsift._values import convert, field_names
+from nearsift._values import field_names, to_shingle
 from nearsift.index.formats.options import Options
 from nearsift.index.model.errors import InvalidRequestError
-from nearsift.index.model.settings import Shingle
 
 
 def match(
@@ -21,7 +20,7 @@ def match(
     threshold: float | None = None,
     limit: int | None = None,
     exact: bool = False,
-    shingle: dict[str, Any] | None = None,
+    shingle: str | dict[str, Any] | None = None,
     strip_html: bool = False,
     fold_accents: bool = True,
     keep_symbols: bool = False,
@@ -46,7 +45,7 @@ def match(
         raise InvalidRequestError("threshold: should be a number from 0 to 1")
     if limit is not None and not (_is_a(limit, numbers.Integral) and limit >= 1):
         raise InvalidRequestError("limit: should be a whole number, at least 1")
-    shingles = None if shingle is None else convert(shingle, Shingle, InvalidRequestError)
+    shingles = None if shingle is None else to_shingle(shingle)
     text = TextRules(shingles, bool(strip_html), bool(fold_accents), bool(keep_symbols))
     rules = matcher.Rules(threshold, None if limit is None else int(limit), bool(exact), text)
 
@@ -62,7 +61,7 @@ def match(
     matcher.compile_missing(logger.warning)
     matches = matcher.match(left_table, right_table, rules)
     if not matches.is_exact:
-        logger.info("The tables are large, so the search was pruned. exact=True misses nothing.")
+        logger.info("The tables are large, so the search was pruned. exact=True searches in full.")
     return side_by_side(left_table, right_table, matches)
 
 

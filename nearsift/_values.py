@@ -8,6 +8,7 @@ import msgspec
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import InvalidDocumentError, InvalidRequestError
 from nearsift.index.model.rewording import reworded
+from nearsift.index.model.settings import LARGEST_SHINGLE, Analyzer, Shingle
 
 Value = TypeVar("Value")
 
@@ -63,6 +64,20 @@ def field_names(given: str | Sequence[str] | None) -> list[str]:
     """One name may stand for a list of one. pandas numbers the columns that have no names."""
     names = [given] if isinstance(given, str | int) else given or []
     return list(map(str, convert(names, list[str | int], InvalidRequestError)))
+
+
+def to_shingle(given: Any) -> Shingle:
+    """Take "char:4", or a dict with a unit, a size or both."""
+    try:
+        if isinstance(given, str):
+            unit, _, size = given.partition(":")
+            given = {"unit": unit, "size": int(size)}
+        default = Analyzer().as_settings()["shingle"]
+        return convert({**default, **given}, Shingle, InvalidRequestError)
+    except (InvalidRequestError, TypeError, ValueError):
+        raise InvalidRequestError(
+            f'shingle: should be like "word:3" or "char:4", with a size up to {LARGEST_SHINGLE}'
+        ) from None
 
 
 def each_of(values: Iterable[Value], what: str) -> Iterator[Value]:

@@ -9,7 +9,12 @@ from nearsift.index.formats.options import Options
 
 LEADING = ("left_id", "right_id", "score")
 
-_RIGHT_OPTIONS = {"text_field": "right_field", "id_field": "right_id_field", "sheet": "right_sheet"}
+_RIGHT_OPTIONS = {
+    "text_field": "right_field",
+    "id_field": "right_id_field",
+    "sheet": "right_sheet",
+    "format": "right_format",
+}
 
 
 @dataclass(frozen=True)

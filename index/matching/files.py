@@ -17,7 +17,8 @@ from nearsift.index.formats.fields import Fields
 from nearsift.index.formats.folders import expand_globs
 from nearsift.index.formats.inputs import Inputs, Place
 from nearsift.index.formats.options import Options
-from nearsift.index.formats.output import Row, check_writable, is_array_name, write_rows
+from nearsift.index.formats.output import Row, check_writable, format_of, is_array_name, write_rows
+from nearsift.index.formats.output.converting import losses_between
 from nearsift.index.formats.reader import WITH_FIELDS
 from nearsift.index.formats.writing import replacing
 from nearsift.index.matching.columns import LEADING, output_names
@@ -48,6 +49,7 @@ class FileTable:
         self._id_names: dict[tuple[str, ...], str | None] = {}
         self.texts: list[str] = []
         self.remarks = self._inputs.remarks
+        self.formats: set[str] = set()
         #: Whether some rows have their place in the file for an id.
         self.lacks_ids = False
         #: The number of bad records, which were skipped.
@@ -66,6 +68,8 @@ class FileTable:
                         self.problems.append(place.detail(record.message))
                 else:
                     raise refusal([place.detail(record.message)])
+        if self.problems and not self.texts:
+            raise refusal(self.problems[:1])
 
     def field_names(self) -> list[str]:
         """Return those of all the records, apart from the id's."""
@@ -88,6 +92,7 @@ class FileTable:
     def _add(self, place: Place, document: Document) -> None:
         text = document.text or " ".join(map(str, document.tokens or ()))
         fields = document.metadata or {}
+        self.formats.add(place.reader.format)
         if place.reader.format not in WITH_FIELDS:
             fields = {"text": text, **fields}
         names = tuple(fields)
@@ -152,7 +157,9 @@ def match_files(
             else:
                 header = [*LEADING, *columns[0].values(), *columns[1].values()]
                 losses = write_rows(rows, output, target, header)
-    return Summary(left_table, right_table, matches, losses)
+    formats = sorted(left_table.formats | right_table.formats)
+    losses += [loss for each in formats for loss in losses_between(each, format_of(output))]
+    return Summary(left_table, right_table, matches, list(dict.fromkeys(losses)))
 
 
 def _rows(

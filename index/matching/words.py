@@ -17,6 +17,8 @@ from nearsift.hashing.windows import SPACE
 _HYPHEN = ord("-")
 _STOP = ord(".")
 _ZERO = ord("0")
+#: A number with more digits is taken for a code, such as 010-10723, and not for a fraction.
+_MOST_DIGITS_OF_FRACTION = 4
 
 _SPELLINGS = {
     "-/\u2010\u2011\u2012\u2013\u2212\uff0d\uff0f": "-",
@@ -62,18 +64,25 @@ def find_words(folded: Bytes, characters: UInt32s) -> int:
     start = 0
     while start < len(folded):
         end = start
-        has_digit = False
+        digits = 0
         while end < len(folded) and folded[end] != SPACE:
-            has_digit |= is_digit(signed(folded[end]))
+            digits += is_digit(signed(folded[end]))
             end += 1
-        length = _copy_piece(folded[start:end], has_digit, characters, length)
+        length = _copy_piece(folded[start:end], digits, characters, length)
         start = end + 1
     return _join_single_letters(characters, length)
 
 
 @inline
-def _copy_piece(piece: Bytes, has_digit: bool, characters: UInt32s, length: int) -> int:
-    """Append what stood between two spaces. With a digit in it, it is one word, as VCT-R640 is."""
+def _copy_piece(piece: Bytes, digits: int, characters: UInt32s, length: int) -> int:
+    """Append what stood between two spaces. With a digit in it, it is one word, as VCT-R640 is.
+
+    Decimals, fractions and ranges are split: 1.2, 1/2 and 1-2 must not become 12. .5 is 0.5.
+    """
+    if len(piece) > 1 and piece[0] == _STOP and is_digit(signed(piece[1])):
+        characters[length] = _ZERO
+        length = _end_word(characters, length + 1)
+    is_fraction = 0 < digits <= _MOST_DIGITS_OF_FRACTION and is_digit(signed(piece[0]))
     for position in range(len(piece)):
         byte = signed(piece[position])
         if byte & 0xC0 == 0x80:
@@ -81,14 +90,16 @@ def _copy_piece(piece: Bytes, has_digit: bool, characters: UInt32s, length: int)
         elif byte != _HYPHEN and byte != _STOP:
             characters[length] = byte
             length += 1
-        elif not has_digit or _is_decimal_point(piece, position):
+        elif digits == 0 or (
+            (is_fraction or byte == _STOP) and _has_digits_around(piece, position)
+        ):
             length = _end_word(characters, length)
     return _end_word(characters, length)
 
 
 @inline
-def _is_decimal_point(piece: Bytes, position: int) -> bool:
-    if piece[position] != _STOP or not 0 < position < len(piece) - 1:
+def _has_digits_around(piece: Bytes, position: int) -> bool:
+    if not 0 < position < len(piece) - 1:
         return False
     return is_digit(signed(piece[position - 1])) and is_digit(signed(piece[position + 1]))
 

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack, get_args
 
 from nearsift._cleaning.results import Cleaned, Decontaminated, Drop
 from nearsift._database import Shingle
-from nearsift._values import Table, convert, field_names
+from nearsift._values import Table, field_names, to_shingle
 from nearsift.index.formats.options import Options
-from nearsift.index.model import settings
 from nearsift.index.model.errors import InvalidRequestError
 from nearsift.index.model.queries import DUPLICATE_THRESHOLD, Linkage
 from nearsift.index.model.settings import TEXT_SETTINGS, Analyzer
@@ -126,18 +125,7 @@ def _check_threads(threads: object) -> None:
 def _analyzer(function: str, given: TextSettings) -> Analyzer:
     for name in given.keys() - TextSettings.__annotations__.keys():
         raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
-    asked: Any = given.get("shingle") or {}
-    try:
-        if isinstance(asked, str):
-            unit, _, size = asked.partition(":")
-            asked = {"unit": unit, "size": int(size)}
-        default = Analyzer().as_settings()["shingle"]
-        shingle = convert({**default, **asked}, settings.Shingle, InvalidRequestError)
-    except (InvalidRequestError, TypeError, ValueError):
-        raise InvalidRequestError(
-            f'shingle: should be like "word:3" or "char:4", '
-            f"with a size up to {settings.LARGEST_SHINGLE}"
-        ) from None
+    shingle = to_shingle(given.get("shingle") or {})
     flags = {name: bool(given.get(name)) for name in TEXT_SETTINGS}
     return Analyzer(shingle.unit, shingle.size, **flags)
 

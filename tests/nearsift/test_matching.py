@@ -140,3 +140,9 @@ def test_mistakes_are_named(options, message):
 def test_what_is_no_table_of_texts_is_refused(left, message):
     with pytest.raises(nearsift.InvalidRequestError, match=message):
         nearsift.match(left, ["oak"])
+
+
+def test_large_integer_ids_survive_beside_missing_ones():
+    right = polars.DataFrame({"id": [2**60 + 1, None], "text": ["acme", "globex"]})
+    pairs = nearsift.match(pandas.DataFrame({"text": ["acme", "globex"]}), right, shingle="char:3")
+    assert pairs["right_id"].dropna().tolist() == [2**60 + 1]

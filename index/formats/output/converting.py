@@ -59,10 +59,10 @@ def write_kept(
         remarks = []
     else:
         remarks = output.write_rows(rows, name, target)
-    return _losses(options.format, wanted) + sorted(reader.losses) + remarks
+    return losses_between(options.format, wanted) + sorted(reader.losses) + remarks
 
 
-def _losses(given: Format | None, wanted: Format | None) -> list[str]:
+def losses_between(given: str | None, wanted: Format | None) -> list[str]:
     losses = [_LOSSES[given]] if given in _LOSSES else []
     if given in SPREADSHEETS:
         losses.append("Only the one table was written, with its numbers and dates as text.")

@@ -13,7 +13,7 @@ from nearsift.index.model.wording import counted, listed
 
 #: A spreadsheet would run a cell that starts like this, unless it is a plain number.
 _FORMULA = re.compile(r" *[=+\-@\t\r\n]")
-_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)?")
+_NUMBER = re.compile(r"[-+]?[0-9]+([.,][0-9]+)*")
 
 
 class Cells:

@@ -3,12 +3,12 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
 from nearsift.cli import options, output
-from nearsift.index.formats.options import Options
+from nearsift.index.formats.options import Format, Options
 from nearsift.index.matching.columns import RightOptions
 from nearsift.index.model.errors import shorten
 from nearsift.index.model.settings import Analyzer, Shingle
@@ -48,7 +48,7 @@ def _shingle(context: click.Context, option: click.Parameter, value: str | None)
     metavar="N",
     help="List each left row's best N, instead of pairing rows one to one.",
 )
-@options.exact
+@click.option("--exact", is_flag=True, help="Never prune the search of large tables.")
 @options.reading_files
 @click.option(
     "--right-field",
@@ -65,6 +65,12 @@ def _shingle(context: click.Context, option: click.Parameter, value: str | None)
 )
 @click.option(
     "--right-sheet", type=options.TEXT, metavar="NAME", help="The --sheet of RIGHT, if it differs."
+)
+@click.option(
+    "--right-format",
+    type=click.Choice(get_args(Format)),
+    metavar="FORMAT",
+    help="The --format of RIGHT, if it differs.",
 )
 @click.option(
     "--shingle",
@@ -93,6 +99,7 @@ def match(
     right_field: Sequence[str],
     right_id_field: str | None,
     right_sheet: str | None,
+    right_format: Format | None,
     on_error: str,
     **text: Any,
 ) -> None:
@@ -108,11 +115,15 @@ def match(
     from nearsift.index.matching.elements import TextRules
     from nearsift.index.matching.files import Source, match_files
 
+    # A plain list and a table with fields do not share these options.
+    shared = Options() if right_format == "lines" else reading
+    shares_format = not (right_field and reading.format == "lines")
     right_reading = dataclasses.replace(
         RightOptions(**vars(reading)),
-        text_field=right_field or reading.text_field,
-        id_field=right_id_field or reading.id_field,
-        sheet=right_sheet or reading.sheet,
+        text_field=right_field or shared.text_field,
+        id_field=right_id_field or shared.id_field,
+        sheet=right_sheet or shared.sheet,
+        format=right_format or (reading.format if shares_format else None),
     )
     rules = matcher.Rules(threshold, limit, exact, TextRules(**text))
     matcher.compile_missing(output.say)
@@ -132,7 +143,9 @@ def _summarise(done: "Summary", rules: "Rules") -> None:
         _count_rows("Right", done.right, len(set(matches.right.tolist())), matches.blank[1]),
     )
     if not matches.is_exact:
-        output.say("The tables are large, so the search was pruned. To miss nothing, add --exact.")
+        output.say(
+            "The tables are large, so the search was pruned. To search in full, add --exact."
+        )
     if matches.cutoff is not None:
         output.say(
             f"The cut-off is a lead of {matches.cutoff:.2f} over the runner-up. "

@@ -10,7 +10,9 @@ def words_of(text):
     words = []
     for piece in re.findall(r"(?:[^\W_]|[-/.])+|\+", text.lower().replace("'", "")):
         if re.search(r"\d", piece):
-            parts = re.split(r"(?<=\d)\.(?=\d)", piece)
+            is_fraction = piece[0].isdigit() and len(re.findall(r"\d", piece)) <= 4
+            marks = "[-/.]" if is_fraction else "[.]"
+            parts = re.split(rf"(?<=\d){marks}(?=\d)", re.sub(r"^(?=\.\d)", "0", piece))
             words += [re.sub("[-/.]", "", part) for part in parts]
         else:
             words += re.findall("[^-/.]+", piece)

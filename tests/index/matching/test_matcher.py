@@ -188,3 +188,13 @@ def test_quality_on_the_public_tables():
     titles = tables.titles(folder).values()
     firsts = [each.recall(pairs(each.left, each.right, limit=1)) for each in titles]
     assert statistics.mean(firsts) >= quality.TITLES_TARGET
+
+
+@pytest.mark.parametrize(
+    ("split", "whole"),
+    [("pipe 1/2 inch", "pipe 12 inch"), ("1-3 high st", "13 high st"), (".5 mg", "5 mg")],
+)
+def test_fractions_and_ranges_are_not_whole_numbers(split, whole):
+    found = match(Texts([split]), Texts([whole, split.upper()]), Rules(limit=2))
+    assert found.right.tolist() == [1, 0]
+    assert found.scores[1] < 0.9

@@ -129,3 +129,24 @@ def test_a_bad_record_stops_the_command_unless_it_is_skipped(run):
     done = run("a.jsonl", "a.jsonl", "--on-error", "skip")
     assert ids(done) == [(1, 1)]
     assert "Skipped 1 bad record" in done.stderr
+
+
+def test_a_plain_list_may_be_on_either_side(run):
+    Path("list.csv").write_text("Bose SoundLink Mini\nGlobex\n")
+    arguments = ("shop.csv", "list.csv", "--text-field", "name")
+    assert "--right-format lines" in run(*arguments, code=1).stderr
+    assert ids(run(*arguments, "--right-format", "lines")) == [("009", 1)]
+    done = run("list.csv", "shop.csv", "--format", "lines", "--right-field", "name")
+    assert ids(done) == [(1, "009")]
+
+
+def test_a_table_of_only_bad_records_is_an_error_even_if_they_are_skipped(run):
+    Path("left.jsonl").write_text('{"name": "Bose"}\n')
+    fields = ("--text-field", "nmae", "--right-field", "name")
+    assert "nmae" in run("left.jsonl", "shop.csv", *fields, "--on-error", "skip", code=1).stderr
+
+
+def test_types_that_the_output_loses_are_named(run):
+    parquet.write_table(pyarrow.table({"text": ["Bose"], "photo": [b"\xff"]}), "in.parquet")
+    done = run("in.parquet", "in.parquet", "-o", "out.parquet")
+    assert done.stderr.count("times, decimals and bytes became text") == 1
