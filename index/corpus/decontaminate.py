@@ -21,7 +21,7 @@ from nearsift.index.corpus.running.runner import running
 from nearsift.index.corpus.running.shuffle import ALL_KEYS
 from nearsift.index.formats.options import Options
 from nearsift.index.formats.remarks import Remarks
-from nearsift.index.model.errors import Detail, refusal
+from nearsift.index.model.errors import Detail, quote, refusal
 from nearsift.index.model.progress import Progress, unwatched
 from nearsift.index.model.settings import Analyzer
 from nearsift.index.model.wording import listed
@@ -102,6 +102,8 @@ def decontaminate_files(
         notes = plan.write(runner, corpus, found.drops, rows, reporting.COLUMNS)
 
     notes += about_empty(corpus.empty)
+    if indexed.total == 1:
+        notes += _about_wrapping(for_exam.text_field)
     size = sum(segment.size for segment in indexed.segments)
     if size > resources.memory:
         notes.append(
@@ -140,6 +142,16 @@ def decontaminate_contents(
     cautions = reporting.cautions(indexed, found, analyzer, Options(in_python=True))
     positions = corpus.positions(drops.rows)
     return Drops(positions, exam.positions(drops.items), drops.scores, holders, cautions)
+
+
+def _about_wrapping(fields: Sequence[str]) -> list[str]:
+    """A file such as {"data": [...]} is one record, and a path into it joins all its items."""
+    return [
+        f"The exam is one record, so all of {quote(field)} was joined into one item. "
+        "If those are separate items, give each a line of its own, as jq -c does."
+        for field in fields
+        if "[]" in field or "[*]" in field
+    ]
 
 
 def _about_strays(exam: Sequence[Shard], inputs: Sequence[Shard]) -> list[str]:

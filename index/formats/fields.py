@@ -299,6 +299,8 @@ def _null_for_nan(value: object) -> object:
 
 def _any_id(value: object) -> object:
     """An id that could not be stored is shown as its JSON."""
+    if type(value) is str and not value.isascii():
+        return value.encode(errors="backslashreplace").decode()  # It may have a lone surrogate.
     return value if type(value) in (str, int) else msgspec.json.encode(value).decode()
 
 

@@ -23,6 +23,7 @@ from nearsift.index.model.errors import InvalidBodyError, InvalidDocumentError, 
 _RECORDS_JUDGED = 100
 #: An array of objects, or two objects on a line each.
 _MANY_RECORDS = re.compile(rb"\s*(\[\s*\{|\{[^\n]*\n\s*?^\{)", re.MULTILINE)
+_UNNAMED_RECORDS = "It looks like JSON records, but was read as one text because of its name."
 _NOT_RECORDS = "The JSON has no field with the text, so it was read as one text."
 
 
@@ -36,7 +37,13 @@ def start(stream: IO[bytes], name: str, options: Options) -> tuple[Reader, Numbe
             return _as_records(stream, options)
         options = replace(options, format=by_name(name))
         if options.format in (None, "text"):
-            return _as_one_text(stream, options)
+            is_records = options.format is None and _has_records(stream, options)
+            if is_records and options.fields == "compared":
+                return _as_records(stream, replace(options, format="json"))
+            reader, records = _as_one_text(stream, options)
+            if is_records:
+                reader.remarks.append(_UNNAMED_RECORDS)
+            return reader, records
         is_json = without_suffix(name).lower().endswith(".json")
         if is_json and _is_other_json(stream, options):
             if options.text_field:
@@ -79,6 +86,20 @@ def _as_records(stream: IO[bytes], options: Options) -> tuple[Reader, NumberedRe
     if errors and is_short_table and reader.doubts_code_page:
         raise OddFileError(errors[0].message)
     return reader, chain(first, records)
+
+
+def _has_records(stream: IO[bytes], options: Options) -> bool:
+    """Say whether a file starts with good JSON records, as a shard such as part-00000 does."""
+    try:
+        if not _MANY_RECORDS.match(Source(stream, options).first_chunk):
+            return False
+        stream.seek(0)
+        reader = Reader(stream, replace(options, format="json"))
+        return any(isinstance(record, Document) for _, record in islice(reader, 1))
+    except InvalidRequestError:
+        return False
+    finally:
+        stream.seek(0)
 
 
 def _check_has_field(stream: IO[bytes], options: Options) -> None:

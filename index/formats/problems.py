@@ -22,6 +22,7 @@ JSON_ERRORS = (msgspec.DecodeError, UnicodeDecodeError, RecursionError)
 #: Python's `json` module writes these, though they are not JSON.
 NOT_NUMBERS = (b"NaN", b"Infinity", b"-Infinity")
 
+_ENDS_TOO_SOON = "JSON is malformed: it ends too soon"
 _MOST_CONTAINERS = 1_000_000
 _NOT_QUOTE_OR_OPENER = bytes(set(range(256)) - set(b'"[{'))
 _STRING = re.compile(rb'"[^"]*+"')
@@ -100,7 +101,7 @@ def _message(error: Exception, fault: Fault, data: bytes, options: Options | Non
     if fault.kind is Kind.NOT_UTF8:
         return not_utf8(options)
     if fault.kind is Kind.TRUNCATED:
-        return "JSON is malformed: it ends too soon"
+        return _ENDS_TOO_SOON
     if fault.kind is Kind.LONE_SURROGATE:
         # With single backslashes, so that it can be searched for in the file.
         excerpt = _excerpt(data, fault.offset).replace("\\\\", "\\")
@@ -118,6 +119,8 @@ def _message(error: Exception, fault: Fault, data: bytes, options: Options | Non
             message += ", and use curl's --data-binary, not -d"
     elif data.startswith(NOT_NUMBERS, fault.offset):
         message += ": JSON has no NaN or Infinity, so write null"
+    elif data[fault.offset :].isspace():
+        return _ENDS_TOO_SOON
     elif data[fault.offset] < ord(" "):
         message += ": a control character in a string must be escaped"
     return message

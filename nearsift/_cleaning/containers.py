@@ -38,8 +38,9 @@ class Container:
             self.items = getattr(given, _LISTING[self._library])()
         elif self._library is not None or hasattr(given, "columns"):
             # Iterating over it would give something else than its rows, such as its columns' names.
+            library = type(given).__module__.partition(".")[0]
             raise InvalidRequestError(
-                f"{name} is a {type(given).__name__}: give a list, "
+                f"{name} is a {type(given).__name__} of {library}: give a list, "
                 "or a table or series of pandas, Polars or pyarrow"
             )
         else:

@@ -42,6 +42,21 @@ class _Input(click.Path):
         return super().convert(value, param, ctx)
 
 
+class Command(click.Command):
+    """Refuses `INPUT --against exams/*`, of which the shell makes one exam and more inputs."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        triples = list(zip(args, args[1:], args[2:], strict=False))
+        rest = super().parse_args(ctx, args)
+        for option, value, following in triples:
+            if option == "--against" and following in ctx.params["inputs"][1:]:
+                ctx.fail(
+                    f"--against takes only {value}, so {following} would be an INPUT: "
+                    "put a glob in quotes, or repeat --against"
+                )
+        return rest
+
+
 INPUT = _Input()
 
 inputs = click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=INPUT)

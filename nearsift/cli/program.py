@@ -4,6 +4,7 @@ import errno
 import gc
 import importlib
 import os
+import signal
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -110,6 +111,9 @@ def run() -> None:
     if sys.argv[1:2] != ["serve"]:
         # Imports make many objects that stay to the end, and each collection would visit them all.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if sys.argv[1:2] in (["dedupe"], ["decontaminate"]):
+        # An orderly exit removes the temporary work files, which may be as large as the corpus.
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         main()
     finally:

@@ -102,6 +102,8 @@ def cut(task: Task, shard: Shard, reading: Reading, size: int, is_plain: bool) -
             if field is not None or reader.format == "json":
                 stream.seek(0)
                 use = replace(options, fields="whole") if field else options
+                if reader.format == "json":
+                    use = replace(use, format="json")
                 reader, records = _start(stream, shard, use)
             return _stage(task, shard, reader, records, reading._replace(field=field), size)
     except OddFileError as error:

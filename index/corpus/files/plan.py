@@ -22,6 +22,7 @@ from nearsift.index.formats.options import Options
 from nearsift.index.formats.output import check_writable, format_of, write_rows
 from nearsift.index.model.errors import InvalidRequestError
 from nearsift.index.model.progress import Progress
+from nearsift.index.model.wording import listed
 
 #: It marks an output folder that lies among the inputs. Without it, the folder's files are inputs.
 _MARKER = ".nearsift-output"
@@ -112,14 +113,24 @@ class Plan(NamedTuple):
             shard.check_unchanged()
         with ExitStack() as stack:
             if self.report is not None:
-                listed = stack.enter_context(drafting(self.report))
-                write_rows(_rows_in(runner.work, report_files), self.report, listed, columns)
-                listed.flush()
+                report = stack.enter_context(drafting(self.report))
+                write_rows(_rows_in(runner.work, report_files), self.report, report, columns)
+                report.flush()
             if self.mirrored is not None:
                 copying.copy_to_folder(runner, corpus, dropped, self.mirrored)
-                return []
+                return self._about_other_files(self.mirrored)
             with drafting(self.output) as target:
                 return copying.copy_to_file(runner, corpus, dropped, target, self.output)
+
+    def _about_other_files(self, mirrored: list[str]) -> list[str]:
+        """An earlier run's shards would put duplicates back. They are not ours to delete."""
+        known = [*mirrored, *(shard.path for shard in self.shards), self.report or "-"]
+        ours = {Path(each).resolve() for each in known}
+        others = [each for each in folders.walk(self.output) if Path(each).resolve() not in ours]
+        if not others:
+            return []
+        names = listed(list(map(folders.decoded, others)))
+        return [f"The output folder also holds files that this job did not write: {names}."]
 
 
 def _rows_in(work: Workspace, files: Sequence[str]) -> Iterator[dict[str, Any]]:

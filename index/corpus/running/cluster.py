@@ -46,6 +46,8 @@ class Cluster:
 
     def budget(self, memory: int) -> Budget:
         """Wait for the first worker. Others may join or leave at any time."""
+        if not self._client.nthreads():
+            logging.getLogger("nearsift").warning("Waiting for a worker at %s.", self._address)
         try:
             self._client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         except TimeoutError:

@@ -38,7 +38,7 @@ def _exam_settings(
     return settings
 
 
-@click.command()
+@click.command(cls=corpus_options.Command)
 @corpus_options.inputs
 @click.option(
     "--against",

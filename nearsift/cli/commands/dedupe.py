@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,11 +13,12 @@ from nearsift.cli.text_options import analyzing
 from nearsift.index.corpus.finding.rules import Keep, Rules
 from nearsift.index.corpus.running.budget import Resources
 from nearsift.index.formats.options import Options
-from nearsift.index.model.errors import InvalidRequestError
+from nearsift.index.model.errors import InvalidRequestError, NearsiftError
 from nearsift.index.model.settings import Analyzer
-from nearsift.index.model.wording import counted
+from nearsift.index.model.wording import counted, listed
 
 if TYPE_CHECKING:
+    from nearsift._database import Database
     from nearsift.index.corpus.dedupe import Summary
 
 _LONGEST_BAR = 30
@@ -29,7 +31,7 @@ def _keep(_: click.Context, __: click.Parameter, value: str) -> Keep:
         raise click.BadParameter("it should be first, longest, max:FIELD or min:FIELD") from None
 
 
-@click.command()
+@click.command(cls=corpus_options.Command)
 @corpus_options.inputs
 @corpus_options.kept
 @corpus_options.report
@@ -49,8 +51,9 @@ def _keep(_: click.Context, __: click.Parameter, value: str) -> Keep:
 @click.option(
     "--against",
     metavar="COLLECTION|PATH",
+    multiple=True,
     help="Also drop what is like a stored document, or like a record of these files. "
-    "A path has a slash, or starts with a dot.",
+    "A path has a slash, or starts with a dot. Repeat it for several paths.",
 )
 @corpus_options.using_resources
 @options.targeted
@@ -60,7 +63,7 @@ def dedupe(
     inputs: tuple[str, ...],
     path: str,
     report: str | None,
-    against: str | None,
+    against: tuple[str, ...],
     resources: Resources,
     target: Target,
     reading: Options,
@@ -74,11 +77,12 @@ def dedupe(
     Nothing is stored.
     """
     corpus_options.check_report(report, path, inputs)
-    references = []
-    name = against
-    if against is not None and options.is_path(against):
-        references = [corpus_options.INPUT.convert(against, None, None)]
-        name = None
+    paths = filter(options.is_path, against)
+    references = [corpus_options.INPUT.convert(each, None, None) for each in paths]
+    names = {each for each in against if not options.is_path(each)}
+    if len(names) > 1:
+        raise click.UsageError("--against takes only one collection. A path has a slash, as in ./a")
+    name = next(iter(names), None)
     if name is not None and analyzer is not None:
         raise click.UsageError("with --against, the collection's own text settings are used")
     from nearsift.index.corpus.dedupe import dedupe_files
@@ -93,7 +97,7 @@ def dedupe(
             reading,
             rules,
             resources,
-            collection=None if name is None else (stack.enter_context(target.open()), name),
+            collection=None if name is None else (_open(stack, target, name), name),
             skip_invalid=on_error == "skip",
             progress=output.progress(),
         )
@@ -103,12 +107,23 @@ def dedupe(
     if done.dropped:
         _show_scores(done)
     _show_groups(done, plan.has_several_files)
-    _show_counts(done, rules.threshold, against)
+    _show_counts(done, rules.threshold, listed(against))
     output.list_bad_records("Kept, without comparing,", done.unread, done.problems)
 
 
-def _show_counts(done: "Summary", threshold: float, against: str | None) -> None:
-    if against is not None:
+def _open(stack: ExitStack, target: Target, name: str) -> "Database":
+    try:
+        db = stack.enter_context(target.open())
+        db.describe(name)
+    except NearsiftError as error:
+        if Path(name).exists():
+            error.add_note(f"To compare with the file, write --against ./{name}")
+        raise
+    return db
+
+
+def _show_counts(done: "Summary", threshold: float, against: str) -> None:
+    if against:
         output.say(
             f"Dropped as like a record of {against}: {done.like_references:,}. "
             f"Dropped as duplicates within the input: {done.dropped - done.like_references:,}."

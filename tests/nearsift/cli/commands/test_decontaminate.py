@@ -267,3 +267,10 @@ class TestShards:
                 run("in --against q.jsonl -o out --report r.jsonl --work-dir work")
         Path("q.jsonl").write_bytes(exam)
         assert "began anew" in self.check(run, "--work-dir work")
+
+
+def test_an_exam_that_one_object_wraps_gets_a_caution(local):
+    write_texts("pages.jsonl", PAGES)
+    write("exam.json", [{"data": [{"question": TRAIN}, {"question": RIVER}]}])
+    against = ("--against", "exam.json", "--against-field", "data[].question")
+    assert "joined into one item" in local.run("decontaminate", "pages.jsonl", *against).stderr

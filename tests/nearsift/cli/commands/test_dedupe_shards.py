@@ -198,3 +198,50 @@ def test_empty_texts_are_counted_apart_from_bad_records_and_references(local, co
     Path("old.jsonl").write_bytes(ndjson({"text": ""}, {"text": TEXTS[40]}))
     done = local.run(command, "in", "-o", "out", "--against", "./old.jsonl", "--on-error", "skip")
     assert "Kept 4 records with an empty text, which matches nothing." in done.stderr
+
+
+def test_against_may_be_repeated_and_refuses_what_the_shell_has_expanded(local):
+    Path("in.jsonl").write_bytes(ndjson(*({"text": each} for each in TEXTS[:3])))
+    for number in range(2):
+        Path(f"old{number}.jsonl").write_bytes(ndjson({"text": TEXTS[number]}))
+    done = local.run("dedupe", "in.jsonl", "--against", "./old0.jsonl", "--against", "./old1.jsonl")
+    assert done.stdout.encode() == ndjson({"text": TEXTS[2]})
+    for command in ("dedupe", "decontaminate"):
+        expanded = ("--against", "./old0.jsonl", "./old1.jsonl", "-o", "out")
+        assert "put a glob in quotes" in local.run(command, "in.jsonl", *expanded, code=2).stderr
+    done = local.run("dedupe", "in.jsonl", "--against", "old0.jsonl", code=1)
+    assert "write --against ./old0.jsonl" in done.stderr
+
+
+@pytest.mark.parametrize("keep", ["first", "max:n"])
+def test_shards_without_an_extension_are_records(local, keep):
+    first, second = ({"text": each, "n": 1} for each in TEXTS[:2])
+    Path("in").mkdir()
+    Path("in/part-00000").write_bytes(ndjson(first, first))
+    Path("in/part-00001.gz").write_bytes(gzip.compress(ndjson(first, second)))
+    Path("in/log").write_bytes(ndjson({"level": 1}, {"level": 2}))
+    local.run("dedupe", "in", "-o", "out", "--keep", keep)
+    assert Path("out/part-00000").read_bytes() == ndjson(first)
+    assert gzip.decompress(Path("out/part-00001.gz").read_bytes()) == ndjson(second)
+    assert Path("out/log").read_bytes() == Path("in/log").read_bytes()
+    assert "It looks like JSON records" in local.run("index", "notes", "in").stderr
+
+
+def test_shards_of_an_earlier_run_are_named(local):
+    write_shards("in", TEXTS[:12], 2)
+    assert "did not write" not in local.run("dedupe", "in", "-o", "out").stderr
+    Path("in/1.jsonl").rename("in/2.jsonl")
+    assert "did not write: out/1.jsonl." in local.run("dedupe", "in", "-o", "out").stderr
+
+
+def test_half_a_character_in_an_id_is_shown_as_an_escape(local):
+    Path("in.jsonl").write_text('{"id": "\\ud83d", "text": "a b c"}\n' * 2)
+    local.run("dedupe", "in.jsonl", "--report", "report")
+    assert report()[0]["id"] == "\\ud83d"
+
+
+def test_a_line_that_is_cut_off_is_called_that(local):
+    Path("in.jsonl").write_bytes(ndjson({"text": "a"}) + b'{"text": "cut\n' + ndjson({"text": "b"}))
+    assert (
+        "line 2: JSON is malformed: it ends too" in local.run("dedupe", "in.jsonl", code=1).stderr
+    )
