@@ -74,8 +74,8 @@ def count(
     return Counts.join(threads.map(count_chunk, range(0, len(numbers), _QUERIES_PER_CHUNK)))
 
 
-def of_top_k(snapshot: Snapshot, sets: Ragged, numbers: Int64s, threads: Threads) -> float | None:
-    """The share of the true best hits that a search with no options returns, if there are any.
+def of_top_k(snapshot: Snapshot, sets: Ragged, numbers: Int64s, threads: Threads) -> Int64s:
+    """Count the true best hits that a search with no options returns, and all the true ones.
 
     A hit that ties with the last of the true ones counts as one of them.
     """
@@ -95,8 +95,8 @@ def of_top_k(snapshot: Snapshot, sets: Ragged, numbers: Int64s, threads: Threads
         return int(np.count_nonzero(found.scores >= last_true)), len(true.scores)
 
     counts = threads.map(compare, slices(len(numbers), len(numbers) // _QUERIES_PER_CHUNK))
-    found, true = map(sum, zip(*counts, strict=True))
-    return found / true if true else None
+    totals: Int64s = np.sum(counts, axis=0)
+    return totals
 
 
 def per_query(true: Int64s, found: Int64s, sampled_share: float = 0) -> Estimate | None:

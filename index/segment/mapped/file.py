@@ -14,6 +14,7 @@ vouches for every byte, and no other file can pass for this one.
 import hashlib
 import mmap
 import os
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,6 +42,7 @@ class DamagedFileError(StorageError):
     def __init__(self, path: Path, fault: str) -> None:
         super().__init__(f"the mapped file {path} {fault}")
         self.path = path
+        self.fault = fault
 
 
 class Placement(msgspec.Struct, array_like=True):
@@ -83,7 +85,10 @@ class MappedFile:
         self.path = path
         self.digest = digest
         with path.open("rb", buffering=0) as file:
-            self.size = os.fstat(file.fileno()).st_size
+            self._descriptor = os.dup(file.fileno())
+            weakref.finalize(self, os.close, self._descriptor)
+            self._version = self._version_now()
+            self.size = self._version[0]
             if self.size < LENGTH_BYTES:
                 raise DamagedFileError(path, "is cut short")
             self._mapping = Mapping(file)
@@ -126,9 +131,19 @@ class MappedFile:
         if self._verified[-1]:
             raise DamagedFileError(self.path, "fails a checksum")
 
+    @property
+    def has_changed(self) -> bool:
+        """Has another program written to it? Even its verified blocks may then not be read."""
+        return self._version_now() != self._version
+
+    def raise_if_changed(self) -> None:
+        if self.has_changed:
+            raise DamagedFileError(self.path, "was changed while it was in use")
+
     @contextmanager
     def read_in_order(self) -> Iterator[None]:
         """Have the system read ahead. Searches read single pages, so usually it does not."""
+        self.raise_if_changed()
         self._mapping.read_ahead(True)
         try:
             yield
@@ -149,6 +164,10 @@ class MappedFile:
         evicted = np.flatnonzero(self._verified[:-1] > self._cached[: self._footer.blocks])
         self._verified[evicted] = 0
         return not len(evicted)
+
+    def _version_now(self) -> tuple[int, int]:
+        status = os.fstat(self._descriptor)
+        return status.st_size, status.st_mtime_ns
 
     def _read_footer(self) -> Footer:
         end = self.size - LENGTH_BYTES

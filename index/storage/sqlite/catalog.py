@@ -113,6 +113,7 @@ class Catalog:
             try:
                 for name in names:
                     self._open(name)
+                    self._check_files(name)
                 return action()
             except _NotOpenError:
                 continue
@@ -122,7 +123,7 @@ class Catalog:
 
     def reject(self, error: DamagedFileError) -> None:
         """Close the collection that uses a damaged file, if any still does."""
-        self.folder.reject(error.path)
+        self.folder.reject(error)
         with self._file.writing():
             for snapshot in self.state.collections.all_open():
                 if error.path.name in mapped_files.names_of(snapshot.sealed):
@@ -194,6 +195,12 @@ class Catalog:
                 advice = "; nearsift check tells more" if "damaged" in str(error) else ""
                 raise StorageError(f"cannot open {quote(name)}: {error}{advice}") from error
         self.on_opened()
+
+    def _check_files(self, name: str) -> None:
+        snapshot = self.state.collections.if_open(name)
+        for segment in snapshot.sealed if snapshot else ():
+            if segment.file:
+                segment.file.raise_if_changed()
 
     def _close(self, names: list[str]) -> None:
         collections = self.state.collections

@@ -36,13 +36,13 @@ class Folder:
     def __init__(self, location: Location) -> None:
         self.path = location.beside("mapped")
         #: Files that were found damaged and may not be opened again, even if they are not removed.
-        self._rejected: set[Path] = set()
+        self._rejected: dict[Path, str] = {}
 
     def open(self, name: str, digest: str) -> MappedFile:
         """Raises FileNotFoundError, or DamagedFileError if the file cannot be used."""
         path = self.path / str(name)
         if path in self._rejected or not _NAME.fullmatch(path.name):
-            raise DamagedFileError(path, "fails a checksum")
+            raise DamagedFileError(path, self._rejected.get(path, "has a wrong name"))
         try:
             return MappedFile(path, digest)
         except (PermissionError, IsADirectoryError, NotADirectoryError) as error:
@@ -82,8 +82,8 @@ class Folder:
                 f"needs up to {megabytes(needed)} while it is written"
             )
 
-    def reject(self, path: Path) -> None:
-        self._rejected.add(path)
+    def reject(self, error: DamagedFileError) -> None:
+        self._rejected[error.path] = error.fault
 
     def remove(self, names: Iterable[str]) -> None:
         """A search that is using a file keeps its mapping, and the space is freed after that.

@@ -121,7 +121,7 @@ class Opener:
                     opened.append(segment)
             except (NoFileError, StorageFullError) as error:
                 name = quote(self._collection.name)
-                logger.warning("%s is held in memory instead, because %s.", name, error.message)
+                logger.warning("%s is held in memory instead: %s.", name, error.message)
         done = sum(len(segment.saved) for segment in opened)
         return opened + list(map(self._load, run[done:]))
 
@@ -134,10 +134,9 @@ class Opener:
         scratch = size * min(total, merge_policy.LARGEST_SIZE) // total
         if total >= merge_policy.LOADING_SIZE:
             logger.warning(
-                "Building the search files of %s, for %s documents. This happens once. "
+                "Building the search files of %s. "
                 "They take up to %s of disk, and %s more while they are built.",
                 quote(self._collection.name),
-                f"{documents:,}",
                 megabytes(size),
                 megabytes(scratch),
             )

@@ -212,7 +212,9 @@ class Store(Backend):
         snapshot = collections.if_open(name)
         if snapshot is None:
             collections.stored(name)
-        if snapshot is None or not self._page_cache.is_warm(snapshot.views.files):
+            return [None] * len(queries)
+        files = snapshot.views.files
+        if not self._page_cache.is_warm(files) or any(file.has_changed for file in files):
             return [None] * len(queries)
         results = searcher.search_within_budget(snapshot.searchable(), queries, self.limits)
         self._upkeep.wake_if_awaited(snapshot)

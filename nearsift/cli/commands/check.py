@@ -61,7 +61,7 @@ def _rebuild(data: Path, findings: list["Finding"]) -> None:
 
 def _remedy(findings: list["Finding"]) -> str:
     if all(each.collection for each in findings):
-        return "--rebuild repairs this"
+        return "no document is lost, and --rebuild repairs this"
     if all(each.document for each in findings):
         return "write those documents again, delete them, or restore a snapshot"
     return "restore a snapshot"

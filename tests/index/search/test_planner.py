@@ -155,6 +155,7 @@ def test_lists_come_in_the_background_and_survive_a_merge(tmp_path):
         store.upsert("c", disjoint(0, 1000))
         until(lambda: segments(store)[0].indexes.lists is not None)
     with Store(tmp_path, background=False) as store:
+        store.describe("c")  # This opens it.
         settle(store)
         for first in (1000, 2000, 3000):
             store.upsert("c", disjoint(first, first + 1000))

@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from benchmarks.redis_servers import until
 from nearsift.hashing.tokens import token_sets
 from nearsift.index.model.documents import Document
 from nearsift.index.model.limits import Limits
@@ -82,8 +83,8 @@ def test_a_list_search_over_its_budget_gives_none(store):
     light = Query(tokens=[100])
     assert store.search_within_budget("c", [heavy, light]) == [None, None]  # Both would scan.
     settle(store)
-    store.search_within_budget("c", [light])
-    store._page_cache._survey.result()
+    store.search("c", [light])  # This reads what it needs of the mapped file.
+    until(lambda: store.search_within_budget("c", [light]) != [None])
     gave_up, answered = store.search_within_budget("c", [heavy, light])
     assert (gave_up, outline(answered)) == (None, ([("0", 1 / 61)], 40_000, 1))
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import nearsift
+from benchmarks.redis_servers import until
 from nearsift.index.ingest.checking import CheckedRecords
 from nearsift.index.model.documents import Document
 from nearsift.index.model.errors import StorageError
@@ -245,6 +246,19 @@ def test_a_damaged_document_with_no_file_stops_searches_until_it_is_written(data
     assert recovery.check(data).findings == []
 
 
+@pytest.mark.parametrize("damage", ["emptied", "cut short", "zeroed", "overwritten"])
+def test_a_file_that_is_changed_after_it_was_read_is_built_again(data, expected, caplog, damage):
+    (file,) = mapped_files(data)
+    with Store(data, background=False) as store:
+        assert answers(store) == expected
+        until(lambda: store.search_within_budget("c", QUERIES[:1]) != [None])
+        file.write_bytes(DAMAGE[damage](file.read_bytes()))
+        assert store.search_within_budget("c", QUERIES[:1]) == [None]
+        assert answers(store) == expected
+    assert "was changed while it was in use" in caplog.text
+    assert mapped_files(data) != [file]
+
+
 def test_a_collection_stays_in_memory_while_no_file_can_be_written(
     data, expected, caplog, monkeypatch
 ):
@@ -344,3 +358,9 @@ def test_a_costly_filter_keeps_its_column_out_of_the_heap(data):
         after = store.describe("c").sizes
     assert after.mapped_bytes - before.mapped_bytes > 600 * 20
     assert after.memory_bytes - before.memory_bytes < 600
+
+
+def test_an_audit_in_batches_gives_the_same_answer(data, expected, monkeypatch):
+    monkeypatch.setattr("nearsift.index.evaluation.audit._ELEMENTS_PER_BATCH", 50)
+    with Store(data, background=False) as store:
+        assert answers(store) == expected

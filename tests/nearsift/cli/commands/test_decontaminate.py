@@ -186,7 +186,7 @@ def test_the_exam_is_never_written_over(run):
 def test_exam_files_that_an_unquoted_glob_made_inputs_are_pointed_out(run):
     write_texts("exams/a.jsonl", [RIVER])
     write_texts("exams/b.jsonl", [TRAIN])
-    said = run("p.jsonl --against exams/a.jsonl exams/b.jsonl -o out").stderr
+    said = run("--against exams/a.jsonl exams/b.jsonl p.jsonl -o out").stderr
     assert "exams/b.jsonl: read as input" in said
 
 

@@ -118,7 +118,7 @@ def test_a_damaged_snapshot_is_refused_and_changes_nothing(filled):
         ("DELETE FROM parts WHERE array = 'entries'", "bucket tables of segment 1"),
         ("UPDATE collections SET settings = json_set(settings, '$.seed', 2)", "bucket tables"),
         ("UPDATE parts SET crc32 = 0 WHERE array = 'elements'", "its elements"),
-        ("UPDATE segments SET documents = 1 << 50", "its offsets"),
+        ("UPDATE segments SET documents = 1 << 50", "its numbers"),
         ("INSERT INTO tombstones VALUES (1, 9999)", "its tombstones"),
         ("UPDATE head SET elements = x'00'", "latest writes"),
         ("DELETE FROM head", "600 documents are stored, but 595 are indexed"),
@@ -128,7 +128,8 @@ def test_what_is_derived_is_found_damaged_and_rebuilt(filled, script, cause):
     documents = filled.exported()
     before = damage(script)
     done = filled.run("check", code=1)
-    assert (cause in done.stdout, "--rebuild" in done.stderr) == (True, True)
+    assert cause in done.stdout
+    assert "--rebuild" in done.stderr
     assert (DATA / "nearsift.db").read_bytes() == before
     assert filled.run("check", "--rebuild").stdout.endswith(
         "is sound: 600 documents in 1 collection.\n"
