@@ -1,8 +1,8 @@
 """Building the table that gives each code point's folded UTF-8.
 
 An entry is a uint64. Its low seven bytes hold the UTF-8, and its top byte holds the length of that
-and the flag CONTEXTUAL. Every process that meets a character beyond ASCII builds a table, so this
-has to be quick.
+and the flag CONTEXTUAL. Building a table takes a tenth of a second, so it is kept with the compiled
+kernels. Their folder is named after this source and Python's version, and so after its Unicode too.
 """
 
 import threading
@@ -11,6 +11,7 @@ import unicodedata
 import numpy as np
 
 from nearsift.hashing import accents, symbols
+from nearsift.hashing.jit import cache
 from nearsift.hashing.ragged import Int64s, UInt64s
 from nearsift.hashing.repertoire import CODE_POINTS, Kind, kinds
 
@@ -43,13 +44,22 @@ def table(fold_accents: bool, keep_symbols: bool) -> UInt64s:
     if key not in _tables:
         with _building:
             if key not in _tables:
-                _tables[key] = _build(fold_accents, keep_symbols)
+                _tables[key] = _read_or_build(fold_accents, keep_symbols)
     return _tables[key]
 
 
 def fold(text: str) -> str:
     # Case folding can undo composition, hence the second pass.
     return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
+
+
+def _read_or_build(fold_accents: bool, keep_symbols: bool) -> UInt64s:
+    name = f"folding-{fold_accents:d}{keep_symbols:d}"
+    if (stored := cache.read(name)) is not None:
+        return np.frombuffer(stored, np.uint64).copy()
+    entries = _build(fold_accents, keep_symbols)
+    cache.write(name, entries.tobytes())
+    return entries
 
 
 def _build(fold_accents: bool, keep_symbols: bool) -> UInt64s:

@@ -20,7 +20,7 @@ from nearsift.index.runtime.threads import usable_cores
 #: The length of `warm_up.SHARES`. That module imports every kernel, so it is not asked.
 SHARE_COUNT = 2
 
-_COMPILING = "Compiling for this machine. This happens once, and takes 10 to 30 seconds."
+_COMPILING = "Compiling for this machine. This happens once, and takes 20 to 40 seconds."
 _NO_FOLDER = (
     "Compiling for this machine. No cache folder can be written, so this happens at every start: "
     "name one with NUMBA_CACHE_DIR."
