@@ -120,7 +120,7 @@ def measure(workload: Workload) -> Figures:
             described = server.call("GET", "/collections/c")
         hits = [each["hits"] for each in searches[0]]
         restart, settled_restart = _restart(folder, workload, hits)
-        page_cache.keep_only(folder, 0)
+        page_cache.evict(folder)
         _, cold_restart = _restart(folder, workload, hits)
         disk = page_cache.disk_bytes(folder)
     sizes = described["sizes"]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from benchmarks.corpora.processes import Command, Cost, measure, without_network
 from benchmarks.harness import data_folder
-from benchmarks.larger_than_memory import inputs, page_cache
+from benchmarks.larger_than_memory import inputs, memory_limit, page_cache
 from benchmarks.larger_than_memory.inputs import Input
 from benchmarks.report import Report, ratio
 
@@ -139,15 +139,24 @@ def _by_itself(report: Report, given: Input, one: Input, folder: Path, is_pages:
 def _cold_rows(given: Input, data: Path) -> list[list[str]]:
     few = data.with_name("few-queries.json")
     few.write_text(json.dumps(json.loads(given.queries.read_text())[:_COLD_QUERIES]))
+    page_cache.evict(data)
+    rows = _search_rows("nothing cached", _OURS.run("cold", data, few)[1])
+    page_cache.evict(data)
+    label = "memory held to a quarter of the files"
+    with memory_limit.limited_to(page_cache.disk_bytes(data / "nearsift.mapped") // 4) as prefix:
+        if prefix is None:
+            return [*rows, [label, "not measured: the machine allows no cgroup"]]
+        held = _Program(_OURS.label, [*prefix, *_OURS.command])
+        return rows + _search_rows(label, held.run("cold", data, given.queries)[1])
+
+
+def _search_rows(label: str, found: dict[str, Any]) -> list[list[str]]:
     rows = []
-    for label, share in (("nothing cached", 0), ("a quarter cached", 0.25)):
-        page_cache.keep_only(data, share)
-        _, found = _OURS.run("cold", data, few)
-        for name in _SEARCHES:
-            seconds = found[name]["seconds"]
-            times = f"{1000 * statistics.median(seconds):.1f} ({1000 * max(seconds):.0f})"
-            reads = f"{statistics.median(found[name]['reads']):.0f}"
-            rows.append([f"{label}, {name}: median (worst) ms; reads", f"{times}; {reads}"])
+    for name in _SEARCHES:
+        seconds = found[name]["seconds"]
+        times = f"{1000 * statistics.median(seconds):.1f} ({1000 * max(seconds):.0f})"
+        reads = f"{statistics.median(found[name]['reads']):.0f}"
+        rows.append([f"{label}, {name}: median (worst) ms; reads", f"{times}; {reads}"])
     return rows
 
 
