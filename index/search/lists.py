@@ -15,7 +15,7 @@ from nearsift.hashing.intrinsics import add_bits, at_least, prefetch, trailing_z
 from nearsift.hashing.jit import allocator, inline, signed, subroutine
 from nearsift.hashing.mixing import HALF, LOW_HALF
 from nearsift.hashing.ragged import Bytes, Floats, Int64s, UInt32s, UInt64s
-from nearsift.index.search import heap
+from nearsift.index.search import heap, room
 from nearsift.index.segment import bitmaps, radix
 from nearsift.index.segment.inverted import SINGLE, Lists, is_bitset, key_of
 from nearsift.index.segment.mapped.blocks import is_mapped, is_sound
@@ -23,8 +23,6 @@ from nearsift.index.segment.views import View, lists_of, salt_of, view
 
 #: A longer query could overflow a counter, so the segment is scanned for it.
 LONGEST_QUERY = 2**16 - 1
-#: The shortlist has room for one segment and this many more.
-SPARE_PLACES = 2**12
 
 _COST_OF_A_CANDIDATE = 4
 _WORDS_PER_RUN = 16
@@ -68,13 +66,13 @@ class _Walk(NamedTuple):
 
 
 @allocator
-def new_scratch(largest_segment: int, largest_limit: int, longest_query: int) -> Scratch:
+def new_scratch(arrays: room.Arrays, largest_limit: int, longest_query: int) -> Scratch:
     return Scratch(
-        np.empty(largest_segment + 64, np.uint8),
-        np.empty(largest_segment + 64, np.uint16),
+        arrays.narrow_counters,
+        arrays.wide_counters,
         np.empty(largest_limit + 1, np.float64),
-        np.empty(largest_segment + SPARE_PLACES, np.int64),
-        np.empty(largest_segment + SPARE_PLACES, np.float64),
+        arrays.places,
+        arrays.scores,
         np.empty(longest_query, np.uint64),
         np.empty(longest_query + 1, np.uint64),
         np.empty(longest_query + 1, np.uint32),

@@ -18,7 +18,7 @@ from nearsift.hashing.ragged import (
     grown,
     longest_row,
 )
-from nearsift.index.search import buckets, heap, lists, scoring
+from nearsift.index.search import buckets, heap, lists, room, scoring
 from nearsift.index.search.planner import BUCKETS, LISTS
 from nearsift.index.segment.views import Views, lists_of, view
 
@@ -68,7 +68,9 @@ def rank(
     for it, or wait for the disk. Without one, raise DamagedFileError if a mapped file is damaged.
     """
     table = views.table if budget == UNLIMITED else views.table_without_disk(_MOST_BLOCKS)
-    ranked = Ranking(*_rank(table, *sets, keys, tasks, most, budget, membership.SALT))
+    memory = room.borrow(views.largest)
+    ranked = Ranking(*_rank(table, *sets, keys, tasks, most, budget, membership.SALT, memory))
+    room.give_back(memory)
     if budget == UNLIMITED:
         for file in views.files:
             file.raise_if_damaged()
@@ -85,6 +87,7 @@ def _rank(
     most: int,
     budget: int,
     salt: np.uint64,
+    memory: UInt64s,
 ) -> tuple[Int64s, Flags, Int64s, Floats, Int64s, Bytes]:
     """A table of Views, sets uint64[] with offsets int64[n + 1], keys uint32[n, L] -> a Ranking."""
     largest = live = signed(0)
@@ -94,12 +97,13 @@ def _rank(
     limit = signed(0)
     for query in range(len(tasks)):
         limit = max(limit, tasks[query]["limit"])
+    arrays = room.divide(memory)
     scratch = _Scratch(
         np.empty((keys.shape[1], 3), np.int64),
         np.zeros(largest // 64 + 1, np.uint64),
-        np.empty(largest + 1, np.uint32),
+        arrays.positions,
         scoring.new_scratch(longest_row(offsets), salt),
-        lists.new_scratch(largest, limit, longest_row(offsets)),
+        lists.new_scratch(arrays, limit, longest_row(offsets)),
     )
     candidates = np.zeros(len(tasks), np.int64)
     by_lists = np.empty(len(tasks), np.bool_)
@@ -223,7 +227,7 @@ def _search_lists(
         if budget < 0 or documents == 0:
             continue
         if len(lists_of(segments, number).keys) > 0 and len(members) <= lists.LONGEST_QUERY:
-            if listed > lists.SPARE_PLACES:
+            if listed > room.SPARE_PLACES:
                 kept = lists.offer_shortlist(segments, scratch.lists, listed, best, kept)
                 listed = signed(0)
                 if kept < 0:

@@ -35,6 +35,8 @@ class Views:
         self._segments = segments
         #: Those of the segments that were to be scanned when these views were made.
         self.without_lists = [each for each in segments if each.indexes.lacks_lists]
+        #: The number of documents in the largest segment.
+        self.largest = max((len(each.live) for each in segments), default=0)
         self.files = [each.file for each in segments if each.file]
         self.table = np.array(list(map(_row, segments)), np.int64).reshape(
             -1, _LISTS + len(_NO_LISTS)

@@ -70,7 +70,7 @@ def test_the_best_hits_across_deletes_merges_ties_and_restarts(tmp_path, seed):
 
 def test_more_ties_than_the_shortlist_holds_go_by_id(store):
     for first in (20_000, 10_000, 30_000):
-        count = lists.SPARE_PLACES + 100
+        count = room.SPARE_PLACES + 100
         store.upsert("c", [Document(n, tokens=[1, 2]) for n in range(first, first + count)])
     settle(store)
     assert hits(store, tokens=[1], limit=2) == [("10000", 0.5), ("10001", 0.5)]
