@@ -9,7 +9,7 @@ from benchmarks.redis_servers import until
 from nearsift.index.model.documents import Document
 from nearsift.index.model.queries import Query
 from nearsift.index.model.requests import RequestedSettings
-from nearsift.index.search import lists, planner
+from nearsift.index.search import lists, planner, room
 from nearsift.index.storage.sqlite.store import Store
 from tests.index.helpers import disjoint, documents, hits, settle
 
