@@ -9,6 +9,9 @@ KERNEL_TESTS := tests/index/corpus/test_json_texts.py tests/index/corpus/test_co
 	tests/index/join tests/index/matching tests/index/evaluation tests/index/storage/sqlite \
 	tests/index/formats/test_fuzz.py --ignore tests/index/storage/sqlite/test_space.py \
 	--ignore tests/hashing/test_theory.py --ignore tests/hashing/test_jit.py
+# The first needs root. The second is slow, and runs with the kernels' tests.
+LEFT_OUT := --ignore tests/faults/test_partition.py \
+	--ignore tests/index/storage/sqlite/test_against_a_dict.py
 SKIP_LOG := .venv/skipped.jsonl
 # -rfE lists failures and errors only. Skips go to the log, which REPORT_SKIPS sums up in one line.
 PYTEST := $(BIN)/python -m pytest -q -rfE -p tests.skips --skip-log=$(SKIP_LOG) $(WORKERS)
@@ -27,7 +30,7 @@ install: .venv/.installed
 test: .venv/.installed-dev
 	@rm -f $(SKIP_LOG)
 	$(WARM_UP)
-	$(PYTEST) --ignore tests/faults/test_partition.py $(OR_STOP)
+	$(PYTEST) $(LEFT_OUT) $(OR_STOP)
 	NUMBA_BOUNDSCHECK=1 $(WARM_UP)
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) $(KERNEL_TESTS) $(OR_STOP)
 	@$(REPORT_SKIPS)
