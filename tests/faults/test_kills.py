@@ -98,17 +98,25 @@ def test_a_build_of_files_can_be_killed_at_any_point(tmp_path):
         for first in range(0, 20_000, 500):
             db.add("c", [{"id": n, "tokens": [n, n + 1]} for n in range(first, first + 500)])
     draw = random.Random(1)
+    command = [*WITH_SMALL_FILES, COMMAND, "collections", "--data", tmp_path]
+    shutil.rmtree(tmp_path / "nearsift.mapped")
+    subprocess.run(command, check=True, capture_output=True)
+    files = len(mapped_files(tmp_path))
+    print(f"A whole build makes {files} files")
+    kills = 0
     for _ in range(ROUNDS // 2):
         shutil.rmtree(tmp_path / "nearsift.mapped")
-        command = [*WITH_SMALL_FILES, COMMAND, "collections", "--data", tmp_path]
         with subprocess.Popen(command, stderr=subprocess.DEVNULL) as building:
-            wanted = draw.randint(1, 8)
+            wanted = draw.randint(1, files)
             while len(mapped_files(tmp_path)) < wanted and building.poll() is None:
                 time.sleep(0.001)
             building.kill()
-        assert building.returncode == -signal.SIGKILL
+        # Now and then the build ends first.
+        assert building.returncode in (0, -signal.SIGKILL)
+        kills += building.returncode != 0
         assert recovery.check(tmp_path) == (1, 20_000, [], 0)
         with nearsift.open(tmp_path) as db:
             results = db.search_batch("c", [{"id": n} for n in range(1, 20_000, 97)], limit=2)
         found = [{int(hit.id) for hit in each.hits} for each in results]
         assert found == [{n - 1, n + 1} for n in range(1, 20_000, 97)]
+    assert kills >= ROUNDS // 4 > 0
