@@ -35,14 +35,22 @@ def replacing(path: str) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise OSError(error.errno, error.strerror, path) from None
     with folder:
-        with (draft := Path(folder.name, "draft")).open("wb") as file:
-            with compressing(file, path) as stream:
-                yield stream
-            file.flush()
-            os.fsync(file.fileno())
-        if real.exists():
-            draft.chmod(stat.S_IMODE(real.stat().st_mode))
-        draft.replace(real)
+        draft = Path(folder.name, "draft")
+        with publishing(draft.open("wb"), draft, real, path) as stream:
+            yield stream
+
+
+@contextmanager
+def publishing(file: IO[bytes], draft: Path, real: Path, name: str) -> Iterator[IO[bytes]]:
+    """Write to the draft's open file, compressed as `name` asks. Then sync it and rename it."""
+    with file:
+        with compressing(file, name) as stream:
+            yield stream
+        file.flush()
+        os.fsync(file.fileno())
+    if real.exists():
+        draft.chmod(stat.S_IMODE(real.stat().st_mode))
+    draft.replace(real)
 
 
 def write_lines(values: Iterable[object], file: IO[bytes]) -> None:

@@ -4,15 +4,13 @@ import hashlib
 import io
 import os
 import shutil
-import stat
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from nearsift.index.formats.compression import compressing
-from nearsift.index.formats.writing import replacing
+from nearsift.index.formats.writing import publishing, replacing
 
 _BUFFER_BYTES = 2**16
 _BYTES_BETWEEN_WRITEBACKS = 2**23
@@ -33,14 +31,9 @@ def drafting(path: str) -> Iterator[IO[bytes]]:
     try:
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir(exist_ok=True)
-        with io.BufferedWriter(_EagerFile(draft, "wb"), _BUFFER_BYTES) as file:
-            with compressing(file, path) as stream:
-                yield stream
-            file.flush()
-            os.fsync(file.fileno())
-        if real.exists():
-            draft.chmod(stat.S_IMODE(real.stat().st_mode))
-        draft.replace(real)
+        file = io.BufferedWriter(_EagerFile(draft, "wb"), _BUFFER_BYTES)
+        with publishing(file, draft, real, path) as stream:
+            yield stream
     except OSError as error:
         if error.errno and (error.filename is None or str(folder) in str(error.filename)):
             raise OSError(error.errno, error.strerror, path) from None
