@@ -110,7 +110,7 @@ def _write_kept(
     else:
         records = sum(len(rows) for _, rows in pieces)
         lines = _DroppedLines.of(task, corpus, dropped, shard)
-        options = replace(corpus.reading.options_for(corpus.shards[shard]), format=cut.format)
+        options = replace(corpus.reading.for_comparing, format=cut.format)
         with corpus.shards[shard].open(task.work) as stream:
             losses = write_kept(stream, options, records, lines, target, name)
         advance(len(pieces))

@@ -269,7 +269,7 @@ class Corpus:
         cut = self.cuts[shard]
         if not cut.is_ndjson:
             return None
-        options = self.reading.options_for(self.shards[shard])
+        options = self.reading.for_comparing
         if options.id_field is None:
             return LineParser(options)
         with self.open(shard, cut.pieces[0]) as file:
@@ -278,7 +278,7 @@ class Corpus:
     def _id_maker(self, number: int) -> IdMaker:
         shard = self.shards[number]
         with shard.open(self._work) as stream:
-            return IdMaker(Source(stream, self.reading.options_for(shard)))
+            return IdMaker(Source(stream, self.reading.for_comparing))
 
 
 def _add_part(totals: Totals, scanned: _Scanned[Any]) -> None:

@@ -41,12 +41,10 @@ class Reading(NamedTuple):
     skip_invalid: bool = False
     #: A field whose value is wanted besides the content.
     field: str | None = None
-    #: The options for references, if they differ.
-    reference_options: Options | None = None
 
-    def options_for(self, shard: Shard) -> Options:
-        chosen = self.reference_options if shard.is_reference else None
-        return replace(chosen or self.options, fields="compared")
+    @property
+    def for_comparing(self) -> Options:
+        return replace(self.options, fields="compared")
 
 
 class Piece(msgspec.Struct, array_like=True):
@@ -88,7 +86,7 @@ class Cut(msgspec.Struct):
 
 def cut(task: Task, shard: Shard, reading: Reading, size: int, is_plain: bool) -> Cut:
     """Make pieces of about `size` bytes. Unless `is_plain`, even NDJSON goes through `Reader`."""
-    options = reading.options_for(shard)
+    options = reading.for_comparing
     field = None if shard.is_reference else reading.field
     try:
         with shard.open(task.work) as stream:
